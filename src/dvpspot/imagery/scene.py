@@ -26,6 +26,9 @@ class Scene:
     sensor: str = UNKNOWN_SENSOR
     acquired: str | None = None  # ISO 8601, UTC: a date, with the time where it is known
     simulated: bool = False
+    sun_deg: tuple[float, float] | None = None  # elevation, and azimuth clockwise from north
+    notes: tuple[str, ...] = ()  # what the user should know of how it was read
+    multispectral: "Scene | None" = None  # the colour half of its bundle
 
     @property
     def width(self) -> int:

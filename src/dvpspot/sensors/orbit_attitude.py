@@ -13,6 +13,7 @@ from dvpspot.sensors import orbit_attitude_kernels as kernels
 from dvpspot.sensors.camera import LineCamera
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.platform import Attitude, Ephemeris, attitude_matrices, orbital_frames
+from dvpspot.sensors.rpc import RpcModel
 
 # Poses are tabulated and interpolated linearly: over this step the orbit sags by 0.1 mm.
 _POSE_STEP_S = 0.01
@@ -37,6 +38,8 @@ class Acquisition:
     ephemeris: Ephemeris
     attitude: Attitude
     camera: LineCamera
+    rpc: RpcModel | None = None  # the vendor's, of the same pixels
+    recovered: bool = False  # from `rpc`, with no orbit delivered
 
     def time_s(self, row: Floats) -> Floats:
         return (row - self.centre_row) * self.line_period_s
