@@ -2,6 +2,7 @@
 
 import numpy as np
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from dvpspot.imagery.image_file import ImageFile
@@ -11,15 +12,18 @@ _TIMES_BRIGHT = 1000  # snow is some 100 times as bright as dark water
 _PROBES, _PROBE_PX = 5, 32
 
 
+def probed(dataset: DatasetReader, bands: tuple[int, ...], per_side: int) -> np.ndarray:
+    """The values of small windows spread over an image, as (bands, values)."""
+    cols, rows = (((np.arange(per_side) + 0.5) / per_side * side).astype(int) for side in dataset.shape[::-1])
+    windows = [Window(col, row, _PROBE_PX, _PROBE_PX) for row in rows for col in cols]
+    return np.hstack([dataset.read(bands, window=each).reshape(len(bands), -1) for each in windows])
+
+
 def largest_value(file: ImageFile, bands: tuple[int, ...]) -> float:
     """The magnitude beyond which a value is no measurement. One would swamp a correlation window."""
     with file.open() as dataset:
-        cols, rows = (
-            ((np.arange(_PROBES) + 0.5) / _PROBES * side).astype(int) for side in dataset.shape[::-1]
-        )
-        windows = [Window(col, row, _PROBE_PX, _PROBE_PX) for row in rows for col in cols]
         try:
-            sizes = np.abs(np.concatenate([dataset.read(bands, window=each).ravel() for each in windows]))
+            sizes = np.abs(probed(dataset, bands, _PROBES))
         except RasterioError:
             return _FILL  # whoever reads the damaged part is told
     sizes = sizes[(sizes > 0) & (sizes < _FILL)]

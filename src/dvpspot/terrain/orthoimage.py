@@ -43,9 +43,9 @@ class Source:
     @classmethod
     def of(cls, scene: Scene, height_m: float) -> "Source":
         with scene.raster.file.open() as file:
-            bands, declared = file.indexes, file.nodata
+            declared = file.nodata
         nodata = np.nan if scene.raster.dtype.kind == "f" else declared or 0
-        whole = replace(scene, raster=Raster(scene.raster.file, bands))
+        whole = replace(scene, raster=Raster(scene.raster.file, scene.raster.image_bands))
         return cls(whole, Viewing.of(scene.model, height_m).pixel_size_m, nodata, scene.raster.bands)
 
     @property
