@@ -52,3 +52,12 @@ class LineCamera:
     def pixel_angle_rad(self) -> float:
         columns, x, _ = self.focal_plane
         return float((x[-1] - x[0]) / (columns[-1] - columns[0]))
+
+
+def listed_columns(cols: int) -> Floats:
+    """Enough for a camera that a formula describes.
+
+    Two would not do: a LineCamera spaces its detectors evenly about its middle, not about the principal
+    point, which is 0.7 m off on SPOT 6.
+    """
+    return np.linspace(0, cols - 1, 65)

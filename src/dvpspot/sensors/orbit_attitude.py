@@ -11,7 +11,8 @@ from dvpspot.arrays import Floats
 from dvpspot.geodesy.ellipsoid import SEMI_MAJOR_M, local_axes, to_cartesian
 from dvpspot.sensors import orbit_attitude_kernels as kernels
 from dvpspot.sensors.camera import LineCamera
-from dvpspot.sensors.model import SensorModel
+from dvpspot.sensors.light import LightPath
+from dvpspot.sensors.model import EARTH_HEIGHTS_M, SensorModel
 from dvpspot.sensors.platform import Attitude, Ephemeris, attitude_matrices, orbital_frames
 from dvpspot.sensors.rpc import RpcModel
 
@@ -21,6 +22,7 @@ _POSE_MARGIN_S = 3.0
 _MAX_DURATION_S = 1200.0
 # Real records stop a tenth of a second short of the scene, and more if the last ones are flagged.
 _ATTITUDE_HOLD_S = 2.0
+RECORD_SLACK_S = 0.1  # dense records may begin just after the first row, or end just before the last
 
 AXES = ("across", "along", "up", "roll", "pitch", "yaw")
 TERMS = ("bias", "drift", "acceleration")
@@ -29,7 +31,10 @@ _TURN_AXES = np.array([[0.0, -1, 0], [-1, 0, 0], [0, 0, 1]])  # of roll, pitch a
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """What the metadata says of a scene. Row `centre_row` is taken at time zero."""
+    """What the metadata says of a scene. Row `centre_row` is taken at time zero.
+
+    Where the line rate is uneven, `lags` holds some rows, and the seconds by which each is late.
+    """
 
     cols: int
     rows: int
@@ -40,9 +45,12 @@ class Acquisition:
     camera: LineCamera
     rpc: RpcModel | None = None  # the vendor's, of the same pixels
     recovered: bool = False  # from `rpc`, with no orbit delivered
+    light: LightPath = field(default_factory=LightPath)
+    lags: Floats | None = None
 
     def time_s(self, row: Floats) -> Floats:
-        return (row - self.centre_row) * self.line_period_s
+        steady = (row - self.centre_row) * self.line_period_s
+        return steady if self.lags is None else steady + np.interp(row, self.lags[0], self.lags[1])
 
     def fault(self) -> str | None:
         """Why these data cannot describe a scene, if they cannot."""
@@ -54,7 +62,7 @@ class Acquisition:
         orbit, attitude = self.ephemeris.times_s, self.attitude.times_s
         if len(orbit) < 4:
             return f"the ephemeris has {len(orbit)} points, and at least 4 are needed"
-        if orbit[0] > start or orbit[-1] < end:
+        if max(orbit[0] - start, end - orbit[-1]) > RECORD_SLACK_S:
             return "the ephemeris does not cover the time of the scene"
         altitudes = np.linalg.norm(self.ephemeris.positions_m, axis=1) - SEMI_MAJOR_M
         speeds = np.linalg.norm(self.ephemeris.velocities_m_s, axis=1)
@@ -67,9 +75,15 @@ class Acquisition:
         return self.camera.fault(self.cols)
 
     @cached_property
+    def pose_rows(self) -> Floats:
+        """Evenly spaced, in the order of time."""
+        start, end = np.sort((np.array([0.0, self.rows]) - self.centre_row) * self.line_period_s)
+        times = np.arange(start - _POSE_MARGIN_S, end + _POSE_MARGIN_S, _POSE_STEP_S)
+        return self.centre_row + times / self.line_period_s
+
+    @cached_property
     def pose_times_s(self) -> Floats:
-        start, end = np.sort(self.time_s(np.array([0.0, self.rows])))
-        return np.arange(start - _POSE_MARGIN_S, end + _POSE_MARGIN_S, _POSE_STEP_S)
+        return self.time_s(self.pose_rows)
 
     @cached_property
     def poses(self) -> tuple[Floats, Floats, Floats]:
@@ -98,6 +112,14 @@ class OrbitAttitudeModel(SensorModel):
         object.__setattr__(self, "rows", self.acquisition.rows)
 
     @property
+    def height_range_m(self) -> tuple[float, float]:
+        return self.acquisition.rpc.height_range_m if self.acquisition.rpc else EARTH_HEIGHTS_M
+
+    @property
+    def nominal_height_m(self) -> float:
+        return self.acquisition.rpc.nominal_height_m if self.acquisition.rpc else 0.0
+
+    @property
     def parameters(self) -> Floats:
         return self.correction.ravel()
 
@@ -112,6 +134,31 @@ class OrbitAttitudeModel(SensorModel):
     def with_parameters(self, values: Floats) -> Self:
         return replace(self, correction=values.reshape(6, 3))
 
+    def cropped(self, corner: tuple[float, float], step: tuple[float, float], cols: int, rows: int) -> Self:
+        """As `RpcModel.cropped`. Time is counted from the crop's own middle row."""
+        whole, centre_row = self.acquisition, (rows - 1) / 2
+        if (*corner, *step, cols, rows) == (0, 0, 1, 1, self.cols, self.rows):
+            return self
+
+        def renumbered(places: Floats, axis: int) -> Floats:
+            return (places + 0.5 - corner[axis]) / step[axis] - 0.5
+
+        t = (corner[1] + step[1] * rows / 2 - 0.5 - whole.centre_row) * whole.line_period_s
+        part = replace(
+            whole,
+            cols=cols,
+            rows=rows,
+            centre_row=centre_row,
+            line_period_s=whole.line_period_s * step[1],
+            ephemeris=replace(whole.ephemeris, times_s=whole.ephemeris.times_s - t),
+            attitude=replace(whole.attitude, times_s=whole.attitude.times_s - t),
+            camera=replace(whole.camera, columns=renumbered(whole.camera.columns, 0)),
+            rpc=whole.rpc and whole.rpc.cropped(corner, step, cols, rows),
+            lags=None if whole.lags is None else np.array([renumbered(whole.lags[0], 1), whole.lags[1]]),
+        )
+        correction = self.correction @ np.array([[1, 0, 0], [t, 1, 0], [t * t, 2 * t, 1]])
+        return replace(self, acquisition=part, correction=correction)
+
     def partials(self, points: Floats, pixels: Floats, jacobians: Floats) -> Floats:
         """Moving the satellite by δ is like moving the ground by -δ, and turning it by ω like -ω × sight."""
         acquisition = self.acquisition
@@ -125,17 +172,19 @@ class OrbitAttitudeModel(SensorModel):
         return (by_axis[..., None] * np.vander(times, 3, increasing=True)[:, None, None]).reshape(-1, 2, 18)
 
     @cached_property
-    def _tables(self) -> tuple[Floats, float, float, Floats]:
-        """The kernels' view: poses, the row of the first, the rows between two, and the focal plane."""
+    def _tables(self) -> tuple[Floats, float, float, Floats, bool]:
+        """The kernels' view: poses, the row of the first, the rows between two, the focal plane, the air."""
         acquisition = self.acquisition
         times = acquisition.pose_times_s
         positions, frames, cameras = acquisition.poses
         corrections = np.vander(times, 3, increasing=True) @ self.correction.T
         positions = positions + np.einsum("nij,nj->ni", frames, corrections[:, :3])
         cameras = frames @ attitude_matrices(corrections[:, 3:]) @ cameras
+        light = acquisition.light
+        cameras[:, :, 2] += light.deflections(times, positions, cameras[:, :, 2])
         poses = np.hstack([positions, cameras.reshape(-1, 9)])
-        first_row = float(acquisition.centre_row + times[0] / acquisition.line_period_s)
-        return poses, first_row, _POSE_STEP_S / acquisition.line_period_s, acquisition.camera.focal_plane
+        first_row, pose_rows = float(acquisition.pose_rows[0]), _POSE_STEP_S / acquisition.line_period_s
+        return poses, first_row, pose_rows, acquisition.camera.focal_plane, light.refraction
 
     def _to_ground(self, col: Floats, row: Floats, height: Floats) -> tuple[Floats, Floats]:
         lon, lat = np.empty_like(col), np.empty_like(col)

@@ -1,6 +1,7 @@
 """Compiled pushbroom collinearity.
 
 A row of `poses` is the perspective centre followed by the 3×3 matrix from camera to Earth-fixed axes.
+That matrix is not quite a rotation: it is interpolated, and it holds the deflection of light.
 `plane` is `LineCamera.focal_plane`. Both tables are extended linearly beyond their ends.
 """
 
@@ -11,6 +12,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.geodesy.ellipsoid import ECCENTRICITY2, SEMI_MAJOR_M, SEMI_MINOR_M
 from dvpspot.kernels import inline, kernel
+from dvpspot.sensors.light import refraction_lift_m
 
 _CONVERGED_ROWS = 0.01  # the last step is still taken, and leaves a ten-thousandth of itself
 _MAX_STEPS = 30
@@ -73,7 +75,7 @@ def _latitude(p: float, z: float) -> tuple[float, float]:
 
 @kernel
 def to_ground(
-    poses: Floats, first_row: float, pose_rows: float, plane: Floats,
+    poses: Floats, first_row: float, pose_rows: float, plane: Floats, refracts: bool,
     col: Floats, row: Floats, height: Floats, lon: Floats, lat: Floats,
 ) -> None:  # fmt: skip
     for i in range(col.size):
@@ -97,20 +99,29 @@ def to_ground(
             continue
         x, y, z = sx + reach * dx, sy + reach * dy, sz + reach * dz
 
-        # Slide along the ray by those millimetres.
+        # Slide along the ray by those millimetres, and up to where the atmosphere would bring it down.
         p = max(math.sqrt(x * x + y * y), 1e-9)
         sin, cos = _latitude(p, z)
         excess = p * cos + z * sin - SEMI_MAJOR_M * math.sqrt(1 - ECCENTRICITY2 * sin * sin) - height[i]
-        slide = -excess / (cos * (dx * x + dy * y) / p + sin * dz)
+        rise = cos * (dx * x + dy * y) / p + sin * dz
+        if refracts:
+            excess -= refraction_lift_m(height[i], rise * rise / (dx * dx + dy * dy + dz * dz))
+        slide = -excess / rise
         x, y, z = x + slide * dx, y + slide * dy, z + slide * dz
         sin, cos = _latitude(math.sqrt(x * x + y * y), z)
         lon[i], lat[i] = math.degrees(math.atan2(y, x)), math.degrees(math.atan2(sin, cos))
 
 
 @inline
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
 def _sight(poses: Floats, plane: Floats, position: float, x: float, y: float, z: float) -> Vector:
     """Seen from one pose: how far a point is off the detector line, its column, and its depth."""
     (sx, sy, sz), m0, m1, m2 = _pose(poses, position)
+    m0, m1, m2 = _cross(m1, m2), _cross(m2, m0), _cross(m0, m1)  # the columns of its inverse
     dx, dy, dz = x - sx, y - sy, z - sz
     depth = m0[2] * dx + m1[2] * dy + m2[2] * dz
     column, v = _detector(plane, 1, (m0[0] * dx + m1[0] * dy + m2[0] * dz) / depth)
@@ -128,7 +139,7 @@ def _swept_plane(poses: Floats, plane: Floats, position: float) -> tuple[float, 
 
 @kernel
 def to_image(
-    poses: Floats, first_row: float, pose_rows: float, plane: Floats,
+    poses: Floats, first_row: float, pose_rows: float, plane: Floats, refracts: bool,
     lon: Floats, lat: Floats, height: Floats, col: Floats, row: Floats,
 ) -> None:  # fmt: skip
     tolerance = _CONVERGED_ROWS / abs(pose_rows)
@@ -139,8 +150,8 @@ def to_image(
         lam, phi = math.radians(lon[i]), math.radians(lat[i])
         sin, cos = np.sin(phi), np.cos(phi)
         prime = SEMI_MAJOR_M / math.sqrt(1 - ECCENTRICITY2 * sin * sin)
-        p = (prime + height[i]) * cos
-        x, y, z = p * np.cos(lam), p * np.sin(lam), (prime * (1 - ECCENTRICITY2) + height[i]) * sin
+        up, out = (cos * np.cos(lam), cos * np.sin(lam), sin), prime + height[i]
+        x, y, z = out * up[0], out * up[1], (out - prime * ECCENTRICITY2) * sin
 
         # The secant method finds the moment at which the detector line sweeps over the point. The planes
         # that it sweeps at two fixed moments give the start, at almost no cost.
@@ -150,6 +161,13 @@ def to_image(
         )
         per_metre = (late - early) / (ahead[0] - ahead[1])
         before = early + ahead[0] * per_metre
+        if refracts:
+            before += _sight(poses, plane, before, x, y, z)[0] * per_metre
+            sx, sy, sz = _pose(poses, before)[0]
+            dx, dy, dz = sx - x, sy - y, sz - z
+            rise = dx * up[0] + dy * up[1] + dz * up[2]
+            lift = refraction_lift_m(height[i], rise * rise / (dx * dx + dy * dy + dz * dz))
+            x, y, z = x + lift * up[0], y + lift * up[1], z + lift * up[2]
         miss_before, column_before, _ = _sight(poses, plane, before, x, y, z)
         now = before + miss_before * per_metre + 0.1 * tolerance  # never the same moment twice
         col[i] = row[i] = np.nan

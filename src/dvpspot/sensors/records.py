@@ -1,6 +1,7 @@
 """Sensor models as JSON text, which is how a project stores them."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dvpspot.sensors.camera import LineCamera
 from dvpspot.sensors.jitter import JitteredModel
+from dvpspot.sensors.light import LightPath
 from dvpspot.sensors.map_projection import MapProjection
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
@@ -16,6 +18,8 @@ from dvpspot.sensors.rpc import RpcModel
 from dvpspot.sensors.toutin import ToutinModel
 
 Record = dict[str, Any]
+# A kind of its own, so that a release that knows nothing of light or lags fails, instead of being 20 m off.
+_REFINED = "orbit-attitude, refined"
 
 
 def dump_model(model: SensorModel) -> str:
@@ -41,6 +45,16 @@ def _record(model: SensorModel) -> Record:
 
 def _of_acquisition(acquisition: Acquisition) -> Record:
     orbit, attitude, camera = acquisition.ephemeris, acquisition.attitude, acquisition.camera
+    light = [name for name, is_on in asdict(acquisition.light).items() if is_on]
+    lags = [] if acquisition.lags is None else acquisition.lags.tolist()
+    extras = {
+        "kind": (light or lags) and _REFINED,
+        "slews": attitude.slews,
+        "light": light,
+        "lags": lags,
+        "rpc": acquisition.rpc and _record(acquisition.rpc),
+        "recovered": acquisition.recovered,
+    }
     return {
         "cols": acquisition.cols,
         "rows": acquisition.rows,
@@ -49,7 +63,7 @@ def _of_acquisition(acquisition: Acquisition) -> Record:
         "ephemeris": np.column_stack([orbit.times_s, orbit.positions_m, orbit.velocities_m_s]),
         "attitude": np.column_stack([attitude.times_s, attitude.angles_rad]),
         "camera": np.column_stack([camera.columns, camera.directions]),
-    }
+    } | {key: value for key, value in extras.items() if value}
 
 
 def _arrays(record: Record, *keys: str) -> Record:
@@ -64,13 +78,17 @@ def _orbit_attitude(record: Record) -> SensorModel:
         record["centre_row"],
         record["line_period_s"],
         Ephemeris(orbit[:, 0], orbit[:, 1:4], orbit[:, 4:]),
-        Attitude(attitude[:, 0], attitude[:, 1:]),
+        Attitude(attitude[:, 0], attitude[:, 1:], record.get("slews", False)),
         LineCamera(camera[:, 0], camera[:, 1:]),
+        _rpc(record["rpc"]) if "rpc" in record else None,
+        record.get("recovered", False),
+        LightPath(**dict.fromkeys(record.get("light", ()), True)),
+        np.array(record["lags"], float) if "lags" in record else None,
     )
     return OrbitAttitudeModel(acquisition, **_arrays(record, "correction"))
 
 
-def _rpc(record: Record) -> SensorModel:
+def _rpc(record: Record) -> RpcModel:
     arrays = _arrays(record, "offsets", "scales", "coefficients", "correction")
     return RpcModel(record["cols"], record["rows"], **arrays)
 
@@ -86,4 +104,9 @@ def _toutin(record: Record) -> SensorModel:
     )
 
 
-_LOADERS = {OrbitAttitudeModel.kind: _orbit_attitude, RpcModel.kind: _rpc, ToutinModel.kind: _toutin}
+_LOADERS: dict[str, Callable[[Record], SensorModel]] = {
+    OrbitAttitudeModel.kind: _orbit_attitude,
+    _REFINED: _orbit_attitude,
+    RpcModel.kind: _rpc,
+    ToutinModel.kind: _toutin,
+}

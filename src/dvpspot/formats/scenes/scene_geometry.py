@@ -11,14 +11,13 @@ import scipy
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes.json_document import JsonNode
-from dvpspot.geodesy.ellipsoid import EARTH_RATE_RAD_S, GM_M3_S2
-from dvpspot.sensors.camera import LineCamera
+from dvpspot.sensors.camera import LineCamera, listed_columns
 from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
-from dvpspot.sensors.platform import Attitude, Ephemeris, orbital_frames
+from dvpspot.sensors.platform import SPIN_RAD_S, SWAP_AXES, Attitude, Ephemeris, accelerations, orbital_frames
 from dvpspot.sensors.viewing import Viewing, footprint
 
-SWAP_AXES = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])  # between the file's and the models', either way
-_SPIN = np.array([0, 0, EARTH_RATE_RAD_S])
+__all__ = ["SWAP_AXES", "read_geometry", "velocity_kind"]
+
 _ANGLES = ("roll", "pitch", "yaw")
 _ORDERS = {"-".join(_ANGLES[k] for k in order): list(order) for order in permutations(range(3))}
 _ANGLE_UNITS = {"roll_pitch_yaw_deg": np.pi / 180, "roll_pitch_yaw_rad": 1.0}
@@ -26,7 +25,7 @@ _QUATERNIONS = {"quaternion_wxyz": [1, 2, 3, 0], "quaternion_xyzw": [0, 1, 2, 3]
 _LENS_KEYS = ("focal_length_mm", "pixel_pitch_um", "columns_towards", "principal_column", "line_offset_mm")
 _MAX_SIDE_PX = 10**7
 _VELOCITY_TOLERANCE_M_S = 30.0  # the two kinds differ by 70 m/s near the poles, and by 500 at the equator
-_GRAVITY_TOLERANCE_M_S2 = 0.3  # the Earth's flattening gives 0.03; inertial axes leave out up to 1.1
+_GRAVITY_TOLERANCE_M_S2 = 0.3  # inertial axes leave out up to 1.1
 _MAX_TILT_DEG = 80.0
 _MAX_PIXEL_ASPECT = 8.0
 
@@ -76,7 +75,7 @@ def velocity_kind(ephemeris: Ephemeris) -> str | None:
     """What the positions show the velocities to be, if anything."""
     positions, velocities = ephemeris.at(np.array([-0.1, 0.0, 0.1]))
     excess = velocities[1] - (positions[2] - positions[0]) / 0.2
-    kinds = {"earth-fixed": excess, "inertial": excess - np.cross(_SPIN, positions[1])}
+    kinds = {"earth-fixed": excess, "inertial": excess - np.cross(SPIN_RAD_S, positions[1])}
     kind = min(kinds, key=lambda kind: float(np.linalg.norm(kinds[kind])))
     return kind if np.linalg.norm(kinds[kind]) < _VELOCITY_TOLERANCE_M_S else None
 
@@ -90,20 +89,16 @@ def _check_motion(orbit: JsonNode, ephemeris: Ephemeris) -> None:
     times = ephemeris.times_s
     # Every record is tried, so that one mistyped digit cannot bend the interpolated path.
     positions, velocities = ephemeris.positions_m, ephemeris.velocities_m_s
-    spin = np.cross(_SPIN, positions)
-    relative, inertial = (
-        (velocities - spin, velocities) if found == "inertial" else (velocities, velocities + spin)
-    )
-    gravity = -GM_M3_S2 * positions / np.linalg.norm(positions, axis=1, keepdims=True) ** 3
-    accelerations = gravity - np.cross(_SPIN, inertial + relative)
+    relative = velocities - np.cross(SPIN_RAD_S, positions) * (found == "inertial")
+    falling = accelerations(positions, relative)
     steps = np.diff(times)[:, None]
-    gained = steps * (accelerations[1:] + accelerations[:-1]) / 2
+    gained = steps * (falling[1:] + falling[:-1]) / 2
     if (
         np.median(np.linalg.norm((np.diff(relative, axis=0) - gained) / steps, axis=1))
         > _GRAVITY_TOLERANCE_M_S2
     ):
         raise orbit.fault("does not move as a satellite does in Earth-fixed axes: it may be in inertial ones")
-    moved = steps * (relative[1:] + relative[:-1]) / 2 - steps**2 / 12 * np.diff(accelerations, axis=0)
+    moved = steps * (relative[1:] + relative[:-1]) / 2 - steps**2 / 12 * np.diff(falling, axis=0)
     misses_m = np.linalg.norm(np.diff(positions, axis=0) - moved, axis=1)
     for k in np.flatnonzero(misses_m > 20 + 2 * steps[:, 0] + 5 * np.median(misses_m)):
         raise orbit.fault(f"jumps by {misses_m[k]:.0f} m between its records {k} and {k + 1}, counted from 0")
@@ -132,11 +127,7 @@ def _attitude(attitude: JsonNode, epoch_s: float, ephemeris: Ephemeris, span_s: 
     tilt_deg = np.degrees(np.arccos(np.clip(np.interp(span_s, times, matrices[:, 2, 2]).min(), -1, 1)))
     if tilt_deg > _MAX_TILT_DEG:
         raise attitude.fault(f"turns the z axis {tilt_deg:.0f}° from the nadir: check its frame and its unit")
-    # The inverse of `attitude_matrices`.
-    roll = -np.arcsin(np.clip(matrices[:, 0, 2], -1, 1))
-    pitch = np.arctan2(matrices[:, 1, 2], matrices[:, 2, 2])
-    yaw = np.arctan2(-matrices[:, 0, 1], matrices[:, 0, 0])
-    return Attitude(times, np.column_stack([roll, pitch, np.unwrap(yaw)]))
+    return Attitude.of_matrices(times, matrices)
 
 
 def _rotations(attitude: JsonNode, records: list[JsonNode], form: str) -> "scipy.spatial.transform.Rotation":
@@ -177,8 +168,7 @@ def _lens(camera: JsonNode, cols: int) -> LineCamera:
     side = 1 if camera["columns_towards"].choice(["left", "right"]) == "right" else -1
     principal = camera["principal_column"].number() if "principal_column" in camera else (cols - 1) / 2
     ahead_mm = camera["line_offset_mm"].number() if "line_offset_mm" in camera else 0.0
-    # Two would not do: a LineCamera spaces its detectors evenly about its middle, not the principal point.
-    columns = np.linspace(0, cols - 1, 65)
+    columns = listed_columns(cols)
     directions = np.array([[ahead_mm, side * (col - principal) * pitch_mm, focal_mm] for col in columns])
     return LineCamera(columns, directions @ SWAP_AXES / focal_mm)
 
