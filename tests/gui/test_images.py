@@ -2,6 +2,8 @@ import pytest
 import rasterio
 from orthoimages import hills, reunion_dem
 
+import dvpspot
+
 
 @pytest.fixture
 def dialog_for(operator, data, reunion_project, tmp_path):
@@ -49,3 +51,19 @@ def test_a_cancelled_job_leaves_no_file(operator, dialog_for):
     operator.wait()
     assert not path.exists()
     assert not operator.complaints
+
+
+def test_the_dialog_finds_a_bundles_colours_or_leaves_them_out(operator, data, tmp_path):
+    giza = data / "pleiades-giza"
+    dvpspot.Project.create(tmp_path / "bundle.gpkg", [giza / "img1.tif", giza / "colour1.tif"]).close()
+    operator.open(tmp_path / "bundle.gpkg")
+    for bands in (4, 1):
+        operator.window.commands["ortho"].trigger()
+        dialog = operator.dialog()
+        operator.type(dialog.dem.edit, giza / "srtm.tif")
+        operator.type(dialog.file.edit, tmp_path / f"{bands}.tif")
+        dialog.panchromatic.setChecked(bands == 1)
+        operator.push(dialog.button)
+        operator.dismiss_notes()
+        with rasterio.open(tmp_path / f"{bands}.tif") as file:
+            assert file.count == bands

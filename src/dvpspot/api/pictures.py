@@ -20,16 +20,29 @@ class PictureCalls(Calls):
         dem_heights: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
+        panchromatic: bool = False,
         resolution: float | None = None,
         bounds: Sequence[float] | None = None,
         crs: str | None = None,
         scheduler: str | None = None,
         progress: Progress = silent,
     ) -> "Product":
-        """Make an orthoimage of `scene`, or of `multiband` sharpened by it. `resolution` is in metres."""
+        """Make an orthoimage of `scene`, or of `multiband` sharpened by it. `resolution` is in metres.
+
+        `multiband` defaults to the colour half of the scene's bundle, unless `panchromatic`.
+        """
         from dvpspot.project.products.ortho_making import Drape, make_ortho
 
-        drape = Drape(scene, path_or_none(multiband), path_or_none(dem), dem_heights, resolution, bounds, crs)
+        drape = Drape(
+            scene,
+            path_or_none(multiband),
+            path_or_none(dem),
+            dem_heights,
+            resolution,
+            bounds,
+            crs,
+            panchromatic,
+        )
         return make_ortho(self._store, Path(output), drape, None, scheduler, progress)
 
     def stereomate(
@@ -40,6 +53,7 @@ class PictureCalls(Calls):
         dem_heights: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
+        panchromatic: bool = False,
         resolution: float | None = None,
         bounds: Sequence[float] | None = None,
         crs: str | None = None,
@@ -50,7 +64,16 @@ class PictureCalls(Calls):
         """Make the right eye's partner of the orthoimage that the same arguments give."""
         from dvpspot.project.products.ortho_making import Drape, make_ortho
 
-        drape = Drape(scene, path_or_none(multiband), path_or_none(dem), dem_heights, resolution, bounds, crs)
+        drape = Drape(
+            scene,
+            path_or_none(multiband),
+            path_or_none(dem),
+            dem_heights,
+            resolution,
+            bounds,
+            crs,
+            panchromatic,
+        )
         return make_ortho(self._store, Path(output), drape, base_to_height, scheduler, progress)
 
     def hillshade(
@@ -79,6 +102,7 @@ class PictureCalls(Calls):
         dem_heights: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
+        panchromatic: bool = False,
         bounds: Sequence[float] | None = None,
         azimuth: float = 160,
         elevation: float = 30,
@@ -92,7 +116,14 @@ class PictureCalls(Calls):
         from dvpspot.project.products.relief_views import make_perspective, strokes_of
         from dvpspot.terrain.hillshade import Aspect
 
-        drape = Drape(scene, path_or_none(multiband), path_or_none(dem), dem_heights, bounds=bounds)
+        drape = Drape(
+            scene,
+            path_or_none(multiband),
+            path_or_none(dem),
+            dem_heights,
+            bounds=bounds,
+            panchromatic=panchromatic,
+        )
         strokes, eye = strokes_of(self._store) if overlay else [], Aspect(azimuth, elevation, exaggeration)
         return make_perspective(self._store, Path(output), drape, strokes, eye, size, progress)
 

@@ -11,12 +11,14 @@ from dvpspot.cli import options
 from dvpspot.cli.console import print_result, progress_bar, run_job
 
 _scenes = options.together(
-    click.option("--scene", metavar="NAME", help="Default: the one nearest the vertical."),
+    click.option("--scene", metavar="NAME", help="Default: the one nearest the vertical, a bundle first."),
     click.option(
         "--multiband",
         metavar="SCENE",
-        help="Pan-sharpen this scene with --scene: a name in the project, or a delivery's file or folder.",
+        help="Pan-sharpen this scene with --scene: a name in the project, or a delivery's file or folder. "
+        "Default: the colour half of the scene's bundle.",
     ),
+    click.option("--panchromatic", is_flag=True, help="Leave out the colour half of the scene's bundle."),
 )
 _grid = options.together(
     options.resolution("Default: about one pixel."),

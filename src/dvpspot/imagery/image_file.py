@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import rasterio
 from rasterio.dtypes import dtype_rev, typename_fwd
+from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
@@ -58,12 +59,14 @@ class Tile:
     cols: int
     rows: int
 
-    def as_source(self, gdal_path: str, band: int) -> str:
+    def as_source(self, gdal_path: str, band: int | str, opaque: bool = False) -> str:
         size = f'xSize="{self.cols:d}" ySize="{self.rows:d}"'
+        kind = "ComplexSource" if opaque else "SimpleSource"
+        constant = "<ScaleOffset>255</ScaleOffset><ScaleRatio>0</ScaleRatio>" if opaque else ""
         return (
-            f'<SimpleSource><SourceFilename shared="0">{escape(gdal_path)}</SourceFilename>'
+            f'<{kind}><SourceFilename shared="0">{escape(gdal_path)}</SourceFilename>'
             f'<SourceBand>{band}</SourceBand><SrcRect xOff="0" yOff="0" {size}/>'
-            f'<DstRect xOff="{self.col:d}" yOff="{self.row:d}" {size}/></SimpleSource>'
+            f'<DstRect xOff="{self.col:d}" yOff="{self.row:d}" {size}/>{constant}</{kind}>'
         )
 
 
@@ -133,18 +136,36 @@ class ImageFile:
 
     def _as_mosaic(self) -> str:
         files = [self._sibling(tile.name) for tile in self.tiles]
+        masked = set()
         for tile, file in zip(self.tiles, files, strict=True):
             with file.open() as dataset, sidecars.located(file.path.resolve(), file.member) as place:
                 sidecars.require_plain(place)
                 if (dataset.width, dataset.height) != (tile.cols, tile.rows):
                     raise DvpspotError(f"{file} is not the tile that the project was made with{RELINK}")
+                masked |= {(tile, band) for band in dataset.indexes if has_stored_mask(dataset, band)}
         with files[0].open() as first:
             return _mosaic_vrt(
-                first, {file._gdal_path: tile for file, tile in zip(files, self.tiles, strict=True)}
+                first, {file._gdal_path: tile for file, tile in zip(files, self.tiles, strict=True)}, masked
             )
 
 
-def _mosaic_vrt(first: DatasetReader, tiles: dict[str, Tile]) -> str:
+def has_stored_mask(dataset: DatasetReader, band: int) -> bool:
+    """Not one that GDAL derives, from the no-data value or from a band that it takes for alpha."""
+    flags = set(dataset.mask_flag_enums[band - 1])
+    return not flags or flags - {MaskFlags.nodata} == {MaskFlags.per_dataset}
+
+
+def _mask_vrt(tiles: dict[str, Tile], masked: set[tuple[Tile, int]], band: int) -> str:
+    if not any((tile, band) in masked for tile in tiles.values()):
+        return ""
+    sources = "".join(
+        tile.as_source(path, f"mask,{band}") if (tile, band) in masked else tile.as_source(path, band, True)
+        for path, tile in tiles.items()
+    )
+    return f'<MaskBand><VRTRasterBand dataType="Byte">{sources}</VRTRasterBand></MaskBand>'
+
+
+def _mosaic_vrt(first: DatasetReader, tiles: dict[str, Tile], masked: set[tuple[Tile, int]]) -> str:
     """Readers plan by an image's blocks and its pyramid, so the mosaic shows those of its first tile."""
     block = 'blockYSize="{:d}" blockXSize="{:d}"'.format(*first.block_shapes[0])
     levels = " ".join(map(str, first.overviews(1)))
@@ -153,6 +174,7 @@ def _mosaic_vrt(first: DatasetReader, tiles: dict[str, Tile]) -> str:
         f"<ColorInterp>{colour.name}</ColorInterp>"
         + ("" if first.nodata is None else f"<NoDataValue>{first.nodata!r}</NoDataValue>")
         + "".join(tile.as_source(path, band) for path, tile in tiles.items())
+        + _mask_vrt(tiles, masked, band)
         + "</VRTRasterBand>"
         for band, (dtype, colour) in enumerate(zip(first.dtypes, first.colorinterp, strict=True), 1)
     )

@@ -10,6 +10,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from dvpspot.arrays import Bools
+from dvpspot.imagery.image_file import has_stored_mask
 from dvpspot.imagery.outliers import probed
 
 _OPAQUE_SHARE = 0.9  # of an alpha band's values above 0: the rest may be a feathered edge
@@ -32,10 +33,10 @@ class FileMask:
 
 
 def masked_bands(dataset: DatasetReader, bands: tuple[int, ...]) -> tuple[int, ...]:
-    """Those with a mask that is stored, not one that GDAL derives. Of a mask that all share, the first."""
-    flags = {band: set(dataset.mask_flag_enums[band - 1]) for band in bands}
-    shared = [band for band in bands if flags[band] - {MaskFlags.nodata} == {MaskFlags.per_dataset}]
-    return (*shared[:1], *(band for band in bands if not flags[band]))
+    """Those with a stored mask. Of a mask that all share, only the first."""
+    masked = tuple(band for band in bands if has_stored_mask(dataset, band))
+    shared = masked and MaskFlags.per_dataset in dataset.mask_flag_enums[masked[0] - 1]
+    return masked[:1] if shared else masked
 
 
 def alpha_bands(dataset: DatasetReader) -> tuple[int, ...]:

@@ -1,11 +1,13 @@
 """Finding the ground with no prior height, in a pair that may still have y-parallax."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
 
-from dvpspot.arrays import Floats, Pixels
+from dvpspot.arrays import Bools, Floats, Pixels
+from dvpspot.imagery.raster import Raster
 from dvpspot.matching.height import WIDE, HeightMatch, Search, match_height
 from dvpspot.matching.sampling import grid, sample, vertex_offset
 from dvpspot.orientation.pair import Eye, StereoPair
@@ -31,13 +33,15 @@ def find_ground(pair: StereoPair) -> Landing | None:
     if not pair.is_stereo:
         return None
     pixels, side_px = _starting_pixels(pair)
-    level = _level_for(side_px)
+    coarsest = _level_for(side_px)
+    # Between clouds only a smaller template fits.
+    finest = max(coarsest - 2, 1) if any(scene.raster.obscured for scene in pair.scenes) else coarsest
     height = pair.overlap.centre[2]
     reach_u = max(abs(height - limit) for limit in EARTH_HEIGHTS_M) / pair.height_per_pixel_m
     largest = max(max(scene.raster.size) for scene in pair.scenes)
     reach = np.array([min(reach_u, largest), min(_MAX_Y_PARALLAX_PX, largest / 4)])
     rough = None
-    for pixel in pixels:
+    for level, pixel in product(range(coarsest, finest - 1, -1), pixels):
         if landing := _lock_on(pair, pair.to_model(Eye.LEFT, pixel, height), 0.0, reach, level):
             rough = rough or landing
             if match := match_height(pair, landing.point, Search(24, 2), landing.y_parallax_m):
@@ -113,13 +117,28 @@ def _starting_pixels(pair: StereoPair) -> tuple[Floats, float]:
     pixels = left.data_pixels(96**2)
     if not len(pixels):
         return pixels, 0.0
-    common = right.has_data(pair.to_image(Eye.RIGHT, pair.to_model(Eye.LEFT, pixels, pair.overlap.centre[2])))
-    pixels = pixels[common] if common.any() else pixels
+    in_right = pair.to_image(Eye.RIGHT, pair.to_model(Eye.LEFT, pixels, pair.overlap.centre[2]))
+    wanted = right.has_data(in_right), _well_clear(left, pixels), _well_clear(right, in_right)
+    common = np.ones(len(pixels), bool)
+    for each in wanted:
+        common = common & each if (common & each).any() else common
+    pixels = pixels[common]
     side = np.sqrt(12 * pixels.var(axis=0).mean())  # that of a square with the same spread
     turn = np.arange(_TRIES)
     spiral = 0.1 * side * np.sqrt(turn)[:, None] * np.column_stack([np.cos(2.4 * turn), np.sin(2.4 * turn)])
     distances = np.linalg.norm(pixels - (pixels.mean(axis=0) + spiral)[:, None], axis=2)
     return pixels[distances.argmin(axis=1)], float(side)
+
+
+def _well_clear(raster: Raster, pixels: Floats) -> Bools:
+    """Whether the smallest template about each pixel would miss the clouds."""
+    if raster.obscured is None:
+        return np.ones(len(pixels), bool)
+    return np.asarray(
+        raster.has_data(pixels[:, None] + 2 * _HALF_TEMPLATE * grid(1, 1).reshape(-1, 2), clear=True).all(
+            axis=1
+        )
+    )
 
 
 def _lock_on(

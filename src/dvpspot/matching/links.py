@@ -49,7 +49,7 @@ class Link:
         return lines.moved(np.stack([x, y], axis=-1))
 
     def sees(self, pixels: Floats) -> Bools:
-        return self.target.scene.raster.has_data(self.lines(pixels).expected)
+        return self.target.scene.raster.has_data(self.lines(pixels).expected, clear=True)
 
     def find(self, pixel: Floats) -> PointMatch | None:
         line = self.lines(pixel)
@@ -154,18 +154,19 @@ def _reach_px(source: Scene, line: Epipolar, target: Scene) -> Floats:
 
 
 def _data_side_px(scene: Scene) -> float:
-    """That of a square as large as the part that holds data."""
-    return float(np.sqrt(np.isfinite(scene.raster.thumbnail[..., 0]).sum()) * 2**scene.raster.thumbnail_level)
+    """That of a square as large as the part that holds data, and is not obscured."""
+    scene.raster.survey()
+    return float(np.sqrt(scene.raster.data_map(clear=True).sum()) * 2**scene.raster.thumbnail_level)
 
 
 def _places(source: Scene, target: Scene) -> tuple[Floats, float]:
     """Pixels of `source` that `target` could see, if the metadata is off, and the distance between them."""
-    places = source.raster.data_pixels(_PLACES)
+    places = source.raster.data_pixels(_PLACES, clear=True)
     if not len(places) or not _data_side_px(target):
         return places[:0], 0.0
     lines = _lines(source, places, target)
     raster = target.raster
-    outside = scipy.ndimage.distance_transform_edt(~np.isfinite(raster.thumbnail[..., 0]))
+    outside = scipy.ndimage.distance_transform_edt(~raster.data_map(clear=True))
     spots = np.nan_to_num(to_level(lines.expected, raster.thumbnail_level), nan=-1e9)
     within = np.clip(spots, 0, np.array(outside.shape[::-1]) - 1).astype(int)
     distances = outside[within[:, 1], within[:, 0]] + np.linalg.norm(spots - within, axis=1)

@@ -67,18 +67,16 @@ def find_tie_points(
 def _empty_cells(link: Link, count: int, tied: list[Floats]) -> tuple[Floats, float]:
     """The centres of about `count` squares over the overlap, less those that hold a point, and their side."""
     raster = link.source.scene.raster
-    places = raster.data_pixels(256**2)
+    places = raster.data_pixels(256**2, clear=True)
     shared = places[link.sees(places)]
-    area = (
-        np.isfinite(raster.thumbnail[..., 0]).sum() * 4.0**raster.thumbnail_level * len(shared) / len(places)
-    )
+    area = raster.data_map(clear=True).sum() * 4.0**raster.thumbnail_level * len(shared) / len(places)
     side_px = max(float(np.sqrt(area / count)), _MIN_CELL_PX * 2**link.finest_level)
     if not len(shared):
         return shared, side_px
     low, extent = shared.min(axis=0), np.ptp(shared, axis=0) + 1
     numbers = np.maximum(np.round(extent / side_px), 1).astype(int)
     cells = low + (np.indices(numbers).reshape(2, -1).T + 0.5) * extent / numbers
-    cells = cells[raster.has_data(cells) & link.sees(cells)]
+    cells = cells[raster.has_data(cells, clear=True) & link.sees(cells)]
     if tied:
         cells = cells[scipy.spatial.KDTree(tied).query(cells, p=np.inf)[0] > 0.6 * side_px]
     return cells, side_px

@@ -12,7 +12,7 @@ from dvpspot.terrain.quality import quality_path
 
 _WITH_PRJ = (".shp", ".dxf", ".csv", ".xyz", ".txt")
 _SPLIT = (".shp", ".fgb")  # into a file a geometry type
-_RASTER_SIDECARS = (".prj", ".hdr", ".tfw", ".aux.xml", ".ovr")
+_RASTER_SIDECARS = (".prj", ".hdr", ".tfw", ".aux.xml", ".ovr", ".msk")
 _JOURNALS = ("-journal", "-wal", "-shm")
 _VENDORS = (".dim", ".rpb", ".rpc", ".geom", ".imd", ".til", ".xml", ".jp2", ".ntf", ".bil", ".eph", ".att")
 
@@ -66,6 +66,8 @@ def _is_delivered(path: Path, images: Sequence[Path]) -> bool:
     path = path.resolve()
     if path.suffix.lower() == ".dim" or is_scene_file(path):
         return True
+    if path.suffix.lower() == ".gml" and _is_among(path.parent.parent, [image.parent for image in images]):
+        return path.parent.name.upper() == "MASKS"
     beside = [image for image in images if _is_among(path.parent, [image.parent])]
     if beside and (path.suffix.lower() in _VENDORS or path.name.lower().endswith("_rpc.txt")):
         return True

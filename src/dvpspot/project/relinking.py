@@ -16,7 +16,10 @@ _MOST_FILES = 200_000  # so that naming a whole disk ends
 
 
 def lost_scenes(project: ProjectStore) -> dict[str, str]:
-    """Those whose image is missing, unreadable or another one; each with the sentence that says so."""
+    """Those whose image is missing, unreadable or another one; each with the sentence that says so.
+
+    A lost colour half does not count: it stops nothing but its own orthoimage.
+    """
     faults = {name: _fault(scene, scene.raster.file) for name, scene in project.scenes.delivered.items()}
     return {name: fault for name, fault in faults.items() if fault}
 
@@ -26,7 +29,7 @@ def relink(project: ProjectStore, places: Sequence[Path]) -> list[str]:
     if missing := [place for place in places if not place.exists()]:
         raise DvpspotError(f"{missing[0]} does not exist.")
     found = {}
-    lost = {name: project.scenes.delivered[name] for name in lost_scenes(project)}
+    lost = {name: scene for name, scene in project.scenes.images.items() if _fault(scene, scene.raster.file)}
     for path, named in _files(places) if lost else ():
         for name, scene in lost.items():
             file = replace(scene.raster.file, path=path)

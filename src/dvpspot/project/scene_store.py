@@ -5,24 +5,26 @@ import json
 import unicodedata
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.imagery.image_file import BilLayout, ImageFile, Tile
+from dvpspot.imagery.colour_half import oriented
+from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
 from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.pair import PairSummary, StereoPair, overlapping_pairs
 from dvpspot.orientation.precision import Precision
-from dvpspot.project import paths
 from dvpspot.project.database import Database
+from dvpspot.project.scene_records import detailed, details_record, image_record, raster_of
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.records import dump_model, load_model
 
 ORIENTATION, COVARIANCE = "orientation", "orientation_covariance"  # settings
+_DETAILS = "scene:"  # with its name, the setting of a scene
 _Value = TypeVar("_Value")
 
 
@@ -37,19 +39,24 @@ class SceneStore:
         self._known: dict[str, Any] = {}
         self._load()
 
-    def named(self, name: str) -> Scene:
+    @property
+    def images(self) -> dict[str, Scene]:
+        """The current scenes, and their colour halves."""
+        halves = (scene.multispectral for scene in self.current.values())
+        return self.current | {half.name: half for half in halves if half}
+
+    def named(self, name: str, halves: bool = False) -> Scene:
         """By its name; failing that, in another letter case or by its file's name, if only one fits."""
-        if name in self.current:
-            return self.current[name]
+        scenes = self.images if halves else self.current
+        if name in scenes:
+            return scenes[name]
         fitting = [
             scene
-            for scene in self.current.values()
+            for scene in scenes.values()
             if _folded(name) in (_folded(scene.name), _folded(scene.raster.file.path.name))
         ]
         if len(fitting) != 1:
-            raise DvpspotError(
-                f"{self._database.path} has no scene '{name}': it has {', '.join(self.current)}."
-            )
+            raise DvpspotError(f"{self._database.path} has no scene '{name}': it has {', '.join(scenes)}.")
         return fitting[0]
 
     @cached_property
@@ -67,6 +74,11 @@ class SceneStore:
         return StereoPair.of(first, second)
 
     def is_oriented(self, name: str) -> bool:
+        """A colour half is oriented with its scene."""
+        if name not in self.current:
+            name = next(
+                s.name for s in self.current.values() if s.multispectral and s.multispectral.name == name
+            )
         return self.current[name] is not self.delivered[name]
 
     @property
@@ -96,6 +108,7 @@ class SceneStore:
         )
 
     def add(self, scenes: Sequence[Scene]) -> None:
+        scenes = _halves_named_apart([_without_damaged_half(each) for each in scenes], set(self.images))
         with self._database.transaction() as connection:
             connection.executemany(
                 "INSERT INTO dvpspot_scenes (name, sensor, acquired, simulated, image, delivered_model) "
@@ -105,6 +118,8 @@ class SceneStore:
                     for s in scenes
                 ],
             )
+            for scene in scenes:
+                self._store_details(scene)
         self._load()
         vars(self).pop("pairs", None)
 
@@ -122,22 +137,26 @@ class SceneStore:
 
     def _adopt(self, models: Mapping[str, SensorModel]) -> None:
         self.current = {
-            name: replace(scene, model=models[name]) if name in models else scene
+            name: oriented(scene, models[name]) if name in models else scene
             for name, scene in self.delivered.items()
         }
         self._known = {}
 
     def relink(self, files: Mapping[str, ImageFile]) -> None:
-        """Give scenes the new place of their image."""
-        old = {name: self.delivered[name].raster for name in files}
-        rasters = {name: Raster(files[name], each.given_bands, each.expected) for name, each in old.items()}
+        """Give scenes, or their colour halves, the new place of their image."""
+        scenes = {name: _moved(scene, files) for name, scene in self.delivered.items()}
+        moved = {name: scene for name, scene in scenes.items() if scene is not self.delivered[name]}
         with self._database.transaction() as connection:
-            rows = [(self._dump(raster), name) for name, raster in rasters.items()]
-            connection.executemany("UPDATE dvpspot_scenes SET image = ? WHERE name = ?", rows)
-        for name, raster in rasters.items():
-            oriented = self.is_oriented(name)
-            self.delivered[name] = scene = replace(self.delivered[name], raster=raster)
-            self.current[name] = replace(self.current[name], raster=raster) if oriented else scene
+            for name, scene in moved.items():
+                connection.execute(
+                    "UPDATE dvpspot_scenes SET image = ? WHERE name = ?", [self._dump(scene.raster), name]
+                )
+                self._store_details(scene)
+        for name, scene in moved.items():
+            self.current[name] = (
+                oriented(scene, self.current[name].model) if self.is_oriented(name) else scene
+            )
+            self.delivered[name] = scene
 
     def refresh(self) -> bool:
         """Take up what another program has stored. Returns whether the orientation has changed."""
@@ -158,7 +177,7 @@ class SceneStore:
         return changed
 
     def close(self) -> None:
-        for scene in self.delivered.values():
+        for scene in self.images.values():
             scene.raster.close()
 
     def _load(self) -> None:
@@ -166,26 +185,53 @@ class SceneStore:
             "SELECT number, name, sensor, acquired, simulated, image, delivered_model, oriented_model "
             "FROM dvpspot_scenes ORDER BY number"
         )
-        for number, name, sensor, acquired, simulated, image, delivered, oriented in rows:
+        path = self._database.path
+        for number, name, sensor, acquired, simulated, image, delivered, adjusted in rows:
             if name not in self.delivered:
-                scene = Scene(
-                    name, load_model(delivered), self._raster(image), sensor, acquired, bool(simulated)
-                )
+                raster = raster_of(json.loads(image), path)
+                scene = Scene(name, load_model(delivered), raster, sensor, acquired, bool(simulated))
+                scene = detailed(scene, self._database.setting(_DETAILS + name, {}), path)
                 self.numbers[name], self.delivered[name] = number, scene
-                self.current[name] = replace(scene, model=load_model(oriented)) if oriented else scene
+                self.current[name] = oriented(scene, load_model(adjusted)) if adjusted else scene
 
     def _dump(self, raster: Raster) -> str:
-        file = raster.file
-        layout = {"member": file.member, "bil": file.bil and asdict(file.bil), "bands": raster.bands}
-        contents = {"tiles": [asdict(tile) for tile in file.tiles], "identity": raster.identity}
-        return json.dumps(paths.stored(file.path, self._database.path) | layout | contents)
+        return json.dumps(image_record(raster, self._database.path))
 
-    def _raster(self, text: str) -> Raster:
-        record = json.loads(text)
-        bil = BilLayout(**record["bil"]) if record["bil"] else None
-        tiles = tuple(Tile(**tile) for tile in record.get("tiles", ()))
-        file = ImageFile(paths.restored(record, self._database.path), record["member"], bil, tiles)
-        return Raster(file, tuple(record["bands"]), record["identity"])
+    def _store_details(self, scene: Scene) -> None:
+        self._database.store_setting(
+            _DETAILS + scene.name, details_record(scene, self._database.path) or None
+        )
+
+
+def _moved(scene: Scene, files: Mapping[str, ImageFile]) -> Scene:
+    if scene.multispectral and scene.multispectral.name in files:
+        scene = replace(scene, multispectral=_moved(scene.multispectral, files))
+    if scene.name in files:
+        old = scene.raster
+        scene = replace(scene, raster=Raster(files[scene.name], old.given_bands, old.expected, old.obscured))
+    return scene
+
+
+def _without_damaged_half(scene: Scene) -> Scene:
+    """Stereo does not need the colours."""
+    if half := scene.multispectral:
+        try:
+            half.raster.read(half.width - 1, half.height - 1, 1, 1)
+            half.raster.identity  # noqa: B018
+        except DvpspotError as error:
+            return replace(scene, multispectral=None, notes=(*scene.notes, f"It has no colours: {error}"))
+    return scene
+
+
+def _halves_named_apart(scenes: Sequence[Scene], taken: set[str]) -> list[Scene]:
+    taken, named = taken | {scene.name for scene in scenes}, []
+    for scene in scenes:
+        half = scene.multispectral
+        while half and half.name in taken:
+            half = replace(half, name=f"{scene.name}-{half.name}")
+        taken |= {half.name} if half else set()
+        named.append(replace(scene, multispectral=half))
+    return named
 
 
 def _folded(name: str) -> str:

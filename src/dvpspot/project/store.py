@@ -11,6 +11,7 @@ from pyproj.exceptions import CRSError
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC, FeatureClass
+from dvpspot.formats.scenes.bundles import bundled
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.imagery.scene import Scene
@@ -59,7 +60,7 @@ class ProjectStore:
             raise DvpspotError(f"{path} must end in {SUFFIX}: a project is a GeoPackage.")
         if path.exists():
             raise DvpspotError(f"{path} already exists: choose another name, or open it.")
-        scenes = checked_block(scenes)
+        scenes = checked_block(bundled(scenes))
         centre = centre_of(scenes)
         ground = GroundSystem.parse(crs or local_utm(*centre), heights, centre)
         with staged(path) as scratch, closing(Database(scratch, create=True, known_as=path)) as database:
@@ -90,7 +91,7 @@ class ProjectStore:
         if output.resolve() in overwriting.journals(self.path):
             raise overwriting.refusal(output, output, "the project's journal")
         if any(path.is_file() for path in overwriting.written_with(output)):
-            images = [path for scene in self.scenes.current.values() for path in scene.raster.file.paths]
+            images = [path for scene in self.scenes.images.values() for path in scene.raster.file.paths]
             overwriting.guard(output, (*inputs, *self._remembered_files(new_dem)), images)
 
     def _remembered_files(self, new_dem: bool) -> Iterator[Path | None]:

@@ -45,6 +45,10 @@ class Lattice:
             scene.raster.survey()
             if not len(pixels := scene.raster.data_pixels(10**5)):
                 raise DvpspotError(f"{scene.raster.file} is blank: every pixel is no-data.")
+            if not scene.raster.data_map(clear=True).any():
+                raise DvpspotError(
+                    f"The vendor's masks leave nothing of {scene.name} to match: it is all cloud."
+                )
             rim = pixels[np.unique([each(pixels @ way) for way in _WAYS for each in (np.argmin, np.argmax)])]
             places = pair.to_model(eye, rim, centre[2])[:, :2]
             slack = 3 * 2**scene.raster.thumbnail_level * pair.pixel_size_m

@@ -7,13 +7,14 @@ import time
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 import platformdirs
 
+from dvpspot.imagery.colour_half import dumped
 from dvpspot.imagery.scene import Scene
-from dvpspot.sensors.records import dump_model
 
 Arrays = dict[str, np.ndarray]
 _KEPT_S = 14 * 86400
@@ -51,8 +52,19 @@ class TileStore:
 
 def fingerprints(scenes: Iterable[Scene]) -> list[object]:
     """What tells these pixels under this geometry from any others."""
-    statuses = ((scene, scene.raster.file.path.stat()) for scene in scenes)
     return [
-        (str(scene.raster.file), each.st_size, each.st_mtime_ns, dump_model(scene.model))
-        for scene, each in statuses
+        (
+            str(scene.raster.file),
+            [
+                (each.st_size, each.st_mtime_ns)
+                for each in map(Path.stat, _with_masks(scene.raster.file.paths))
+            ],
+            dumped(scene.model),
+            scene.raster.obscured and scene.raster.obscured.wkb,
+        )
+        for scene in scenes
     ]
+
+
+def _with_masks(images: list[Path]) -> list[Path]:
+    return [*images, *filter(Path.is_file, (Path(f"{image}.msk") for image in images))]

@@ -47,15 +47,22 @@ class _ImageDialog(JobDialog):
 class _DrapingDialog(_ImageDialog):
     def __init__(self, session: Session, title: str, introduction: str) -> None:
         super().__init__(session, title, introduction)
-        scenes = {name: name for name in self.project.scenes.current}
-        self.scene = self.row("Scene", fields.choice({"The one nearest the vertical": None, **scenes}))
+        scenes = {name: name for name in self.project.scenes.images}
+        bundle = any(scene.multispectral for scene in self.project.scenes.current.values())
+        default = f"The {'bundle' if bundle else 'one'} nearest the vertical"
+        self.scene = self.row("Scene", fields.choice({default: None, **scenes}))
         self.multiband = self.row("Colours from", PathField("Multiband scene", ""))
-        self.multiband.edit.setPlaceholderText("To pan-sharpen: a scene's name or file")
+        hint = "The scene's own bundle" if bundle else "To pan-sharpen: a scene's name or file"
+        self.multiband.edit.setPlaceholderText(hint)
+        self.panchromatic = self.row("", QCheckBox("Panchromatic only"))
+        self.panchromatic.toggled.connect(self.multiband.setDisabled)
+        self.form.setRowVisible(self.panchromatic, bundle)
         self.area = self.row("Area", fields.AreaField(session.plotter))
 
     def _drape(self, crs: str | None = None) -> Drape:
-        sources = self.scene.currentData(), self.multiband.path, *self.dem.chosen
-        return Drape(*sources, bounds=self.area.bounds(crs), crs=crs)
+        grey = self.panchromatic.isChecked()
+        sources = self.scene.currentData(), None if grey else self.multiband.path, *self.dem.chosen
+        return Drape(*sources, bounds=self.area.bounds(crs), crs=crs, panchromatic=grey)
 
 
 class OrthoDialog(_DrapingDialog):

@@ -17,6 +17,7 @@ from PyQt6.QtWidgets import (
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scenes
+from dvpspot.formats.scenes.bundles import bundled
 from dvpspot.geodesy.ground import local_utm
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.errors import sentence_for
@@ -154,7 +155,7 @@ class AddScenesDialog(ScenesDialog):
 
 def _joining(held: list[Scene], new: list[Scene]) -> list[Scene]:
     """The new scenes, checked with the block. Those of the project keep their names."""
-    joining = checked_block([*held, *new])[len(held) :]
+    joining = checked_block([*held, *bundled(new)])[len(held) :]
     if taken := {scene.name for scene in held} & {scene.name for scene in joining}:
         raise DvpspotError(f"The project already has a scene {taken.pop()}: rename the new one's file.")
     return joining

@@ -34,7 +34,7 @@ def orthoimage(
 ) -> Iterator[tuple[DatasetReader, Georeference]]:
     with ExitStack() as stack:
         if path is None:
-            scenes = [name for name, scene in project.scenes.current.items() if len(scene.raster.bands) > 1]
+            scenes = [name for name, scene in project.scenes.images.items() if len(scene.raster.bands) > 1]
             if multiband and not scenes:
                 raise DvpspotError(
                     f"{project.path.name} has no multiband scene: name a multiband orthoimage to search."
@@ -53,6 +53,7 @@ def orthoimage(
                 resolution_m=resolution_m,
                 bounds=bounds,
                 crs=system.crs.to_wkt(),
+                panchromatic=True,
             )
             make_ortho(project, path, drape, progress=part(progress, 0.3, 1.0))
         image, georeference = open_orthoimage(path)

@@ -25,11 +25,15 @@ from dvpspot.terrain.registration import registered
 from dvpspot.terrain.stereomate import Parallax
 
 _FINEST_PX = 0.1
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
 class Drape:
-    """Which image goes on which DEM. `multiband` is a scene's name or a delivery's path."""
+    """Which image goes on which DEM. `multiband` is a scene's name or a delivery's path.
+
+    By default it is the scene's own colour half, unless `panchromatic`.
+    """
 
     scene: str | None = None
     multiband: str | Path | None = None
@@ -38,6 +42,7 @@ class Drape:
     resolution_m: float | None = None
     bounds: Sequence[float] | None = None
     crs: str | None = None
+    panchromatic: bool = False
 
 
 def make_ortho(
@@ -79,12 +84,18 @@ def prepared(
     """The orthoimage, not yet computed, and what the user should be told about it."""
     with ExitStack() as stack:
         dem = stack.enter_context(open_dem(project, drape.dem, drape.dem_heights))
+        if drape.multiband and drape.panchromatic:
+            raise DvpspotError(
+                "An image is either panchromatic or has a multiband scene: ask for one of them."
+            )
         multiband = _multiband(project, drape.multiband) if drape.multiband else None
-        if multiband and multiband not in project.scenes.current.values():
+        if multiband and multiband not in project.scenes.images.values():
             stack.callback(multiband.raster.close)
         project.guard(output, *dem.files, *(multiband.raster.file.paths if multiband else []))
         scenes = (
-            [project.scenes.named(drape.scene)] if drape.scene else _by_incidence(project, bool(multiband))
+            [project.scenes.named(drape.scene, halves=True)]
+            if drape.scene
+            else _by_preference(project, multiband, drape.panchromatic)
         )
         (scene, cover), system = _first_covered(scenes, dem), project.ground.variant(drape.crs)
         pixel_m, height_m = cover.viewing.mean_pixel_size_m, float(np.median(cover.places[:, 2]))
@@ -100,10 +111,15 @@ def prepared(
             notes.append(f"{scene.name} is not oriented, so the image carries its metadata's error.")
         image = Orthoimage(grid, resolution_m, dem, Source.of(scene, height_m))
         stack.callback(image.close)
+        colours: tuple[Scene, Cover] | None
         if multiband:
-            bands = Source.of(multiband, height_m)
+            colours = multiband, _first_covered([multiband], dem)[1]
+        else:
+            colours = None if drape.panchromatic else _own_colours(scene, cover, dem, notes)
+        if colours:
+            bands = Source.of(colours[0], height_m)
             stack.callback(bands.scene.raster.close)
-            image = _sharpened(project, image, bands, _first_covered([multiband], dem)[1], notes)
+            image = _sharpened(project, image, bands, colours[1], notes)
         yield image, cover, notes
 
 
@@ -114,21 +130,42 @@ def _first_covered(scenes: Sequence[Scene], dem: Dem) -> tuple[Scene, Cover]:
     raise DvpspotError(f"{dem.path} has no heights under {' or '.join(each.name for each in scenes)}.")
 
 
-def _by_incidence(project: ProjectStore, panchromatic: bool) -> list[Scene]:
-    return sorted(
-        project.scenes.current.values(),
-        key=lambda each: (
-            panchromatic and len(each.raster.bands) > 1,
-            Viewing.of(each.model, each.model.nominal_height_m).incidence_deg,
-        ),
-    )
+def _by_preference(project: ProjectStore, multiband: Scene | None, panchromatic: bool) -> list[Scene]:
+    """Those that have the colours wanted, then those nearest the vertical."""
+
+    def rank(scene: Scene) -> tuple[bool, bool, float]:
+        own = (
+            scene.multispectral is multiband if multiband else bool(scene.multispectral) and not panchromatic
+        )
+        incidence_deg = Viewing.of(scene.model, scene.model.nominal_height_m).incidence_deg
+        return not own, bool(multiband) and len(scene.raster.bands) > 1, incidence_deg
+
+    return sorted(project.scenes.current.values(), key=rank)
+
+
+def _own_colours(scene: Scene, cover: Cover, dem: Dem, notes: list[str]) -> tuple[Scene, Cover] | None:
+    """The scene's colour half. Nobody named it, so the image is made without one that cannot serve."""
+    if not (half := scene.multispectral):
+        return None
+    try:
+        colours = _first_covered([half], dem)
+    except DvpspotError as error:
+        notes.append(f"The image is panchromatic, without the colours of {half.name}. {error}")
+        return None
+    if (share := half.raster.has_data(to_pixels(half.model, cover.places)).mean()) < _NEARLY_ALL:
+        notes.append(
+            f"{half.name} covers only {share:.0%} of {scene.name}, and the rest is blank: "
+            "--panchromatic gives all of it."
+        )
+    return colours
 
 
 def _multiband(project: ProjectStore, name: str | Path) -> Scene:
-    if str(name) in project.scenes.current or not Path(name).exists():
-        return project.scenes.named(str(name))
+    if str(name) in project.scenes.images or not Path(name).exists():
+        return project.scenes.named(str(name), halves=True)
     scene = open_scene(name)
-    files = {str(each.raster.file): each for each in project.scenes.current.values()}
+    scene = scene.multispectral or scene
+    files = {str(each.raster.file): each for each in project.scenes.images.values()}
     return files.get(str(replace(scene.raster.file, path=scene.raster.file.path.resolve())), scene)
 
 

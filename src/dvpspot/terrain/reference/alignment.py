@@ -43,7 +43,7 @@ class Alignment:
         return pixels + self.correction[0] + pixels @ self.correction[1:]
 
     def sees(self, points: Floats) -> Bools:
-        return self.scene.raster.has_data(self.pixels(points))
+        return self.scene.raster.has_data(self.pixels(points), clear=True)
 
     def spread(self, count: int, step_m: float) -> Floats:
         """At most `count` places that the scene shows, far enough apart to be matched independently."""
