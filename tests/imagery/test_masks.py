@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 from numpy.testing import assert_array_equal
 from orthoimages import hills, read, reunion_dem, write
@@ -68,6 +69,14 @@ def test_what_a_mask_hides_is_no_data(real, tmp_path, kind, form):
                 archive.write(path, path.name)
         image = ImageFile(tmp_path / "all.zip", "0.tif")
     assert_fill_is_no_data(Raster(image), values)
+
+
+def test_an_alpha_band_outlasts_lossy_compression(real, tmp_path):
+    values = np.clip(real[0] // 3, 1, 255).astype(np.uint8)
+    alpha = np.broadcast_to(np.where(np.arange(1024) < FILL, 0, 255), values.shape).astype(np.uint8)
+    source = write(tmp_path / "rgba.tif", np.array([values, values, values, alpha]))
+    rasterio.shutil.copy(source, tmp_path / "rgba.jp2", "JP2OpenJPEG", QUALITY=5, **{"1BIT_ALPHA": "NO"})
+    assert_array_equal(np.isfinite(Raster(ImageFile(tmp_path / "rgba.jp2")).read_whole(0)[..., 0]), alpha > 0)
 
 
 def test_a_tile_with_no_mask_is_whole_beside_one_that_has(real, tmp_path):

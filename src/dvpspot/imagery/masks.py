@@ -21,15 +21,19 @@ _FRACTION_BITS = 8
 @dataclass(frozen=True)
 class FileMask:
     masked_bands: tuple[int, ...]  # whose GDAL masks are read
-    alpha_bands: tuple[int, ...]
+    alpha_bands: dict[int, float]  # each with its value for full opacity
 
     def __bool__(self) -> bool:
         return bool(self.masked_bands or self.alpha_bands)
 
     def hidden(self, dataset: DatasetReader, window: Window, shape: tuple[int, int]) -> Bools:
-        layers = [dataset.read_masks(band, window=window, out_shape=shape) for band in self.masked_bands]
-        layers += [dataset.read(band, window=window, out_shape=shape) for band in self.alpha_bands]
-        return np.asarray(~np.logical_and.reduce([layer > 0 for layer in layers]))
+        hidden = [dataset.read_masks(band, window=window, out_shape=shape) == 0 for band in self.masked_bands]
+        # Not just 0: lossy compression leaves ripples in the transparent part.
+        hidden += [
+            dataset.read(band, window=window, out_shape=shape) < opaque / 2
+            for band, opaque in self.alpha_bands.items()
+        ]
+        return np.asarray(np.logical_or.reduce(hidden))
 
 
 def masked_bands(dataset: DatasetReader, bands: tuple[int, ...]) -> tuple[int, ...]:
@@ -39,18 +43,22 @@ def masked_bands(dataset: DatasetReader, bands: tuple[int, ...]) -> tuple[int, .
     return masked[:1] if shared else masked
 
 
-def alpha_bands(dataset: DatasetReader) -> tuple[int, ...]:
+def alpha_bands(dataset: DatasetReader) -> dict[int, float]:
     """The tag is not enough: GDAL gives it to the fourth band of any 8-bit TIFF, infrared or not."""
     tagged = (band for band, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha)
-    return tuple(band for band in tagged if band > 1 and _holds_opacity(dataset, band))
+    return {band: opaque for band in tagged if band > 1 and (opaque := _full_opacity(dataset, band))}
 
 
-def _holds_opacity(dataset: DatasetReader, band: int) -> bool:
+def _full_opacity(dataset: DatasetReader, band: int) -> float | None:
+    """None if the band holds something else."""
     picture, values = probed(dataset, (1, band), _PROBES)
     if not len(values := values[values > 0]):
-        return len(np.unique(picture)) == 1  # only fill was met; under a picture, the band is just empty
+        # Only fill was met; or, under a picture, the band is just empty.
+        return 1.0 if len(np.unique(picture)) == 1 else None
     opaque = float(values.max())
-    return bool(np.log2(opaque + 1) % 1 == 0 and (values == opaque).mean() >= _OPAQUE_SHARE)
+    return (
+        opaque if np.log2(opaque + 1) % 1 == 0 and (values >= 0.98 * opaque).mean() >= _OPAQUE_SHARE else None
+    )
 
 
 def covered(area: shapely.Geometry, col: int, row: int, cols: int, rows: int, level: int) -> Bools:
