@@ -60,7 +60,7 @@ def test_a_failure_leaves_the_previous_orientation(run, refused, block):
 
 def test_nothing_to_orient_with(run, refused, project):
     refused("nothing to orient with", "orient", project)
-    refused("no orbit", "orient", project, "--model", "orbit-attitude")
+    refused("nothing to orient with", "orient", project, "--model", "orbit-attitude")
     Path("m.csv").write_text("id,scene,col,row\n1,img1,5,5\n")
     run("points", "import", project, "--measurements", "m.csv")
     refused("nothing to orient with", "orient", project)

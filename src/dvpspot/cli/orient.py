@@ -18,14 +18,15 @@ _LISTED = 20
 @click.option(
     "--model",
     type=click.Choice(["orbit-attitude", "toutin", "rpc"]),
-    help="Default: the one that each scene was delivered with.",
+    help="Default: the one that each scene was delivered with. For a scene with RPCs alone, "
+    "orbit-attitude recovers the orbit from them.",
 )
 @click.option(
     "--solve",
     metavar="SET",
     default="default",
     help="The corrections. For an orbit: default, bias, drift, oa-2, full, or a list such as "
-    "position:0,yaw:2. For RPCs: default, shift or affine.",
+    "position:0,yaw:2. For RPCs: default, shift or affine. For a block of both, one of each: drift,affine.",
 )
 @click.option(
     "--blunders",
@@ -58,6 +59,11 @@ def orient(path: Path, as_json: bool, move_features: bool, **settings: Any) -> N
 
 def print_orientation(result: dict[str, Any]) -> None:
     click.echo(f"Oriented {', '.join(result['scenes'])} ({result['model']}, {result['solve']})")
+    if result["recovered"]:
+        click.echo(f"  Orbit and attitude recovered from the RPCs: {', '.join(result['recovered'])}")
+    if len({scene["solve"] for scene in result["scenes"].values()}) > 1:
+        sets = (f"{name} {scene['solve']}" for name, scene in result["scenes"].items())
+        click.echo(f"  Corrections: {'; '.join(sets)}")
     rows: list[tuple[str, ...]] = [("RMS", "Points", "X (m)", "Y (m)", "Z (m)", "Image (px)")]
     for role, count in result["counts"].items():
         axes = result["rms"].get(role) or {}

@@ -16,6 +16,7 @@ MISPLACED = "Its coordinates are far from where it was measured."
 
 _RAYS_A_KNOT = 4
 _LISTED = 8
+_USUAL_RADII_M = (6.7e6, 7.6e6)
 _FAR_SIGMAS = 5.0
 _POOR_SIGMA0 = 2.0
 _STANDS_OUT = 6.0  # times the median, which is four sigmas
@@ -59,6 +60,11 @@ def of_solution(
                 f"The {steady(unknowns[i].start).kind} model holds {scenes[i]} only to "
                 f"{unknowns[i].misfit_px:.2f} px, not {MISFIT_LIMIT_PX} px: its delivered model is better."
             )
+    if odd := [scenes[i] for i in seen if _has_odd_orbit(unknowns[i])]:
+        warnings.append(
+            f"The orbit recovered for {listed(odd)} fits the RPCs, but is at no usual satellite's height: "
+            "its elements mean little."
+        )
     sizes = {scenes[i]: float(np.abs(bundle.values[unknowns[i].columns]).max()) for i in seen}
     if far := [name for name, size in sizes.items() if size > _FAR_SIGMAS]:
         warnings.append(
@@ -76,6 +82,13 @@ def of_solution(
             "the sigmas may be too small, or the corrections too few."
         )
     return warnings
+
+
+def _has_odd_orbit(unknowns: Unknowns) -> bool:
+    if not (unknowns.orbit and unknowns.orbit.acquisition.recovered):
+        return False
+    low, high = _USUAL_RADII_M
+    return not low < np.linalg.norm(unknowns.orbit.acquisition.ephemeris.positions_m[0]) < high
 
 
 def of_jitter(scenes: Sequence[str], unknowns: Sequence[Unknowns], ray_scenes: Ints, held: bool) -> list[str]:

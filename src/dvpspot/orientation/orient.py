@@ -48,6 +48,7 @@ def orient(
         )
     scenes = list(delivered)
     unknowns = block_unknowns(delivered, settings, ground, segments)
+    segments = [each for each in segments if any(own.segment is each for own in unknowns)]
     everything = Observations.of(points, scenes, ground)
     on = np.array([name not in points.off for name in everything.ids], bool)
     starts = [each.start for each in unknowns]
@@ -99,7 +100,7 @@ def orient(
         residuals.y_parallax_px(used),
         residuals.by_pair(used, scenes),
         {
-            scenes[i]: _scene_result(scenes[i], delivered[scenes[i]], unknowns[i], precision)
+            scenes[i]: _scene_result(scenes[i], unknowns[i], precision)
             | {"rms_px": residuals.rms_px(used, i)}
             for i in seen
         },
@@ -150,9 +151,7 @@ def _precision(scenes: Mapping[str, tuple[Unknowns, SensorModel]], bundle: Bundl
     )
 
 
-def _scene_result(
-    name: str, delivered: SensorModel, unknowns: Unknowns, precision: Precision
-) -> dict[str, Any]:
+def _scene_result(name: str, unknowns: Unknowns, precision: Precision) -> dict[str, Any]:
     model = precision.models[name]
     sigmas = np.sqrt(np.diag(precision.covariance)[precision.columns(name)].clip(0))
     priors = np.linalg.norm(unknowns.basis, axis=1)
@@ -160,10 +159,12 @@ def _scene_result(
         model.parameter_names, model.parameters, unknowns.start.parameters, sigmas, priors, strict=True
     )
     rigid = steady(model)
-    orbit = rigid if isinstance(rigid, OrbitAttitudeModel) else delivered
+    orbit = rigid if isinstance(rigid, OrbitAttitudeModel) else unknowns.orbit
     jitter = model.rms_px if isinstance(model, JitteredModel) else None
     return {
         "model": rigid.kind,
+        "recovered": bool(orbit and orbit.acquisition.recovered),
+        "solve": unknowns.solve,
         "jitter_px": jitter and dict(zip(("across", "along"), jitter, strict=True)),
         "misfit_px": round(unknowns.misfit_px, 4),
         "parameters": [
@@ -178,7 +179,7 @@ def _scene_result(
             for (title, unit), value, start, sigma, prior in islice(rows, len(rigid.parameters))
             if prior > 0
         ],
-        "orbit": asdict(osculating_elements(orbit)) if isinstance(orbit, OrbitAttitudeModel) else None,
+        "orbit": asdict(osculating_elements(orbit)) if orbit else None,
     }
 
 

@@ -63,6 +63,11 @@ class Orientation:
     def rejected(self) -> list[str]:
         return [name for name, point in self.points.items() if point.status == "rejected"]
 
+    @property
+    def recovered(self) -> list[str]:
+        """The scenes whose orbit was recovered from their RPCs."""
+        return [name for name, scene in self.scenes.items() if scene["recovered"]]
+
     def count(self, role: str) -> int:
         """Of the points that took part, or were checked."""
         return sum(
@@ -75,6 +80,7 @@ class Orientation:
         return asdict(self.settings) | {
             "segments": self.segments,
             "model": kinds.pop() if len(kinds) == 1 else "mixed",
+            "recovered": self.recovered,
             "counts": {role: self.count(role) for role in ("control", "check", "tie")},
             "rms": self.rms,
             "rms_px": self.rms_px,

@@ -27,7 +27,7 @@ class OrbitElements:
 def osculating_elements(model: OrbitAttitudeModel) -> OrbitElements:
     """At the middle row, with the model's corrections."""
     acquisition = model.acquisition
-    times = acquisition.time_s(np.full(3, (model.rows - 1) / 2)) + np.array([-_STEP_S, 0, _STEP_S])
+    times = acquisition.time_s(np.full(3, (acquisition.rows - 1) / 2)) + np.array([-_STEP_S, 0, _STEP_S])
     positions, stated = acquisition.ephemeris.at(times)
     shifts = np.vander(times, 3, increasing=True) @ model.correction[:3].T
     before, position, after = positions + np.einsum("nij,nj->ni", orbital_frames(positions, stated), shifts)

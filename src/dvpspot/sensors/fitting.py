@@ -12,6 +12,12 @@ _USUAL_HEIGHTS_M = (0.0, 3000.0)
 _CHECK_GRID = (8, 37, 3)
 
 
+class NoLineScannerError(DvpspotError):
+    def __init__(self, reason: str, scene: str = "this scene") -> None:
+        super().__init__(f"No line scanner in orbit fits {scene}, so it needs the rpc model: {reason}.")
+        self.reason = reason
+
+
 def likely_heights_m(model: SensorModel) -> tuple[float, float]:
     """Where the ground is likely to be: the inner half of the model's range, if it has one of its own."""
     if model.height_range_m == EARTH_HEIGHTS_M and not model.nominal_height_m:

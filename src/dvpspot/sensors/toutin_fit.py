@@ -10,7 +10,6 @@ import numpy as np
 from pyproj import CRS
 
 from dvpspot.arrays import Floats
-from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ellipsoid import normal, radii, to_cartesian
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.sensors import fitting
@@ -46,7 +45,7 @@ def fit_toutin(
         if local.misfit_px < max(fitting.MISFIT_LIMIT_PX, fitted.misfit_px / 2):
             fitted = local
     if not np.isfinite(fitted.misfit_px):
-        raise DvpspotError("The Toutin model cannot describe this scene: it is not that of a line scanner.")
+        raise fitting.NoLineScannerError("the Toutin model cannot describe it")
     return fitted
 
 

@@ -9,7 +9,8 @@ from dvpspot.gui.commands import Actions
 from dvpspot.gui.theme import BAD, GOOD, WARNING
 from dvpspot.gui.widgets import plain_label
 from dvpspot.orientation.blunders import METHODS
-from dvpspot.orientation.priors import JITTER_ROWS, MODELS, ORBIT_SETS, RPC_SETS
+from dvpspot.orientation.choices import MODELS, offered_sets
+from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.orientation.result import Orientation, Settings
 from dvpspot.orientation.segments import find_segments
 from dvpspot.plotter.orienting.solver import Solver
@@ -57,15 +58,14 @@ class SolutionPanel(QWidget):
         self._offer(solver.settings)
 
     def _sets(self, model: str | None) -> list[str]:
-        """The corrections that suit every scene."""
-        kinds = {model or scene.model.kind for scene in self._project.scenes.delivered.values()}
-        return (
-            [*ORBIT_SETS] if kinds == {"orbit-attitude"} else [*RPC_SETS] if kinds == {"rpc"} else ["default"]
-        )
+        return offered_sets([scene.model for scene in self._project.scenes.delivered.values()], model)
 
     def _offer(self, settings: Settings) -> None:
         self.jitter.setChecked(settings.jitter_rows is not None)
         self.segments.setChecked(settings.segments)
+        titles = dict(_TITLES)
+        if any(scene.model.kind == "rpc" for scene in self._project.scenes.delivered.values()):
+            titles["orbit-attitude"] = "Recovered orbit"
         for box, values, chosen in (
             (self.model, [None, *MODELS], settings.model),
             (self.corrections, self._sets(settings.model), settings.solve),
@@ -74,7 +74,7 @@ class SolutionPanel(QWidget):
             box.clear()
             choices = list(dict.fromkeys([*values, chosen]))  # a script may have stored a set of its own
             for value in choices:
-                box.addItem(_TITLES.get(value) or str(value).capitalize(), value)
+                box.addItem(titles.get(value) or str(value).capitalize(), value)
             box.setCurrentIndex(choices.index(chosen))
 
     def _choose(self) -> None:
@@ -103,6 +103,10 @@ class SolutionPanel(QWidget):
         colour = BAD if self._project.points.current.measurements else WARNING
         notes = [(colour, solver.fault)] if solver.fault else []
         notes += [(WARNING, warning) for warning in (result.warnings if result else ())]
+        if result and result.recovered:
+            notes.append(
+                (GOOD, f"Orbit and attitude recovered from the RPCs: {', '.join(result.recovered)}.")
+            )
         paragraphs = (f"<p style='color: {ink}; margin: 0 0 4px 0'>{escape(text)}</p>" for ink, text in notes)
         self.warnings.setHtml("".join(paragraphs) or "No warnings.")
 
