@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.deliveries import open_model
 from dvpspot.formats.scenes import rpc_files
+from dvpspot.formats.scenes.orbits import preferred_model
 from dvpspot.sensors.elements import osculating_elements
 from dvpspot.sensors.orbit_attitude import OrbitAttitudeModel
 from dvpspot.sensors.platform import Attitude, Ephemeris
@@ -21,6 +21,10 @@ def distances_px(model, rpc):
     pixels = rng.random((500, 2)) * (rpc.cols - 1, rpc.rows - 1)
     heights = rpc.offsets[2] + rpc.scales[2] * rng.uniform(-1, 1, 500)
     return np.hypot(*(project(model, locate(rpc, pixels, heights.clip(-500))) - pixels).T)
+
+
+def positions(acquisition):
+    return acquisition.ephemeris.at(acquisition.time_s(np.linspace(0, acquisition.rows - 1, 3)))[0]
 
 
 @pytest.fixture(scope="module")
@@ -54,17 +58,13 @@ def test_the_satellites_own_orbit_is_found(data, file, altitude_km, inclination_
     assert line_us is None or own.line_period_s * 1e6 == pytest.approx(line_us, rel=0.005)
 
 
-def test_the_position_is_the_delivered_one(data):
-    delivered = open_model(data / "spot-metadata/spot2-19980314.DIM")
-    steady = OrbitAttitudeModel(
-        replace(delivered.acquisition, attitude=Attitude(np.zeros(1), np.zeros((1, 3))))
+def test_the_position_is_the_one_that_airbus_delivers(data):
+    folder = data / "deliveries/pleiades-1a-primary/IMG_PHR1A_P_001"
+    rpc = rpc_files.read_model(next(folder.glob("RPC_*")))
+    own = preferred_model(next(folder.glob("DIM_*")), rpc)[0].acquisition
+    assert (
+        np.linalg.norm(positions(recover_orbit(own.rpc)[0].acquisition) - positions(own), axis=1).max() < 20
     )
-    rows = np.array([0.0, 3000, 5999])
-    found, true = (
-        each.ephemeris.at(each.time_s(rows))[0]
-        for each in (recover_orbit(fit_rpc(steady)[0])[0].acquisition, steady.acquisition)
-    )
-    assert np.linalg.norm(found - true, axis=1).max() < 50
 
 
 @pytest.mark.parametrize("signs", [(-1, 1), (1, -1), (-1, -1)])

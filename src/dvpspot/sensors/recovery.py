@@ -31,6 +31,8 @@ _RECORD_STEP_S, _MOST_RECORDS, _MARGIN_S = 0.01, 1000, 4.0
 @lru_cache(maxsize=64)  # the window adjusts again at every edit of a point
 def recover_orbit(rpc: RpcModel) -> tuple[OrbitAttitudeModel, float]:
     """The model, and its RMS distance from `rpc` in pixels."""
+    if min(rpc.cols, rpc.rows) < 2:
+        raise fitting.NoLineScannerError("it is one pixel wide")
     heights_m = fitting.likely_heights_m(rpc)
     _, points = fitting.sample(rpc, _COLS, _ROWS, np.linspace(*heights_m, 3))
     ground = to_cartesian(*points.T).reshape(len(_ROWS), len(_COLS), -1, 3)
