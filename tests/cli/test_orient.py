@@ -1,5 +1,6 @@
 import json
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -95,3 +96,8 @@ def test_the_example(data, tmp_path, monkeypatch, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert [line.split()[0] for line in lines if "check RMS" in line] == ["toutin", "orbit-attitude"]
     assert "Oriented and checked" in (tmp_path / "site-toutin.html").read_text("utf-8")
+
+
+def test_info_prints_an_orientation_stored_in_format_1(run, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "project/formats/1", tmp_path / "old")
+    assert "y-parallax" in run("info", "old/project.gpkg").stdout

@@ -59,9 +59,9 @@ def orient(path: Path, as_json: bool, move_features: bool, **settings: Any) -> N
 
 def print_orientation(result: dict[str, Any]) -> None:
     click.echo(f"Oriented {', '.join(result['scenes'])} ({result['model']}, {result['solve']})")
-    if result["recovered"]:
+    if result.get("recovered"):  # a stored orientation may lack this, and the scenes' sets
         click.echo(f"  Orbit and attitude recovered from the RPCs: {', '.join(result['recovered'])}")
-    if len({scene["solve"] for scene in result["scenes"].values()}) > 1:
+    if len({scene.get("solve") for scene in result["scenes"].values()}) > 1:
         sets = (f"{name} {scene['solve']}" for name, scene in result["scenes"].items())
         click.echo(f"  Corrections: {'; '.join(sets)}")
     rows: list[tuple[str, ...]] = [("RMS", "Points", "X (m)", "Y (m)", "Z (m)", "Image (px)")]
