@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 from copy import deepcopy
 from itertools import product
 from pathlib import Path
@@ -82,6 +83,44 @@ def _cut(pixels, tile):
         yield r, c, col, row, pixels[:, row : row + tile[1], col : col + tile[0]]
 
 
+def delivery(data, name, folder):
+    """A copy of a real vendor's folder, with empty images of the sizes that it states."""
+    folder = Path(shutil.copytree(data / "deliveries" / name, folder / name, copy_function=shutil.copyfile))
+    for each in (folder, *folder.rglob("*/")):
+        each.chmod(0o755)
+    for path in list(folder.rglob("*")):
+        if path.suffix.lower() in (".xml", ".dim"):
+            for image, size, count in _stated_images(path, ElementTree.parse(path)):
+                blank(
+                    path.with_name(image),
+                    tuple(map(int, size)),
+                    count=count,
+                    blockxsize=1024,
+                    blockysize=1024,
+                )
+    return folder
+
+
+def _stated_images(path, tree):
+    """A TIFF stands for Airbus's JPEG 2000, which takes minutes to write."""
+    text = lambda tag, node=tree: node.findtext(f".//{tag}")  # noqa: E731
+    if (named := tree.find(".//DATA_FILE_PATH")) is not None:
+        yield named.get("href").replace(".JP2", ".TIF"), (text("NCOLS"), text("NROWS")), int(text("NBANDS"))
+    elif text("WidthInPixels"):
+        yield (
+            f"{path.stem}.tiff",
+            (text("WidthInPixels"), text("HeightInPixels")),
+            len(text("Bands").split(",")),
+        )
+    for band in tree.findall("Image/*"):
+        yield text("ImageFileName", band), (text("Width", band), text("Height", band)), 1
+
+
+def translate(source, target, options):
+    subprocess.run(["gdal_translate", "-q", *options.split(), source, target], check=True)
+    return target
+
+
 def airbus(data, folder, name, pixels, *, sensor="PLEIADES", rpcs=None, tile=(64, 32), suffix=".TIF"):
     """A product's folder; returns its DIM_*.XML. Six bands are split as Neo does. `rpcs` is for Pléiades."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -95,6 +134,7 @@ def airbus(data, folder, name, pixels, *, sensor="PLEIADES", rpcs=None, tile=(64
     rpc.write(folder / f"RPC_{name}.XML")
 
     tree = ElementTree.parse(data / "spot-metadata/spot6-20180915.XML")
+    tree.find("Geometric_Data").remove(tree.find(".//Refined_Model"))  # the orbit of another scene
     for tag, value in zip(("NBANDS", "NROWS", "NCOLS"), pixels.shape, strict=True):
         tree.find(f".//Raster_Dimensions/{tag}").text = str(value)
     tree.find(".//Rational_Function_Model//COMPONENT_PATH").set("href", f"RPC_{name}.XML")

@@ -143,7 +143,7 @@ def test_a_project_keeps_guards_and_finds_every_tile(stereo_bundle, tmp_path):
     moved = stereo_bundle.rename(tmp_path / "moved")
     tile = moved / "IMG_P_002/IMG_P_2_R2C2.TIF"
     with Project.open(tmp_path / "a.gpkg") as project:
-        assert sorted(project.relink(moved)) == ["P_1", "P_2"]
+        assert sorted(project.relink(moved)) == ["MS_1", "MS_2", "P_1", "P_2"]
         assert np.array_equal(pixels_of(project.scenes["P_2"]), texture(1, 1024, 1024))
         with pytest.raises(DvpspotError, match="one of the inputs"):
             project.dem(tile)
@@ -174,6 +174,7 @@ def test_refusals(data, tmp_path, file, old, new, cause):
         open_scene(tmp_path / f"IMG_{NAME}_R1C1.TIF")
 
 
-def test_a_real_product_names_its_missing_rpc_file(data):
-    with pytest.raises(DvpspotError, match=r"RPC_SPOT6_P_201809151819247_SEN_4555226101\.XML is missing"):
-        open_model(data / "spot-metadata/spot6-20180915.XML")
+def test_a_product_with_no_whole_orbit_names_its_missing_rpc_file(data, tmp_path):
+    metadata = shutil.copy(data / "orbits/DIM_PNEO3_202111071029126_PAN_trimmed.XML", tmp_path)
+    with pytest.raises(DvpspotError, match=r"RPC_PNEO3_202111071029126_PAN_SEN.*\.XML is missing"):
+        open_model(metadata)

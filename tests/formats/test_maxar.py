@@ -38,7 +38,7 @@ def test_the_real_xml_agrees_with_gdal(data, product):
         assert (model.cols, model.rows) == SIZE
         assert_agrees(model, rpcs_of(product))
     scene = open_scene(product.with_suffix(".XML"))
-    assert (scene.name, scene.sensor, scene.acquired) == ("wv2", "WV02", "2015-09-30")
+    assert (scene.name, scene.sensor, scene.acquired) == ("wv2", "WV02", "2015-09-30T10:56:56Z")
 
 
 def test_an_rpb_as_gdal_writes_it(product, tmp_path):

@@ -10,17 +10,12 @@ import rasterio
 from numpy.testing import assert_allclose
 from rasterio.rpc import RPC
 from rasterio.transform import Affine
-from vendors import assert_agrees, blank, rpcs_of
+from vendors import assert_agrees, blank, rpcs_of, translate
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_model, open_scene
 
 IKONOS_SIZE = (12668, 10248)
-
-
-def translate(source, target, options):
-    subprocess.run(["gdal_translate", "-q", *options.split(), source, target], check=True)
-    return target
 
 
 def rpcs_of_geom(path):
@@ -192,6 +187,10 @@ def test_a_raw_scene_may_have_a_rough_georeference(reunion, tmp_path):
 
 def test_name_sensor_and_date(data):
     giza, reunion = (open_scene(data / f"pleiades-{name}.tif") for name in ("giza/img1", "reunion/img_01"))
-    assert (giza.name, giza.sensor, giza.acquired) == ("img1", "Pléiades 1B", "2013-02-08")
-    assert (reunion.name, reunion.sensor, reunion.acquired) == ("img_01", "Pléiades 1B", "2013-06-29")
-    assert open_scene(data / "rpc-formats/wv3_20.NTF").acquired == "2002-12-16"
+    assert (giza.name, giza.sensor, giza.acquired) == ("img1", "Pléiades 1B", "2013-02-08T08:36:09Z")
+    assert (reunion.name, reunion.sensor, reunion.acquired) == (
+        "img_01",
+        "Pléiades 1B",
+        "2013-06-29T06:37:14Z",
+    )
+    assert open_scene(data / "rpc-formats/wv3_20.NTF").acquired is None  # it bears GDAL's placeholder

@@ -48,24 +48,25 @@ def info(path: Path, as_json: bool) -> None:
             _print_scene(scene)
     else:
         _print_scene(facts)
-        print_notes(facts.get("notes", ()))
 
 
 def _print_scene(scene: dict[str, Any]) -> None:
+    from dvpspot.project.summary import scene_rows
+
     across, along = scene["pixel_size_m"]
     corners = "  ".join(f"{lon:.5f},{lat:.5f}" for lon, lat in scene["footprint"])
-    state = {True: ", oriented", False: ", not oriented", None: ""}[scene.get("oriented")]
     click.echo(scene["name"] + (" (simulated)" if scene.get("simulated") else ""))
     rows = [
         ("Sensor", scene.get("sensor")),
         ("Acquired", scene.get("acquired")),
         ("Image", scene.get("image")),
+        ("Multispectral", scene["multispectral"]),
         ("Size", f"{scene['width']} x {scene['height']} pixels of {across:.2f} x {along:.2f} m"),
-        ("Model", scene["model"] + state),
-        ("View", f"incidence {scene['incidence_deg']:.1f}°, from azimuth {scene['azimuth_deg']:.1f}°"),
+        *scene_rows(scene),
         ("Footprint", f"{corners} (lon,lat at {scene['footprint_height_m']:.0f} m)"),
     ]
     print_table([(label, text) for label, text in rows if text], "  ")
+    print_notes(scene["notes"])
 
 
 def _print_project(project: dict[str, Any]) -> None:

@@ -1,163 +1,145 @@
-"""From whatever the user points at (a folder, a zip, an image, a metadata file) to its reader."""
+"""From whatever the user points at (a folder, a zip, an image, a metadata file) to its scenes."""
 
 import re
-import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Protocol
 
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.scenes import (
-    airbus_dimap,
-    bundles,
-    entries,
-    maxar,
-    rpc_delivery,
-    rpc_files,
-    rpc_image,
-    scene_file,
-    spot_dimap,
-)
-from dvpspot.formats.scenes.entries import IMAGE_SUFFIXES, Entry
-from dvpspot.imagery.scene import Identity, Scene
-from dvpspot.imagery.sidecars import require_inside
+from dvpspot.formats.scenes import airbus_dimap, bundles, entries, placement, rpc_delivery, rpc_image
+from dvpspot.formats.scenes.contents import Found, contents, reader_of
+from dvpspot.formats.scenes.header import Header, NoSensorModelError
+from dvpspot.formats.scenes.kinds import Kind, kind_of
+from dvpspot.formats.scenes.scene_file import is_scene_file
+from dvpspot.imagery.scene import Scene
 from dvpspot.sensors.model import SensorModel
 
-MAX_SCENES = 200
-_PLANET_MASK = re.compile(r"_udm2?\.", re.IGNORECASE)  # it may carry its scene's RPCs
-
-
-class _Reader(Protocol):
-    """The module of a metadata format."""
-
-    def read_scene(self, metadata: Entry, /) -> Scene: ...
-    def read_model(self, metadata: Entry, /) -> SensorModel: ...
-    def read_identity(self, metadata: Entry, /) -> Identity: ...
+_COLOUR_MARK = re.compile(r"[_-](MSS?\d?|MS-FS|MU[LX]|M[12][AB]S)[_.-]", re.IGNORECASE)
 
 
 def open_scene(path: str | PathLike[str]) -> Scene:
     """Open a raw scene from its folder, zip archive, image or metadata file."""
-    return _scene(_only_file(Path(path)), Path(path))
+    scenes = open_scenes(path)
+    _require_one(scenes, Path(path))
+    return scenes[0]
 
 
 def open_scenes(path: str | PathLike[str]) -> list[Scene]:
-    """Every scene of a delivery. Of a bundle, the panchromatic one."""
-    return [_scene(entry, Path(path)) for entry in _main_files(Path(path))]
+    """Every scene of a delivery. Of a bundle, the panchromatic one, which holds the multispectral."""
+    return _scenes(contents(Path(path)))
 
 
 def open_model(path: str | PathLike[str]) -> SensorModel:
     """Open a scene's geometry alone. A metadata file needs no pixels beside it.
 
-    Pixels are counted as in `open_scene`: in the image, which may be a crop. Only an RPC file with no
+    Pixels are counted as in `open_scene`: in the image, which may be a crop. Only a metadata file with no
     image beside it counts them in the full scene.
     """
-    return _model(_only_file(Path(path)))
+    opened = scenes_or_headers(Path(path))
+    _require_one(opened, Path(path))
+    return opened[0].model
 
 
-def identify(metadata: Path) -> Identity:
+def scenes_or_headers(path: Path) -> Sequence[Scene] | Sequence[Header]:
+    """A delivery's scenes; or, where their pixels cannot be had, what their metadata tells, and why."""
+    found = contents(path)
+    try:
+        return _scenes(found)
+    except DvpspotError as error:
+        if any(each.image for each in found):
+            raise
+        headers = [header for each in found if (header := _header(each))]
+        if not headers:
+            raise
+        if path.is_file() and _is_rpc_alone(path) and (rpc := headers[0].rpc):
+            headers = [replace(headers[0], model=rpc, notes=())]
+        models = [header.model for header in headers]
+        return [
+            each.noting(str(error)) for each in headers if not bundles.is_coarser_twin(each.model, models)
+        ]
+
+
+def identify(metadata: Path) -> Header:
     """What a metadata file alone says of its scene."""
-    entry = _main_file(metadata)
-    return (_reader(entry) or rpc_delivery).read_identity(entry)
+    return (reader_of(metadata) or rpc_delivery).read_header(metadata)
 
 
 def is_metadata(path: Path) -> bool:
-    if not path.is_file() or airbus_dimap.is_volume(path):
-        return False
-    return scene_file.is_scene_file(path) if entries.suffix(path) == ".json" else bool(_reader(path))
+    return path.is_file() and (is_scene_file(path) or kind_of(path) not in (None, Kind.VOLUME))
 
 
-def _reader(entry: Entry) -> _Reader | None:
-    if entries.suffix(entry) == ".dim":
-        return spot_dimap
-    if entries.suffix(entry) == ".json":
-        return scene_file
-    if airbus_dimap.is_product(entry):
-        return airbus_dimap
-    return rpc_delivery if rpc_files.is_rpc_file(entry) else None
+def _is_rpc_alone(path: Path) -> bool:
+    return kind_of(path) is Kind.AIRBUS_RPC or entries.suffix(path) == ".rpb"
 
 
-def _scene(entry: Entry, given: Path) -> Scene:
-    reader = _reader(entry)
-    if reader is airbus_dimap and entries.suffix(given) in IMAGE_SUFFIXES:
-        return airbus_dimap.read_scene(entry, given)
-    return reader.read_scene(entry) if reader else rpc_image.read_scene(entry)
+def _header(found: Found) -> Header | None:
+    """None where the metadata does not stand by itself: an RPC file may have been shifted to its image."""
+    reader = reader_of(found.file)
+    if reader is None or (reader is rpc_delivery and rpc_delivery.lone_image(found.file)):
+        return None
+    return reader.read_header(found.file)
 
 
-def _model(entry: Entry) -> SensorModel:
-    reader = _reader(entry)
-    return reader.read_model(entry) if reader else rpc_image.read_scene(entry).model
+def _scene(found: Found) -> Scene:
+    file, image = found
+    reader = reader_of(file)
+    if reader is None:
+        return rpc_image.read_scene(file)
+    try:
+        return airbus_dimap.read_scene(file, image) if reader is airbus_dimap else reader.read_scene(file)
+    except NoSensorModelError:
+        raise
+    except DvpspotError as fault:
+        if not (image and placement.own_rpc(image)):
+            raise
+        return _noting(rpc_image.read_scene(image), f"{fault} {image.name} opens by its own RPCs.")
 
 
-def _only_file(path: Path) -> Entry:
-    found = _main_files(path)
-    if len(found) > 1:
-        names = ", ".join(str(file).removeprefix(str(path)).lstrip("/\\") for file in found[:4])
-        raise DvpspotError(f"{path} holds {len(found)} scenes ({names}): give one by itself.")
-    return found[0]
-
-
-def _main_files(path: Path) -> list[Entry]:
-    """For each scene, its metadata file; or its image, if that leads to its RPCs."""
-    if not path.exists():
-        raise DvpspotError(f"{path} does not exist.")
-    if path.is_dir():
-        return _scenes_below(path, path)
-    if not path.is_file():
-        raise DvpspotError(f"{path} is neither a file nor a folder.")
-    if airbus_dimap.is_volume(path):
-        return _scenes_below(path.parent, path)
-    if entries.suffix(path) == ".zip":
+def _scenes(found: Sequence[Found]) -> list[Scene]:
+    """Without the masks, previews and maps that have no sensor model. A bundle's colour half may be bad."""
+    scenes, refusals, faults = [], [], []
+    for each in found:
         try:
-            return _scenes_below(entries.archive(path), path)
-        except (zipfile.BadZipFile, OSError, UnicodeError, NotImplementedError) as error:
-            raise DvpspotError(f"{path} is damaged, or is not a zip archive.") from error
-    if entries.suffix(path) == ".xml" and not _reader(path):
-        entries.read_metadata(path)
-        raise DvpspotError(f"{path} is not metadata that dvpspot reads: give the image that it belongs to.")
-    return [_main_file(path)]
-
-
-def _main_file(file: Entry) -> Entry:
-    if reader := _reader(file):
-        is_rpc_xml = reader is rpc_delivery and entries.suffix(file) == ".xml"
-        return (airbus_dimap.describing(file) if is_rpc_xml else None) or file
-    return (
-        spot_dimap.describing(file)
-        or scene_file.describing(file)
-        or airbus_dimap.describing(file)
-        or maxar.describing(file)
-        or file
-    )
-
-
-def _scenes_below(folder: Entry, shown: Path) -> list[Entry]:
-    found: dict[str, Entry] = {}
-    for file in entries.files_below(folder):
-        is_spot = entries.suffix(file) == ".dim" and not airbus_dimap.is_volume(file)
-        is_image = entries.suffix(file) in IMAGE_SUFFIXES and not _PLANET_MASK.search(file.name)
-        if is_spot or is_image or airbus_dimap.is_named_product(file) or scene_file.is_scene_file(file):
-            if isinstance(file, Path) and isinstance(folder, Path):
-                require_inside(file, folder)
-            main = _main_file(file)
-            found[str(main)] = main
-            if len(found) > MAX_SCENES:
-                raise DvpspotError(f"{shown} holds over {MAX_SCENES} scenes or images: name a folder in it.")
-    if not found:
-        raise DvpspotError(f"{shown} holds no scene: no METADATA.DIM, and no TIFF, JPEG 2000 or NITF image.")
-    files = list(found.values())
-    return files if len(files) == 1 else _raw_views(files)
-
-
-def _raw_views(files: list[Entry]) -> list[Entry]:
-    """Without the masks, previews and maps that have no sensor model, and the colour half of each bundle."""
-    models: list[tuple[Entry, SensorModel]] = []
-    refusals = []
-    for file in files:
-        try:
-            models.append((file, _model(file)))
-        except rpc_image.NoSensorModelError as refusal:
+            scenes.append(_scene(each))
+        except NoSensorModelError as refusal:
             refusals.append(refusal)
-    if not models:
+        except DvpspotError as fault:
+            faults.append((each, fault))
+    for each, error in faults:
+        if (finer := _panchromatic_of(each, scenes)) is None:
+            raise error
+        scenes[finer] = _noting(scenes[finer], f"The multispectral image is left out: {error}")
+    if not scenes:
         raise refusals[0]
-    every = [model for _, model in models]
-    return [file for file, model in models if not bundles.is_coarser_twin(model, every)]
+    return _finest(bundles.bundled(scenes))
+
+
+def _finest(scenes: list[Scene]) -> list[Scene]:
+    """IKONOS and KOMPSAT give each colour a file of its own, which is no further view."""
+    models = [scene.model for scene in scenes]
+    return [scene for scene in scenes if not bundles.is_coarser_twin(scene.model, models)]
+
+
+def _panchromatic_of(found: Found, scenes: Sequence[Scene]) -> int | None:
+    """Which scene is the finer half of its bundle: by geometry, or by name where that cannot be read."""
+    if not scenes:
+        return None
+    with suppress(DvpspotError):
+        if reader := reader_of(found.file):
+            model = reader.read_header(found.file).model
+            twins = (i for i, scene in enumerate(scenes) if bundles.is_coarser_twin(model, [scene.model]))
+            return next(twins, None)
+    return 0 if _COLOUR_MARK.search(found.file.name) else None
+
+
+def _noting(scene: Scene, note: str) -> Scene:
+    return replace(scene, notes=(*scene.notes, note))
+
+
+def _require_one(opened: Sequence[Scene] | Sequence[Header], path: Path) -> None:
+    if len(opened) > 1:
+        files = (str(each.raster.file) if isinstance(each, Scene) else each.name for each in opened[:4])
+        names = ", ".join(file.removeprefix(str(path.absolute())).lstrip("/\\") for file in files)
+        raise DvpspotError(f"{path} holds {len(opened)} scenes ({names}): give one by itself.")

@@ -9,11 +9,15 @@ import numpy as np
 from pyproj import CRS
 
 from dvpspot.errors import DvpspotError
+from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.pair import StereoPair, overlapping_pairs
 from dvpspot.sensors.viewing import Viewing, footprint
 
+NEEDS_RAW_LEVEL = (
+    "is map-projected, and its RPCs hold no parallax: stereo needs the raw level of the product."
+)
 _FAR_OUTSIDE_KM = 300  # a UTM zone is often carried a little way into the next
 _KM_PER_DEGREE = 111.2
 
@@ -22,7 +26,10 @@ def checked_block(scenes: Sequence[Scene]) -> list[Scene]:
     """The scenes, each with a name of its own."""
     if not scenes:
         raise DvpspotError("A project needs at least one scene.")
-    for scene in scenes:  # a download that was cut short has lost its last pixel
+    for scene in scenes:
+        if is_map_projected(scene.model):
+            raise DvpspotError(f"{scene.raster.file} {NEEDS_RAW_LEVEL}")
+        # A download that was cut short has lost its last pixel.
         scene.raster.read(scene.width - 1, scene.height - 1, 1, 1)
     outlines = {scene: _outline(scene) for scene in scenes}
     for first, second in combinations(scenes, 2):

@@ -5,13 +5,16 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from dvpspot.errors import DvpspotError
-from dvpspot.formats.deliveries import identify, is_metadata, open_model, open_scenes
+from dvpspot.formats.deliveries import scenes_or_headers
+from dvpspot.formats.scenes.circumstances import Circumstances
+from dvpspot.formats.scenes.header import Header, MapProjectedScene
+from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
-from dvpspot.project.block import area_caveat
+from dvpspot.project.block import NEEDS_RAW_LEVEL, area_caveat
 from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.sensors.jitter import steady
 from dvpspot.sensors.model import SensorModel
+from dvpspot.sensors.orbit_attitude import OrbitAttitudeModel
 from dvpspot.sensors.viewing import Viewing, footprint
 
 
@@ -20,21 +23,18 @@ def describe(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == SUFFIX:
         with closing(ProjectStore(path)) as project:
             return describe_project(project)
-    try:
-        scenes = [describe_scene(scene) for scene in open_scenes(path)]
-        return scenes[0] if len(scenes) == 1 else {"scenes": scenes}
-    except DvpspotError as error:
-        if not is_metadata(path):
-            raise
-        geometry = describe_model(open_model(path))
-        return {**identify(path), "image": None, **geometry, "notes": [str(error)]}
+    scenes = [describe_scene(scene) for scene in scenes_or_headers(path)]
+    return scenes[0] if len(scenes) == 1 else {"scenes": scenes}
 
 
 def describe_model(model: SensorModel) -> dict[str, Any]:
     height = model.nominal_height_m
     viewing = Viewing.of(model, height)
+    plain = steady(model)
     return {
-        "model": steady(model).kind,
+        "model": plain.kind,
+        "recovered": isinstance(plain, OrbitAttitudeModel) and plain.acquisition.recovered,
+        "map_projected": is_map_projected(model),
         "width": model.cols,
         "height": model.rows,
         "incidence_deg": round(viewing.incidence_deg, 3),
@@ -46,14 +46,43 @@ def describe_model(model: SensorModel) -> dict[str, Any]:
     }
 
 
-def describe_scene(scene: Scene) -> dict[str, Any]:
-    return {
+def describe_scene(scene: Scene | Header) -> dict[str, Any]:
+    told = scene.circumstances if isinstance(scene, Header) else scene
+    colour = scene.multispectral if isinstance(scene, Scene) else None
+    elevation, azimuth = (round(angle, 3) for angle in told.sun_deg) if told.sun_deg else (None, None)
+    facts = {
         "name": scene.name,
-        "sensor": scene.sensor,
-        "acquired": scene.acquired,
+        "sensor": told.sensor,
+        "acquired": told.acquired,
         "simulated": scene.simulated,
-        "image": str(scene.raster.file),
-    } | describe_model(scene.model)
+        "image": str(scene.raster.file) if isinstance(scene, Scene) else None,
+        "multispectral": str(colour.raster.file) if colour else None,
+        **describe_model(scene.model),
+        "sun_elevation_deg": elevation,
+        "sun_azimuth_deg": azimuth,
+        "notes": list(scene.notes),
+    }
+    if facts["map_projected"]:
+        view = told.view_deg if isinstance(told, MapProjectedScene | Circumstances) else None
+        facts["incidence_deg"], facts["azimuth_deg"] = (
+            (round(each, 3) for each in view) if view else (None, None)
+        )
+        facts["notes"].insert(0, f"{scene.name} {NEEDS_RAW_LEVEL}")
+    return facts
+
+
+def scene_rows(scene: dict[str, Any]) -> list[tuple[str, str]]:
+    """A described scene's model and angles in words, for the terminal and the window alike."""
+    state = {True: ", oriented", False: ", not oriented", None: ""}[scene.get("oriented")]
+    kind = " (recovered)" * scene["recovered"] + " (map-projected)" * scene["map_projected"]
+    rows = [("Model", scene["model"] + kind + state)]
+    if scene["incidence_deg"] is not None:
+        rows.append(
+            ("View", f"incidence {scene['incidence_deg']:.1f}°, from azimuth {scene['azimuth_deg']:.1f}°")
+        )
+    if (elevation := scene["sun_elevation_deg"]) is not None:
+        rows.append(("Sun", f"elevation {elevation:.1f}°, azimuth {scene['sun_azimuth_deg']:.1f}°"))
+    return rows
 
 
 def describe_project(project: ProjectStore) -> dict[str, Any]:

@@ -178,7 +178,7 @@ def _make_folders(folders: list[Path], mission: Mission) -> None:
 
 def _is_simulated(metadata: Path) -> bool:
     try:
-        return identify(metadata)["simulated"]
+        return identify(metadata).simulated
     except DvpspotError:
         return False
 

@@ -81,6 +81,15 @@ def beside(entry: Entry, *names: str) -> Entry | None:
     return file
 
 
+def is_at_home(file: Entry, neighbour: Entry) -> bool:
+    """Whether a file that nothing names may be looked into: a link that leads elsewhere is passed over."""
+    if not (isinstance(file, Path) and isinstance(neighbour, Path) and file.is_symlink()):
+        return True
+    return any(
+        file.resolve().is_relative_to(each) for each in (file.parent.resolve(), neighbour.resolve().parent)
+    )
+
+
 def image_beside(entry: Entry, name: str) -> Entry | None:
     """The image of that name; or, if it was converted to another format, of that stem."""
     return beside(entry, name, *(PurePosixPath(name).stem + ending for ending in IMAGE_SUFFIXES))

@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes import entries
+from dvpspot.formats.scenes.descriptions import Tags, first
 from dvpspot.formats.scenes.entries import Entry
+from dvpspot.formats.scenes.header import NoSensorModelError
+from dvpspot.formats.scenes.kinds import MAXAR_SUFFIXES, Kind, kind_of
 from dvpspot.formats.scenes.rpc_text import AXES, POLYNOMIALS
 from dvpspot.formats.scenes.xml_document import XmlNode
 from dvpspot.formats.text import decode
 from dvpspot.imagery.image_file import Tile
 
-SUFFIXES = (".rpb", ".imd", ".til")
-
 _STATEMENT = re.compile(r'\b(\w++)[ \t]*+=\s*+(\([^()=]*+\)|"[^"\r\n]*+"|[^;\r\n]*+)')
 _REMARK = re.compile(r"^[ \t]*#.*|/\*[^\n*]*\*/", re.MULTILINE)
 _TILE_MARK = re.compile(r"_R\d+C\d+", re.IGNORECASE)
+_TOLD = ("FIRSTLINETIME", "EARLIESTACQTIME", "MEANSUNEL", "MEANSUNAZ", "SUNEL", "SUNAZ")
 _RPC_NAMES = (
     {f"{axis}OFFSET": f"{axis}_OFF" for axis in AXES}
     | {f"{axis}SCALE": f"{axis}_SCALE" for axis in AXES}
@@ -44,9 +46,11 @@ class _Section:
 
 
 def is_metadata(entry: Entry) -> bool:
-    if entries.suffix(entry) == ".xml":
-        return bool(re.search(r"<isd[\s>]", entries.opening_text(entry)))
-    return entries.suffix(entry) in SUFFIXES
+    return kind_of(entry) in (Kind.MAXAR_XML, Kind.MAXAR_TEXT)
+
+
+def has_orbit(metadata: Entry) -> bool:
+    return is_metadata(metadata) and _holder(metadata, "EPH") is not None
 
 
 def describing(image: Entry) -> Entry | None:
@@ -68,15 +72,14 @@ def read_fields(metadata: Entry) -> dict[str, str]:
     product = imd.first("IMAGEDESCRIPTOR")
     # An ortho-ready 2A lies on a level surface, which its RPCs describe. A standard one lies on a DEM.
     if product.upper().startswith(("ORTHORECT", "STANDARD2A")):
-        raise DvpspotError(
+        raise NoSensorModelError(
             f"{imd.source} is a {product} product, already resampled on a DEM: "
             "stereo needs a Basic (1B) or an Ortho Ready (OR2A) one."
         )
-    if (order := rpb.first("SPECID")).upper() not in ("RPC00B", ""):
-        raise DvpspotError(f"{rpb.source} holds {order[:40]} coefficients: only RPC00B is read.")
-    fields = {
-        "SATELLITEID": imd.first("SATID") or rpb.first("SATID"),
-        "ACQUISITIONDATETIME": imd.first("FIRSTLINETIME") or imd.first("EARLIESTACQTIME"),
+    if rpb.first("SPECID").upper() == "RPC00A":  # other vendors leave a placeholder here
+        raise DvpspotError(f"{rpb.source} holds RPC00A coefficients: only RPC00B is read.")
+    fields = {key: imd.first(key) for key in _TOLD} | {
+        "SATID": imd.first("SATID") or rpb.first("SATID").replace("XXX", ""),
         "BANDS": " ".join(
             name.upper() for name in imd.values("BEGIN_GROUP") if name.upper().startswith("BAND_")
         ),
@@ -93,9 +96,9 @@ def read_fields(metadata: Entry) -> dict[str, str]:
     return fields
 
 
-def shown_bands(fields: dict[str, str], count: int) -> tuple[int, ...] | None:
+def shown_bands(tags: Tags, count: int) -> tuple[int, ...] | None:
     """Red, green and blue: a multispectral product has its bands by wavelength."""
-    bands, wanted = fields.get("BANDS", "").split(), ("BAND_R", "BAND_G", "BAND_B")
+    bands, wanted = first(tags, "BANDS").split(), ("BAND_R", "BAND_G", "BAND_B")
     described = len(bands) == count and set(wanted) <= set(bands)
     return tuple(bands.index(band) + 1 for band in wanted) if described else None
 
@@ -120,21 +123,34 @@ def _are_centred(fields: dict[str, str], cols: int, rows: int) -> bool:
     return abs(centre[0] - cols / 2) < 0.01 * cols and abs(centre[1] - rows / 2) < 0.01 * rows
 
 
+def _holder(metadata: Entry, section: str) -> Entry | None:
+    """The file given if it holds the section, else the namesake that does."""
+    ending, own = f".{section.lower()}", entries.suffix(metadata)
+    namesakes = (entries.beside(metadata, entries.stem(metadata) + each) for each in (ending, ".xml"))
+    for entry in filter(None, (metadata, *namesakes)):
+        if kind_of(entry) is Kind.MAXAR_XML:
+            if XmlNode.parse(entry).all(section):
+                return entry
+        elif entry is metadata:
+            if ending == (own if own in MAXAR_SUFFIXES else ".rpb"):
+                return entry
+        elif entries.suffix(entry) == ending and entries.size_bytes(entry):
+            return entry
+    return None
+
+
 def _section(metadata: Entry, name: str) -> _Section:
-    """From the file given if it holds the section, else from its namesakes."""
-    stem = entries.stem(metadata)
-    for ending in sorted((f".{name.lower()}", ".xml"), key=lambda ending: ending != entries.suffix(metadata)):
-        entry = metadata if ending == entries.suffix(metadata) else entries.beside(metadata, stem + ending)
-        if entry and ending != ".xml":
-            found = _STATEMENT.findall(_REMARK.sub("", decode(entries.read_metadata(entry))))
-            return _Section(str(entry), [(key.upper(), _unwrapped(value)) for key, value in found])
-        if entry and is_metadata(entry) and (nodes := XmlNode.parse(entry).all(name)):
-            statements = [
-                ("BEGIN_GROUP", each.tag) if len(each) else (each.tag.upper(), (each.text or "").strip())
-                for each in nodes[0].element.iter("{*}*")
-            ]
-            return _Section(str(entry), statements)
-    return _Section()
+    entry = _holder(metadata, name)
+    if entry is None:
+        return _Section()
+    if kind_of(entry) is not Kind.MAXAR_XML:
+        found = _STATEMENT.findall(_REMARK.sub("", decode(entries.read_metadata(entry))))
+        return _Section(str(entry), [(key.upper(), _unwrapped(value)) for key, value in found])
+    statements = [
+        ("BEGIN_GROUP", each.tag) if len(each) else (each.tag.upper(), (each.text or "").strip())
+        for each in XmlNode.parse(entry).all(name)[0].element.iter("{*}*")
+    ]
+    return _Section(str(entry), statements)
 
 
 def _unwrapped(value: str) -> str:

@@ -4,15 +4,17 @@ import numpy as np
 from rasterio.io import DatasetReader
 
 from dvpspot.errors import DvpspotError
-from dvpspot.sensors.rpc import RpcModel
 
 
 def is_chip(dataset: DatasetReader) -> bool:
     return "ICHIP_SCALE_FACTOR" in dataset.tags() or "ICHIPB" in dataset.tags(ns="TRE")
 
 
-def chip_model(model: RpcModel, dataset: DatasetReader, source: str) -> RpcModel:
-    """ICHIPB gives four points in the chip (OP) and in the full image (FI); a first pixel's centre is 0.5."""
+def chip_window(dataset: DatasetReader, source: str) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Its corner and its pixel size in the full image.
+
+    ICHIPB gives four points in the chip (OP) and in the full image (FI); a first pixel's centre is 0.5.
+    """
     tags = dataset.tags()
     try:
         chip, full = (
@@ -38,4 +40,4 @@ def chip_model(model: RpcModel, dataset: DatasetReader, source: str) -> RpcModel
         raise DvpspotError(
             f"{source} was cut from an NITF chip, and has lost its place: use the chip itself."
         )
-    return model.cropped(tuple(corner), tuple(step), dataset.width, dataset.height)
+    return (corner[0], corner[1]), (step[0], step[1])

@@ -24,7 +24,7 @@ def read_fields(entry: Entry) -> dict[str, str]:
     text = decode(read_metadata(entry))
     key = value = ""
     for line in text.splitlines():
-        key, colon, value = (part.strip() for part in line.partition(":"))
+        key, colon, value = (part.strip() for part in line.replace("=", ":", 1).partition(":"))
         key, value = key.upper(), _REMARK.sub("", value).strip("\"'")
         if colon and fields.setdefault(key, value) != value and key.startswith(AXES):
             raise DvpspotError(f"{entry} gives {key} twice, with different values.")
@@ -43,9 +43,9 @@ def _looks_cut(entry: Entry, key: str, value: str) -> bool:
         return False
 
 
-def read_model(entry: Entry) -> RpcModel:
-    fields = read_fields(entry)
-    if suffix(entry) != ".geom":
+def model_from_file(fields: dict[str, str], entry: Entry) -> RpcModel:
+    """OSSIM numbers its terms from 00, and may keep them in the older order."""
+    if suffix(entry) != ".geom" and "LINE_NUM_COEFF_00" not in fields:
         return model_from_fields(fields, str(entry))
     numbered = {
         f"{name}_COEFF_{term + 1}": fields.get(f"{name}_COEFF_{old:02d}", "")

@@ -10,14 +10,16 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes import entries
+from dvpspot.formats.scenes.descriptions import tags_from
 from dvpspot.formats.scenes.entries import Entry
+from dvpspot.formats.scenes.header import Header
 from dvpspot.formats.scenes.json_document import JsonNode
 from dvpspot.formats.scenes.scene_geometry import SWAP_AXES, read_geometry, velocity_kind
 from dvpspot.formats.text import decode
 from dvpspot.imagery.raster import Raster
 from dvpspot.imagery.scene import UNKNOWN_SENSOR, Identity, Scene
 from dvpspot.outputs import staged
-from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
+from dvpspot.sensors.orbit_attitude import Acquisition
 
 FORMAT, VERSION = "dvpspot-scene", 1
 GENERIC_NAME = "scene.json"
@@ -57,24 +59,23 @@ def describing(image: Entry) -> Entry | None:
     return None
 
 
-def read_model(metadata: Entry) -> OrbitAttitudeModel:
-    return read_geometry(_parse(metadata))
-
-
-def read_identity(metadata: Entry) -> Identity:
-    return _identity(_parse(metadata), metadata)
+def read_header(metadata: Entry) -> Header:
+    document = _parse(metadata)
+    told = _identity(document, metadata)
+    tags = tags_from([("SENSOR", told["sensor"]), ("ACQUIRED", told["acquired"] or "")])
+    return Header(told["name"], read_geometry(document), tags, simulated=told["simulated"])
 
 
 def read_scene(metadata: Entry) -> Scene:
-    document = _parse(metadata)
-    model, image = read_geometry(document), _image(document, metadata)
+    header, image = read_header(metadata), _image(_parse(metadata), metadata)
+    model = header.model
     raster = Raster(entries.image_file(image))
     if raster.size != (model.cols, model.rows):
         raise DvpspotError(
             f"{image} is {raster.size[0]} × {raster.size[1]} pixels, but {metadata.name} describes "
             f"{model.cols} × {model.rows}: it is cropped, or belongs to another scene."
         )
-    return Scene(model=model, raster=raster, **_identity(document, metadata))
+    return header.scene(raster)
 
 
 def _parse(metadata: Entry) -> JsonNode:

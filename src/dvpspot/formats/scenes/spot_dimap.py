@@ -1,17 +1,24 @@
 """SPOT 1-5 level 1A in DIMAP version 1. DIMAP counts columns, rows and detectors from 1."""
 
+import re
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
+from rasterio.io import DatasetReader
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.scenes import entries
+from dvpspot.formats.scenes import descriptions, entries, kinds, rpc_files
 from dvpspot.formats.scenes.entries import Entry
+from dvpspot.formats.scenes.header import Header, NoSensorModelError
+from dvpspot.formats.scenes.kinds import Kind
+from dvpspot.formats.scenes.placement import Window, own_rpc, recorded_window
 from dvpspot.formats.scenes.xml_document import XmlNode
 from dvpspot.imagery.image_file import BilLayout
 from dvpspot.imagery.raster import Raster
-from dvpspot.imagery.scene import Identity, Scene
+from dvpspot.imagery.scene import Scene
 from dvpspot.sensors.camera import LineCamera
 from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
 from dvpspot.sensors.platform import Attitude, Ephemeris
@@ -20,58 +27,89 @@ SIMULATED_PRODUCER = "dvpspot simulator"
 _ANGLES = ("ROLL", "PITCH", "YAW")
 _SOURCE = "Dataset_Sources/Source_Information/Scene_Source/"
 _STAMP = "Data_Strip/Sensor_Configuration/Time_Stamp/"
+_RESAMPLED_LEVEL = re.compile(r"L?(1B|2[AB]?|3[AB]?|ORTHO.*)", re.IGNORECASE)
+
+
+def holds_geometry(metadata: Entry) -> bool:
+    """Whether it is a raw SPOT scene's. The DIMAP of other products only describes an image that has RPCs."""
+    try:
+        document = XmlNode.parse(metadata)
+        _require_raw_spot(document)
+    except DvpspotError:
+        return False
+    return bool(document.all("Data_Strip") or document.optional(_SOURCE + "MISSION"))
 
 
 def describing(image: Entry) -> Entry | None:
-    generic = ["METADATA.DIM"] if entries.stem(image).upper() == "IMAGERY" else []
-    return entries.beside(image, f"{entries.stem(image)}.dim", *generic)
+    """The DIMAP beside an image that is its own; but not one without geometry, if the image has RPCs."""
+    for metadata in kinds.neighbours(image, Kind.DIMAP_1):
+        named = descriptions.describes(metadata, entries.stem(image))
+        with suppress(DvpspotError):
+            named = named or str(_image(XmlNode.parse(metadata), metadata)) == str(image)
+        if named and (holds_geometry(metadata) or not (rpc_files.of_image(image) or own_rpc(image))):
+            return metadata
+    return None
 
 
-def read_model(metadata: Entry) -> OrbitAttitudeModel:
-    return _model(XmlNode.parse(metadata))
-
-
-def read_scene(metadata: Entry) -> Scene:
+def read_header(metadata: Entry) -> Header:
     document = XmlNode.parse(metadata)
     model = _model(document)
-    return Scene(model=model, raster=_raster(document, metadata, model), **_identity(document, metadata))
-
-
-def read_identity(metadata: Entry) -> Identity:
-    return _identity(XmlNode.parse(metadata), metadata)
-
-
-def _identity(document: XmlNode, metadata: Entry) -> Identity:
     mission, index, instrument, unit, mode = (
         document.optional(_SOURCE + tag)
         for tag in ("MISSION", "MISSION_INDEX", "INSTRUMENT", "INSTRUMENT_INDEX", "SENSOR_CODE")
     )
+    told = {
+        "SENSOR": " ".join(f"{mission or 'SPOT'} {index} {instrument}{unit} {mode}".split()),
+        "ACQUIRED": document.text(_STAMP + "SCENE_CENTER_TIME"),
+    } | {tag: document.optional(_SOURCE + tag) for tag in ("SUN_ELEVATION", "SUN_AZIMUTH")}
     generic = entries.stem(metadata).upper() == "METADATA"
-    return Identity(
-        name=entries.folder_name(metadata) if generic else entries.stem(metadata),
-        sensor=" ".join(f"{mission or 'SPOT'} {index} {instrument}{unit} {mode}".split()),
-        acquired=document.time(_STAMP + "SCENE_CENTER_TIME").strftime("%Y-%m-%dT%H:%M:%SZ"),
+    return Header(
+        entries.folder_name(metadata) if generic else entries.stem(metadata),
+        model,
+        descriptions.tags_from(told.items()),
         simulated=document.optional("Production/DATASET_PRODUCER_NAME") == SIMULATED_PRODUCER,
     )
+
+
+def read_scene(metadata: Entry) -> Scene:
+    document = XmlNode.parse(metadata)
+    _require_raw_spot(document)
+    return _scene(document, metadata, _image(document, metadata))
+
+
+def read_crop(image: Entry) -> Scene | None:
+    """An image of any name that keeps the tie points of a scene in its folder."""
+    for metadata in filter(holds_geometry, kinds.neighbours(image, Kind.DIMAP_1)):
+        document = XmlNode.parse(metadata)
+        with entries.image_file(image).open() as dataset:
+            if _window_by_tie_points(document, dataset):
+                return replace(_scene(document, metadata, image), name=entries.stem(image))
+    return None
 
 
 def _require_raw_spot(document: XmlNode) -> None:
     if document.element.tag != "Dimap_Document":
         raise DvpspotError(f"{document.source} is not a DIMAP file.")
-    level = document.optional("Data_Processing/PROCESSING_LEVEL")
-    level = level or document.optional("Metadata_Id/METADATA_PROFILE").partition("SPOTSCENE_")[2]
-    if level.upper() not in ("1A", ""):
-        raise DvpspotError(
-            f"{document.source} is a level {level} product, already resampled: stereo needs the raw level 1A."
-        )
-    if not level and document.all("Geoposition/Geoposition_Insert"):
-        raise DvpspotError(
+    if document.all("Geoposition/Geoposition_Insert") and not document.all("Data_Strip"):
+        raise NoSensorModelError(
             f"{document.source} is orthorectified or map-projected: stereo needs the raw level 1A."
         )
-    # Other satellites' DIMAP has the same tags for other axes and angles.
+    # Other satellites' DIMAP has the same tags for other axes and angles, and other names for its levels.
     mission = document.optional(_SOURCE + "MISSION")
     if mission and not mission.upper().startswith("SPOT"):
-        raise DvpspotError(f"{document.source} describes a {mission} scene: only SPOT 1-5 DIMAP is read.")
+        raise DvpspotError(
+            f"{document.source} describes a {mission} scene: only SPOT 1-5 is read without RPCs, "
+            "and there are none beside it."
+        )
+    level = document.optional("Data_Processing/PROCESSING_LEVEL")
+    level = level or document.optional("Metadata_Id/METADATA_PROFILE").partition("SPOTSCENE_")[2]
+    if _RESAMPLED_LEVEL.fullmatch(level) or (
+        level != "1A" and document.all("Geoposition/Geoposition_Insert")
+    ):
+        raise NoSensorModelError(
+            f"{document.source} is a level {level or '2'} product, already resampled: "
+            "stereo needs the raw level 1A."
+        )
 
 
 def _model(document: XmlNode) -> OrbitAttitudeModel:
@@ -144,22 +182,52 @@ def _camera(records: list[XmlNode]) -> LineCamera:
     return LineCamera(detectors - 1, directions)
 
 
-def _raster(document: XmlNode, metadata: Entry, model: OrbitAttitudeModel) -> Raster:
+def _image(document: XmlNode, metadata: Entry) -> Entry:
     named = entries.bare_name(document.attribute("Data_Access/Data_File/DATA_FILE_PATH", "href"))
     # Scenes renamed to share a folder still all name IMAGERY.TIF, so the metadata's own name comes first.
     namesakes = [entries.stem(metadata) + ending for ending in (".tif", ".tiff", ".bil")]
     image = entries.beside(metadata, *namesakes, *([named] if named else []), "IMAGERY.TIF", "IMAGERY.BIL")
     if image is None:
         raise DvpspotError(f"{metadata} has no image beside it: {named or 'IMAGERY.TIF'} is missing.")
+    return image
+
+
+def _scene(document: XmlNode, metadata: Entry, image: Entry) -> Scene:
+    header = read_header(metadata)
+    cols, rows = header.model.cols, header.model.rows
     count = int(document.number("Raster_Dimensions/NBANDS")) if document.optional(".//NBANDS") else 1
-    layout = _bil_layout(document, image, model, count) if entries.suffix(image) == ".bil" else None
-    raster = Raster(entries.image_file(image, layout), _shown_bands(document, count, model.cols))
-    if raster.size != (model.cols, model.rows):
+    layout = _bil_layout(document, image, cols, rows, count) if entries.suffix(image) == ".bil" else None
+    raster = Raster(entries.image_file(image, layout), _shown_bands(document, count, cols))
+    if raster.size == (cols, rows):
+        return header.scene(raster)
+    with raster.file.open() as dataset:
+        window = recorded_window(dataset) or _window_by_tie_points(document, dataset)
+    if window is None:
         raise DvpspotError(
             f"{image} is {raster.size[0]} × {raster.size[1]} pixels, but {metadata.name} describes "
-            f"{model.cols} × {model.rows}: it is cropped, or belongs to another scene."
+            f"{cols} × {rows}: it belongs to another scene, or is a crop that does not say where it lies."
         )
-    return raster
+    return replace(header, model=window.cut(header.model, *raster.size)).scene(raster)
+
+
+def _window_by_tie_points(document: XmlNode, dataset: DatasetReader) -> Window | None:
+    """GDAL carries the scene's corners into a crop as GCPs, shifted to it."""
+    tags = [f"TIE_POINT_{grid}_{axis}" for grid in ("CRS", "DATA") for axis in "XY"]
+    ties = [point.numbers(*tags) for point in document.all("Geoposition/Geoposition_Points/Tie_Point")]
+    pairs = [
+        (gcp.col, gcp.row, *(tie[2:] - 0.5))
+        for gcp in dataset.gcps[0]
+        for tie in ties
+        if np.allclose((gcp.x, gcp.y), tie[:2], rtol=0, atol=1e-6)
+    ]
+    if len(pairs) < 3:
+        return None
+    crop, scene = np.hsplit(np.array(pairs), 2)
+    with np.errstate(all="ignore"):
+        step = np.ptp(scene, axis=0) / np.ptp(crop, axis=0)
+        corner = scene[0] - step * crop[0]
+        upright = np.allclose(corner + step * crop, scene, rtol=0, atol=0.01)
+    return Window(tuple(corner.tolist()), tuple(step.tolist())) if upright else None
 
 
 def _shown_bands(document: XmlNode, count: int, cols: int) -> tuple[int, ...] | None:
@@ -179,11 +247,11 @@ def _shown_bands(document: XmlNode, count: int, cols: int) -> tuple[int, ...] | 
     return shown if count >= 3 and registered else (reference,)
 
 
-def _bil_layout(document: XmlNode, image: Entry, model: OrbitAttitudeModel, bands: int) -> BilLayout:
+def _bil_layout(document: XmlNode, image: Entry, cols: int, rows: int, bands: int) -> BilLayout:
     wide = document.optional("Raster_Encoding/NBITS") not in ("", "8")
     order = ">" if document.optional("Raster_Encoding/BYTEORDER") == "M" else "<"
     header = int(document.number(".//SKIPBYTES")) if document.optional(".//SKIPBYTES") else 0
-    layout = BilLayout(model.cols, model.rows, bands, f"{order}u2" if wide else "u1", header)
+    layout = BilLayout(cols, rows, bands, f"{order}u2" if wide else "u1", header)
     if entries.size_bytes(image) != layout.file_bytes:
         raise DvpspotError(
             f"{image} has {entries.size_bytes(image)} bytes, but its metadata describes {layout.file_bytes}."

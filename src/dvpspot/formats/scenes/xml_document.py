@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from dvpspot.formats.scenes.entries import Entry, read_metadata
 from dvpspot.formats.text import decode
 
 MAX_DEPTH = 256  # libxml2's own limit
+_MAX_KEPT_BYTES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,16 @@ class XmlNode:
     def parse(cls, entry: Entry) -> "XmlNode":
         content = read_metadata(entry)
         with suppress(etree.XMLSyntaxError):
-            return cls(_root(content, entry), str(entry))
+            parse = _kept_root if len(content) <= _MAX_KEPT_BYTES else _root
+            return cls(parse(content, str(entry)), str(entry))
         # An editor saves in its own encoding, whatever the first line declares.
         try:
-            return cls(_root(decode(content).lstrip().encode(), entry, "utf-8"), str(entry))
+            return cls(_root(decode(content).lstrip().encode(), str(entry), "utf-8"), str(entry))
         except etree.XMLSyntaxError as error:
             if "depth" in error.msg.lower() and "entity" not in error.msg.lower():
                 raise DvpspotError(f"{entry} nests its XML over {MAX_DEPTH} deep.") from error
             if "<!ENTITY" in decode(content):
-                raise _entities_refused(entry) from error
+                raise _entities_refused(str(entry)) from error
             raise DvpspotError(
                 f"{entry} is damaged or cut short: its XML breaks at line {error.lineno}."
             ) from error
@@ -90,18 +93,22 @@ class XmlNode:
         )
 
 
-def _root(content: bytes, entry: Entry, encoding: str | None = None) -> Any:
+def _root(content: bytes, source: str, encoding: str | None = None) -> Any:
     parser = etree.XMLParser(encoding=encoding, resolve_entities=False, no_network=True, remove_comments=True)
     root = etree.fromstring(content, parser)
     # Left unexpanded, an entity would silently cut short the value that it stands in.
     declarations = root.getroottree().docinfo.internalDTD
     if declarations is not None and (declarations.entities() or any(True for _ in root.iter(etree.Entity))):
-        raise _entities_refused(entry)
+        raise _entities_refused(source)
     return root
 
 
-def _entities_refused(entry: Entry) -> DvpspotError:
-    return DvpspotError(f"{entry} uses XML entities, which no vendor does and dvpspot does not expand.")
+# Several readers ask for one file in turn, and none changes its tree.
+_kept_root = lru_cache(maxsize=3)(_root)
+
+
+def _entities_refused(source: str) -> DvpspotError:
+    return DvpspotError(f"{source} uses XML entities, which no vendor does and dvpspot does not expand.")
 
 
 def _tag(path: str) -> str:

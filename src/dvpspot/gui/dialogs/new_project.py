@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PyQt6.QtCore import QStandardPaths
+from PyQt6.QtCore import QStandardPaths, Qt
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
+    QLabel,
     QLineEdit,
     QPushButton,
     QTreeWidget,
@@ -18,6 +19,7 @@ from PyQt6.QtWidgets import (
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scenes
 from dvpspot.formats.scenes.bundles import bundled
+from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.geodesy.ground import local_utm
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.errors import sentence_for
@@ -57,6 +59,11 @@ class ScenesDialog(FormDialog):
         buttons.addStretch()
         self.form.addRow(self.table)
         self.form.addRow(buttons)
+        self.notes = QLabel()
+        self.notes.setTextFormat(Qt.TextFormat.PlainText)
+        self.notes.setWordWrap(True)
+        self.form.addRow(self.notes)
+        self._show_notes()
         self.setAcceptDrops(True)
         self.resize(760, 440)
 
@@ -80,13 +87,17 @@ class ScenesDialog(FormDialog):
                 continue  # an image and its metadata file, dropped together
             self._scenes.append(scene)
             cells = [scene.name, scene.sensor, (scene.acquired or "")[:10], f"{scene.width} × {scene.height}"]
-            QTreeWidgetItem(
-                self.table, [*cells, f"{viewing.mean_pixel_size_m:.2f} m", f"{viewing.incidence_deg:.1f}°"]
-            )
+            view = "Map-projected" if is_map_projected(scene.model) else f"{viewing.incidence_deg:.1f}°"
+            QTreeWidgetItem(self.table, [*cells, f"{viewing.mean_pixel_size_m:.2f} m", view])
             self._listed(viewing)
+        self._show_notes()
         for column in range(len(_COLUMNS) - 1):
             self.table.resizeColumnToContents(column)
             self.table.setColumnWidth(column, self.table.columnWidth(column) + 16)
+
+    def _show_notes(self) -> None:
+        self.notes.setText("\n".join(note for scene in self._scenes for note in scene.notes))
+        self.notes.setVisible(bool(self.notes.text()))
 
     def _listed(self, viewing: Viewing) -> None:
         """A scene has joined the list."""
@@ -102,6 +113,7 @@ class ScenesDialog(FormDialog):
         if (row := self.table.currentIndex().row()) >= 0:
             self.table.takeTopLevelItem(row)
             del self._scenes[row]
+            self._show_notes()
 
 
 class NewProjectDialog(ScenesDialog):

@@ -73,16 +73,19 @@ def _orientation(summary: dict[str, Any] | None) -> Iterable[tuple[str, object]]
 
 
 def _scene(scene: dict[str, Any]) -> Sequence[tuple[str, object]]:
+    from dvpspot.project.summary import scene_rows
+
     across_m, along_m = scene["pixel_size_m"]
     corners = ";  ".join(f"{lon:.4f}, {lat:.4f}" for lon, lat in scene["footprint"])
     return [
         ("Sensor", (scene["sensor"] or "Not stated") + " (simulated)" * scene["simulated"]),
         ("Acquired", scene["acquired"] or "Not stated"),
         ("Image", scene["image"]),
+        *([("Multispectral", scene["multispectral"])] if scene["multispectral"] else []),
         ("Size", f"{scene['width']} × {scene['height']} pixels of {across_m:.2f} × {along_m:.2f} m"),
-        ("Model", f"{scene['model']}, {'oriented' if scene['oriented'] else 'not oriented'}"),
-        ("View", f"Incidence {scene['incidence_deg']:.1f}°, from azimuth {scene['azimuth_deg']:.1f}°"),
+        *((label, text if label == "Model" else text.capitalize()) for label, text in scene_rows(scene)),
         ("Corners (lon, lat)", corners),
+        *(("Note", note) for note in scene["notes"]),
     ]
 
 
