@@ -86,6 +86,17 @@ def test_a_mosaic_has_its_tiles_pyramid_and_serves_many_threads(data, tmp_path):
     assert_array_equal(np.vstack(list(strips)), ramp[0])
 
 
+def test_one_tile_alone_is_a_crop(data, tmp_path):
+    whole = open_model(airbus(data, tmp_path, NAME, texture()))
+    for tile in tmp_path.glob("*.TIF"):
+        if "R2C2" not in tile.name:
+            tile.unlink()
+    scene = open_scene(tmp_path)
+    assert_array_equal(pixels_of(scene), texture()[:, 32:64, 64:])
+    assert_allclose(scene.model.to_ground(1, 2, 0), whole.to_ground(65, 34, 0), rtol=0, atol=1e-9)
+    assert "6 tiles" in scene.notes[0]
+
+
 def test_tiles_converted_to_tiff(data, tmp_path):
     metadata = airbus(data, tmp_path, NAME, texture())
     metadata.write_text(metadata.read_text().replace(".TIF", ".JP2"))

@@ -118,6 +118,15 @@ def test_a_gdal_crop_keeps_the_orbit(data, tmp_path, keeps_its_name):
     assert_allclose(model.to_ground(5, 7, 500), whole.to_ground(9005, 7007, 500), rtol=0, atol=1e-7)
 
 
+@pytest.mark.parametrize("options", ["", "-co RPB=YES -co PROFILE=GeoTIFF"])
+def test_a_gdal_crop_of_a_maxar_scene_keeps_the_orbit(data, tmp_path, options):
+    whole = open_model(shutil.copyfile(data / "orbits/wv_mvp_1.xml", tmp_path / "a.XML"))
+    image = blank(tmp_path / "a.tif", (whole.cols, whole.rows), blockxsize=1024, blockysize=1024)
+    model = open_scene(translate(image, tmp_path / "crop.tif", f"-srcwin 900 700 64 48 {options}")).model
+    assert model.kind == "orbit-attitude"
+    assert_allclose(model.to_ground(5, 7, 500), whole.to_ground(905, 707, 500), rtol=0, atol=1e-7)
+
+
 def test_a_spot_crop_is_placed_by_its_tie_points(data, tmp_path):
     nadir = data / "spot-block/nadir"
     shutil.copyfile(nadir / "METADATA.DIM", tmp_path / "METADATA.DIM")

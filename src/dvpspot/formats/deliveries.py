@@ -118,8 +118,16 @@ def _scenes(found: Sequence[Found]) -> list[Scene]:
 
 def _finest(scenes: list[Scene]) -> list[Scene]:
     """IKONOS and KOMPSAT give each colour a file of its own, which is no further view."""
-    models = [scene.model for scene in scenes]
-    return [scene for scene in scenes if not bundles.is_coarser_twin(scene.model, models)]
+    twins = {
+        pan: [each for each in scenes if bundles.is_coarser_twin(each.model, [pan.model])] for pan in scenes
+    }
+    finest = []
+    for scene, coarser in twins.items():
+        if not any(scene in others for others in twins.values()):
+            names = ", ".join(each.name for each in coarser)
+            note = f"Left out, as the view of {scene.name} in coarser pixels: {names}."
+            finest.append(_noting(scene, note) if coarser else scene)
+    return finest
 
 
 def _panchromatic_of(found: Found, scenes: Sequence[Scene]) -> int | None:

@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 
 from dvpspot.formats.scenes import entries
 from dvpspot.formats.scenes.entries import IMAGE_SUFFIXES, Entry
@@ -49,9 +50,13 @@ _BY_NAME = (
 def kind_of(entry: Entry) -> Kind | None:
     if entries.suffix(entry) in IMAGE_SUFFIXES:
         return None
-    text = entries.opening_text(entry)
+    return _kind(entry.name, entries.opening_text(entry))
+
+
+@lru_cache(maxsize=256)  # each image of a folder asks about the same files
+def _kind(file_name: str, text: str) -> Kind | None:
     stated = (kind for kind, mark in _BY_CONTENT if re.search(mark, text))
-    named = (kind for kind, name in _BY_NAME if re.fullmatch(name, entry.name, re.IGNORECASE))
+    named = (kind for kind, name in _BY_NAME if re.fullmatch(name, file_name, re.IGNORECASE))
     return next(stated, None) or next(named, None)
 
 

@@ -108,7 +108,7 @@ def _the_fitting_one(
     if window:
         col, row = window.corner
         return replace(whole, model=window.cut(whole.model, *size)).noting(
-            f"{source.name} describes a whole scene, so the RPC tags of {image.name} are used to place it: "
+            f"{source.name} describes a whole scene, so {image.name} is placed by its own RPC tags: "
             f"it is a crop from column {col:g}, row {row:g}."
         )
     note = f"{source.name} does not fit {image.name}, so the RPCs in the image's own tags are used."

@@ -42,12 +42,15 @@ def read_scene(image: Entry, sidecar: Entry | None = None) -> Scene:
             raise
         except DvpspotError as fault:
             faults.append(fault)
-    if own and not (whole and whole.model is not whole.rpc):
-        source, whole = next(_scenes_it_was_cut_from(image, own), (source, whole))
+    rpc = own or (whole.rpc if whole else None)
+    has_orbit = whole is not None and whole.model is not whole.rpc
+    if rpc and not has_orbit and (cut_from := next(_scenes_it_was_cut_from(image, rpc, source), None)):
+        (source, whole), own = cut_from, rpc
     with file.open() as dataset:
         on_a_map, count = dataset.crs and not dataset.transform.is_identity, dataset.count
         noted = {} if whole or own or faults else dataset.tags(ns="RPC")  # in its .aux.xml
-    if whole is None and (rpc := own or (noted and rpc_text.model_from_fields(noted, str(image)))):
+    if whole is None and (own or noted):
+        rpc = own or rpc_text.model_from_fields(noted, str(image))
         whole = Header(name, rpc, {}, rpc=rpc, size_stated=False)
     if whole is None and faults:
         raise faults[0]
@@ -67,17 +70,22 @@ def read_scene(image: Entry, sidecar: Entry | None = None) -> Scene:
     return header.scene(Raster(file, maxar.shown_bands(header.tags, count) or _stated_colours(tags, count)))
 
 
-def _scenes_it_was_cut_from(image: Entry, own: RpcModel) -> Iterator[tuple[Entry, Header]]:
+def _scenes_it_was_cut_from(
+    image: Entry, rpc: RpcModel, sidecar: Entry | None
+) -> Iterator[tuple[Entry, Header]]:
     """A crop that is kept in its delivery's folder, under any name, is known by its coefficients."""
-    for each in kinds.neighbours(
-        image, Kind.AIRBUS_PRODUCT, Kind.CNES_PRODUCT, Kind.MAXAR_XML, Kind.MAXAR_TEXT
-    ):
-        reader = airbus_dimap if kinds.kind_of(each) is Kind.AIRBUS_PRODUCT else rpc_files
+    beside = entries.children(entries.parent(image))
+    products = kinds.neighbours(image, Kind.AIRBUS_PRODUCT, Kind.CNES_PRODUCT, Kind.MAXAR_XML)
+    products += [
+        each for each in beside if entries.suffix(each) == ".eph" and entries.is_at_home(each, image)
+    ]
+    for each in products:
         with suppress(DvpspotError):
-            if (rpc := reader.read_rpc(each)) and placement.window_between(own, rpc):
-                header = reader.read_header(each)
-                if header.size_stated:
-                    yield each, header
+            reader = airbus_dimap if kinds.kind_of(each) is Kind.AIRBUS_PRODUCT else rpc_files
+            whole = reader.read_rpc(each)
+            window = placement.window_between(rpc, whole) if whole else None
+            if window and not (sidecar and window == placement.Window()):
+                yield each, reader.read_header(each)
 
 
 def _lone_sidecar(image: Entry) -> Iterator[tuple[Entry, Header]]:

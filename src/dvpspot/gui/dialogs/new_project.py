@@ -65,7 +65,7 @@ class ScenesDialog(FormDialog):
         self.form.addRow(self.notes)
         self._show_notes()
         self.setAcceptDrops(True)
-        self.resize(760, 440)
+        self.resize(880, 440)
 
     def add_scenes(self, paths: Sequence[Path]) -> None:
         if paths:
