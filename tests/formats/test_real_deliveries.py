@@ -152,6 +152,25 @@ def test_an_empty_or_unknown_sidecar_does_not_block_an_image(data, tmp_path, nam
         assert_agrees(open_scene(given).model, rpcs_of(real))
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("BAND_META.txt", "SatID=A-1\nDateOfPass=28DEC18\nSceneCenterTime=14:15:56:0151\n"),
+        ("BAND_META.txt", "SatID= A-1\r\nSceneCenterTime= 28-DEC-2018 14:15:56.601994\r\n"),
+        (
+            "BANDA_metadata.json",
+            '{"properties": {"satellite_id": "A-1", "acquired": "2018-12-28T14:15:56.6Z"}}',
+        ),
+    ],
+)
+def test_a_constructed_description_in_another_vendors_layout(data, tmp_path, name, content):
+    shutil.copyfile(data / "rpc-formats/rpc_IKONOS.txt", tmp_path / "BANDA_RPC_ORG.TXT")
+    (tmp_path / name).write_text(content)
+    for given in (blank(tmp_path / "BANDA.tif", (12668, 10248)), tmp_path / name):
+        scene = open_scene(given)
+        assert (scene.sensor, scene.acquired) == ("A-1", "2018-12-28T14:15:56Z")
+
+
 @pytest.fixture
 def sidecar(data, tmp_path):
     """Réunion's RPCs, as GDAL writes them beside a.tif."""
