@@ -1,15 +1,18 @@
 """The cost of a 1920 × 1080 anaglyph frame of the demo pair, with 20,000 vertices in view."""
 
-import time
-from collections.abc import Iterator
+import shutil
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import rasterio
+from rasterio import Affine
 
-from benchmarks.harness import Figure, seconds
+from benchmarks.harness import DATA, Figure, seconds
+from dvpspot import Project, open_model
 from dvpspot.demo import make_demo
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.plotter.plotter import Plotter
@@ -39,31 +42,55 @@ def run(scratch: Path) -> Iterator[Figure]:
     with closing(ProjectStore(make_demo(scratch))) as project, offscreen_context(), framebuffer(*SIZE):
         plotter = Plotter(project, Setup.of(project.scenes.pair()))
         project.features.edit("clear", dict.fromkeys(project.features))
-        renderer, bare = Renderer(TileCache()), _bare_draw_s()
-        steps = count()
-
-        def frame() -> None:
-            turn = next(steps) / 40
-            plotter.move_by((3 * np.cos(turn), 3 * np.sin(turn)))
-            plotter.raise_by(0.3 * np.cos(turn))
-            renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait=True)
-            GL.glFinish()
-
-        baseline = ("a bare draw of two textures", 1e3 * bare)
+        baseline, frame = ("a bare draw of two textures", 1e3 * _bare_draw_s()), _roaming(plotter)
         yield Figure("A whole frame, no features", 1e3 * seconds(frame, 30), "ms", *baseline)
         project.features.edit("fill", add=_lines(plotter))
         yield Figure(
             "A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=1.5
         )
-        with ExitStack() as stubbed:
-            for name in ("glDrawElements", "glDrawArrays", "glClear", "glFinish"):
-                stubbed.enter_context(patch.object(GL, name, lambda *arguments: None))
-            times = []
-            for _ in range(1000):
-                start = time.perf_counter()
-                frame()
-                times.append(time.perf_counter() - start)
-        yield Figure("Python's part of it, p95", 1e3 * np.percentile(times, 95), "ms", *baseline, limit=2)
+        yield Figure("Python's part of it, p95", _python_ms(frame), "ms", *baseline, limit=2)
+        for title, path in _under_orbits(scratch).items():
+            with closing(ProjectStore(path)) as other:
+                frame = _roaming(Plotter(other, Setup.of(other.scenes.pair())))
+                yield Figure(f"Python's part, {title}, p95", _python_ms(frame), "ms", *baseline, limit=2)
+
+
+def _under_orbits(scratch: Path) -> dict[str, Path]:
+    """Real pixels under recovered orbits, and a real WorldView-2 pair's metadata over crops of noise."""
+    with Project.create(scratch / "recovered.gpkg", sorted(DATA.glob("pleiades-reunion/img*"))) as project:
+        project.find_tie_points()
+        project.orient(model="orbit-attitude")
+    files = [Path(shutil.copy(each, scratch)) for each in sorted(DATA.glob("orbits/wv_mvp_*"))]
+    place = (*open_model(files[0]).to_ground(15_000, 12_000, 500), 500)
+    noise = np.random.default_rng(0).integers(1, 2000, (1, 3000, 3000), np.uint16)
+    for file in files:
+        crop = Affine.translation(*np.round(open_model(file).to_image(*place)) - 1500)
+        with rasterio.open(
+            file.with_suffix(".tif"), "w", "GTiff", 3000, 3000, 1, None, crop, "uint16"
+        ) as out:
+            out.write(noise)
+    Project.create(scratch / "maxar.gpkg", files).close()
+    return {"recovered orbits": scratch / "recovered.gpkg", "Maxar's orbits": scratch / "maxar.gpkg"}
+
+
+def _roaming(plotter: Plotter) -> Callable[[], None]:
+    renderer, steps = Renderer(TileCache()), count()
+
+    def frame() -> None:
+        turn = next(steps) / 40
+        plotter.move_by((3 * np.cos(turn), 3 * np.sin(turn)))
+        plotter.raise_by(0.3 * np.cos(turn))
+        renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait=True)
+        GL.glFinish()
+
+    return frame
+
+
+def _python_ms(frame: Callable[[], None]) -> float:
+    with ExitStack() as stubbed:
+        for name in ("glDrawElements", "glDrawArrays", "glClear", "glFinish"):
+            stubbed.enter_context(patch.object(GL, name, lambda *arguments: None))
+        return 1e3 * np.percentile([seconds(frame, 1, warm_up=False) for _ in range(1000)], 95)
 
 
 def _lines(plotter: Plotter) -> list[Feature]:

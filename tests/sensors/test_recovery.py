@@ -11,9 +11,11 @@ from dvpspot.formats.scenes.orbits import preferred_model
 from dvpspot.sensors.elements import osculating_elements
 from dvpspot.sensors.orbit_attitude import OrbitAttitudeModel
 from dvpspot.sensors.platform import Attitude, Ephemeris
+from dvpspot.sensors.records import dump_model, load_model
 from dvpspot.sensors.recovery import recover_orbit
 from dvpspot.sensors.rpc_fit import fit_rpc
-from dvpspot.sensors.viewing import locate, project
+from dvpspot.sensors.transposed import transposed_rpc
+from dvpspot.sensors.viewing import linearized, locate, project
 
 
 def distances_px(model, rpc):
@@ -74,6 +76,18 @@ def test_a_mirrored_image_has_the_same_orbit(pleiades, signs):
     model, _ = recover_orbit(mirrored)
     assert distances_px(model, mirrored).max() < 0.02
     assert model.acquisition.line_period_s * 1e6 == pytest.approx(73.5 * signs[1], abs=0.1)
+
+
+def test_a_transposed_image_has_the_same_orbit_and_is_stored(pleiades):
+    rpc = transposed_rpc(pleiades)
+    model, _ = recover_orbit(rpc)
+    assert model.acquisition.line_period_s * 1e6 == pytest.approx(73.5, abs=0.1)
+    assert distances_px(load_model(dump_model(model)), rpc).max() < 0.02
+    points = locate(rpc, [[100, 30000], [35000, 200]], rpc.nominal_height_m)
+    pixels, jacobians = linearized(model, points)
+    step = np.tile([0, 1e-6, 0], 6)
+    moved = project(model.with_parameters(step), points) - pixels
+    assert model.partials(points, pixels, jacobians) @ step == pytest.approx(moved, abs=0.01)
 
 
 def test_it_holds_around_a_crop_and_is_repeatable(pleiades):

@@ -11,7 +11,7 @@ from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
 
 _LONGEST_S = 180.0
 _SAME_ORBIT_M = 50.0
-_SAME_CLOCK_S = 2.0  # dates are given to the second
+_SAME_CLOCK_S = 20.0  # a vendor may give the first row's time, and a crop has its whole scene's
 _SAME_LOOK_RAD = 1e-4
 _SAME_ATTITUDE_RAD = 0.01  # an agile satellite that turns between two scenes starts a new segment
 

@@ -16,10 +16,12 @@ from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
 from dvpspot.sensors.platform import Attitude, Ephemeris
 from dvpspot.sensors.rpc import RpcModel
 from dvpspot.sensors.toutin import ToutinModel
+from dvpspot.sensors.transposed import TransposedScan
 
 Record = dict[str, Any]
 # A kind of its own, so that a release that knows nothing of light or lags fails, instead of being 20 m off.
 _REFINED = "orbit-attitude, refined"
+_TRANSPOSED = "orbit-attitude, transposed"
 
 
 def dump_model(model: SensorModel) -> str:
@@ -36,6 +38,8 @@ def _record(model: SensorModel) -> Record:
     match model:
         case JitteredModel():
             return _record(model.steady) | {"jitter_px": model.shifts_px}
+        case TransposedScan():
+            return _record(OrbitAttitudeModel(model.acquisition, model.correction)) | {"kind": _TRANSPOSED}
         case OrbitAttitudeModel():
             return {"kind": model.kind, **_of_acquisition(model.acquisition), "correction": model.correction}
         case RpcModel() | ToutinModel():
@@ -85,7 +89,8 @@ def _orbit_attitude(record: Record) -> SensorModel:
         LightPath(**dict.fromkeys(record.get("light", ()), True)),
         np.array(record["lags"], float) if "lags" in record else None,
     )
-    return OrbitAttitudeModel(acquisition, **_arrays(record, "correction"))
+    scan = TransposedScan if record["kind"] == _TRANSPOSED else OrbitAttitudeModel
+    return scan(acquisition, **_arrays(record, "correction"))
 
 
 def _rpc(record: Record) -> RpcModel:
@@ -107,6 +112,7 @@ def _toutin(record: Record) -> SensorModel:
 _LOADERS: dict[str, Callable[[Record], SensorModel]] = {
     OrbitAttitudeModel.kind: _orbit_attitude,
     _REFINED: _orbit_attitude,
+    _TRANSPOSED: _orbit_attitude,
     RpcModel.kind: _rpc,
     ToutinModel.kind: _toutin,
 }

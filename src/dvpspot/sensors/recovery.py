@@ -4,6 +4,7 @@ From the right place, every row of the image shows the same fan of rays. So only
 orbit, the attitude is what points the camera at each row's ground, and the camera is the mean of the fans.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from dvpspot.sensors.camera import LineCamera
 from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
 from dvpspot.sensors.platform import SPIN_RAD_S, Attitude, Ephemeris, orbital_frames
 from dvpspot.sensors.rpc import RpcModel
+from dvpspot.sensors.transposed import TransposedScan, transposed_rpc
 
 _COLS, _ROWS = np.linspace(0, 1, 13), np.linspace(0, 1, 21)  # of the grid, as shares of the image
 _ALTITUDES_M = np.array([2.5e5, 1.3e6])
@@ -24,6 +26,7 @@ _FASTEST_TURN_RAD_S = np.radians(6.0)  # the most agile satellites scan at a thi
 _CLIMB = np.array([15.0, 0.02])  # one sigma, in m/s and m/s², of a nearly circular orbit
 _MOST_SIGMAS = 5.0
 _SIGMA_PX = 0.01  # of the whole grid's RMS, against the climb's prior
+_CLEARLY_BETTER = 3.0  # by this factor, before the columns are taken for the scan lines
 _DETECTORS = 129
 _RECORD_STEP_S, _MOST_RECORDS, _MARGIN_S = 0.01, 1000, 4.0
 
@@ -33,17 +36,26 @@ def recover_orbit(rpc: RpcModel) -> tuple[OrbitAttitudeModel, float]:
     """The model, and its RMS distance from `rpc` in pixels."""
     if min(rpc.cols, rpc.rows) < 2:
         raise fitting.NoLineScannerError("it is one pixel wide")
-    heights_m = fitting.likely_heights_m(rpc)
-    _, points = fitting.sample(rpc, _COLS, _ROWS, np.linspace(*heights_m, 3))
-    ground = to_cartesian(*points.T).reshape(len(_ROWS), len(_COLS), -1, 3)
-    model = OrbitAttitudeModel(_acquisition(rpc, _best_orbit(ground, rpc.cols), ground))
-    misfit_px = fitting.misfit_px(model, rpc, heights_m)
+    model, misfit_px = _nearest_scanner(rpc)
+    if misfit_px > _SIGMA_PX:
+        with suppress(fitting.NoLineScannerError):
+            other, other_px = _nearest_scanner(transposed_rpc(rpc))
+            if other_px < min(misfit_px, fitting.MISFIT_LIMIT_PX) / _CLEARLY_BETTER:
+                model, misfit_px = TransposedScan(other.acquisition), other_px
     if misfit_px > fitting.MISFIT_LIMIT_PX:
         raise fitting.NoLineScannerError(
             f"the nearest is {misfit_px:.2f} px off, over the limit of {fitting.MISFIT_LIMIT_PX} px, as for "
             "a frame camera or a map-projected product"
         )
     return model, misfit_px
+
+
+def _nearest_scanner(rpc: RpcModel) -> tuple[OrbitAttitudeModel, float]:
+    heights_m = fitting.likely_heights_m(rpc)
+    _, points = fitting.sample(rpc, _COLS, _ROWS, np.linspace(*heights_m, 3))
+    ground = to_cartesian(*points.T).reshape(len(_ROWS), len(_COLS), -1, 3)
+    model = OrbitAttitudeModel(_acquisition(rpc, _best_orbit(ground, rpc.cols), ground))
+    return model, fitting.misfit_px(model, rpc, heights_m)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -70,6 +71,7 @@ def _unlikeness(colour: SensorModel, pan: SensorModel) -> tuple[int, float]:
     return round(_pixel_m(colour) / _pixel_m(pan)), float(np.linalg.norm(centre - centre_pixel(pan)))
 
 
+@lru_cache(maxsize=256)
 def _pixel_m(model: SensorModel) -> float:
     """NaN for a model that does not reach the ground."""
     height = model.nominal_height_m

@@ -8,14 +8,10 @@ from dvpspot.formats.scenes import entries
 from dvpspot.formats.scenes.descriptions import Tags, first
 from dvpspot.formats.scenes.entries import Entry
 from dvpspot.formats.scenes.header import NoSensorModelError
-from dvpspot.formats.scenes.kinds import MAXAR_SUFFIXES, Kind, kind_of
+from dvpspot.formats.scenes.maxar_sections import is_metadata, section
 from dvpspot.formats.scenes.rpc_text import AXES, POLYNOMIALS
-from dvpspot.formats.scenes.xml_document import XmlNode
-from dvpspot.formats.text import decode
 from dvpspot.imagery.image_file import Tile
 
-_STATEMENT = re.compile(r'\b(\w++)[ \t]*+=\s*+(\([^()=]*+\)|"[^"\r\n]*+"|[^;\r\n]*+)')
-_REMARK = re.compile(r"^[ \t]*#.*|/\*[^\n*]*\*/", re.MULTILINE)
 _TILE_MARK = re.compile(r"_R\d+C\d+", re.IGNORECASE)
 _TOLD = ("FIRSTLINETIME", "EARLIESTACQTIME", "MEANSUNEL", "MEANSUNAZ", "SUNEL", "SUNAZ")
 _RPC_NAMES = (
@@ -27,7 +23,7 @@ _RPC_NAMES = (
 
 @dataclass
 class _Section:
-    """Its keys are in capitals, which is all that tells the XML's from the text files'."""
+    """Flat, with its keys in capitals."""
 
     source: str = ""
     statements: list[tuple[str, str]] = field(default_factory=list)
@@ -43,14 +39,6 @@ class _Section:
             if not re.fullmatch(r"\+?[0-9]{1,9}", value):
                 raise DvpspotError(f"{self.source}: {key} is '{value[:40]}', not a whole number.")
         return [int(value) for value in self.values(key)]
-
-
-def is_metadata(entry: Entry) -> bool:
-    return kind_of(entry) in (Kind.MAXAR_XML, Kind.MAXAR_TEXT)
-
-
-def has_orbit(metadata: Entry) -> bool:
-    return is_metadata(metadata) and _holder(metadata, "EPH") is not None
 
 
 def describing(image: Entry) -> Entry | None:
@@ -80,9 +68,7 @@ def read_fields(metadata: Entry) -> dict[str, str]:
         raise DvpspotError(f"{rpb.source} holds RPC00A coefficients: only RPC00B is read.")
     fields = {key: imd.first(key) for key in _TOLD} | {
         "SATID": imd.first("SATID") or rpb.first("SATID").replace("XXX", ""),
-        "BANDS": " ".join(
-            name.upper() for name in imd.values("BEGIN_GROUP") if name.upper().startswith("BAND_")
-        ),
+        "BANDS": " ".join(name for name, _ in imd.statements if name.startswith("BAND_")),
     }
     for key, name in _RPC_NAMES.items() if rpb.source else ():
         if len(stated := set(rpb.values(key))) != 1:
@@ -123,35 +109,7 @@ def _are_centred(fields: dict[str, str], cols: int, rows: int) -> bool:
     return abs(centre[0] - cols / 2) < 0.01 * cols and abs(centre[1] - rows / 2) < 0.01 * rows
 
 
-def _holder(metadata: Entry, section: str) -> Entry | None:
-    """The file given if it holds the section, else the namesake that does."""
-    ending, own = f".{section.lower()}", entries.suffix(metadata)
-    namesakes = (entries.beside(metadata, entries.stem(metadata) + each) for each in (ending, ".xml"))
-    for entry in filter(None, (metadata, *namesakes)):
-        if kind_of(entry) is Kind.MAXAR_XML:
-            if XmlNode.parse(entry).all(section):
-                return entry
-        elif entry is metadata:
-            if ending == (own if own in MAXAR_SUFFIXES else ".rpb"):
-                return entry
-        elif entries.suffix(entry) == ending and entries.size_bytes(entry):
-            return entry
-    return None
-
-
 def _section(metadata: Entry, name: str) -> _Section:
-    entry = _holder(metadata, name)
-    if entry is None:
+    if (node := section(metadata, name)) is None:
         return _Section()
-    if kind_of(entry) is not Kind.MAXAR_XML:
-        found = _STATEMENT.findall(_REMARK.sub("", decode(entries.read_metadata(entry))))
-        return _Section(str(entry), [(key.upper(), _unwrapped(value)) for key, value in found])
-    statements = [
-        ("BEGIN_GROUP", each.tag) if len(each) else (each.tag.upper(), (each.text or "").strip())
-        for each in XmlNode.parse(entry).all(name)[0].element.iter("{*}*")
-    ]
-    return _Section(str(entry), statements)
-
-
-def _unwrapped(value: str) -> str:
-    return value.strip("()").replace(",", " ") if value.startswith("(") else value.strip().strip("\"'")
+    return _Section(node.source, [(e.tag.upper(), (e.text or "").strip()) for e in node.element.iter("{*}*")])

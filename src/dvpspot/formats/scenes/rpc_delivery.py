@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.scenes import entries, maxar, mosaic, rpc_files, rpc_image
+from dvpspot.formats.scenes import entries, maxar, maxar_sections, mosaic, rpc_files, rpc_image
 from dvpspot.formats.scenes.entries import Entry
 from dvpspot.formats.scenes.header import Header
 from dvpspot.formats.scenes.placement import Window
@@ -43,4 +43,4 @@ def lone_image(file: Entry) -> Entry | None:
 
 
 def _tiles(file: Entry) -> list[Tile]:
-    return maxar.read_tiles(file) if maxar.is_metadata(file) else []
+    return maxar.read_tiles(file) if maxar_sections.is_metadata(file) else []

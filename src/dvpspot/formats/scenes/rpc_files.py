@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dvpspot.formats.scenes import airbus_rpc, descriptions, entries, kinds, maxar, rpc_text
+from dvpspot.formats.scenes import airbus_rpc, descriptions, entries, kinds, maxar, maxar_sections, rpc_text
 from dvpspot.formats.scenes.entries import IMAGE_SUFFIXES, Entry
 from dvpspot.formats.scenes.header import Header
 from dvpspot.formats.scenes.kinds import Kind, kind_of
@@ -63,15 +63,15 @@ def read_fields(file: Entry) -> dict[str, str]:
 def holds_geometry(file: Entry) -> bool:
     """OTB writes a .geom with no RPCs beside an orthoimage, and Maxar may leave its own in the NITF."""
     fields = read_fields(file)
-    if maxar.is_metadata(file):
-        return "LINE_OFF" in fields or maxar.has_orbit(file)
+    if maxar_sections.is_metadata(file):
+        return "LINE_OFF" in fields or maxar_sections.has_orbit(file)
     return entries.suffix(file) != ".geom" or any(key.startswith("LINE_") for key in fields)
 
 
 def read_rpc(file: Entry) -> RpcModel | None:
     """Of the full scene. A file that may hold an orbit need hold none."""
     fields = read_fields(file)
-    if "LINE_OFF" not in fields and (kind_of(file) is Kind.CNES_PRODUCT or maxar.has_orbit(file)):
+    if "LINE_OFF" not in fields and (kind_of(file) is Kind.CNES_PRODUCT or maxar_sections.has_orbit(file)):
         return None
     return rpc_text.model_from_file(fields, file)
 
@@ -84,6 +84,6 @@ def read_header(file: Entry) -> Header:
     size = None if stated else descriptions.size_of(tags)
     if rpc and size and np.allclose(2 * rpc.offsets[3:], size, rtol=0.1):
         rpc = replace(rpc, cols=size[0], rows=size[1])
-    if rpc and kind_of(file) is not Kind.CNES_PRODUCT and not maxar.has_orbit(file):
+    if rpc and kind_of(file) is not Kind.CNES_PRODUCT and not maxar_sections.has_orbit(file):
         return Header(name, rpc, tags, rpc=rpc, size_stated=stated)
     return Header.preferring_orbit(file, name, rpc, tags, f"{file} holds no RPC", stated)

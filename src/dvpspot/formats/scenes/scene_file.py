@@ -14,12 +14,13 @@ from dvpspot.formats.scenes.descriptions import tags_from
 from dvpspot.formats.scenes.entries import Entry
 from dvpspot.formats.scenes.header import Header
 from dvpspot.formats.scenes.json_document import JsonNode
-from dvpspot.formats.scenes.scene_geometry import SWAP_AXES, read_geometry, velocity_kind
+from dvpspot.formats.scenes.scene_geometry import read_geometry, velocity_kind
 from dvpspot.formats.text import decode
 from dvpspot.imagery.raster import Raster
 from dvpspot.imagery.scene import UNKNOWN_SENSOR, Identity, Scene
 from dvpspot.outputs import staged
 from dvpspot.sensors.orbit_attitude import Acquisition
+from dvpspot.sensors.platform import SWAP_AXES
 
 FORMAT, VERSION = "dvpspot-scene", 1
 GENERIC_NAME = "scene.json"

@@ -16,8 +16,6 @@ from dvpspot.sensors.orbit_attitude import Acquisition, OrbitAttitudeModel
 from dvpspot.sensors.platform import SPIN_RAD_S, SWAP_AXES, Attitude, Ephemeris, accelerations, orbital_frames
 from dvpspot.sensors.viewing import Viewing, footprint
 
-__all__ = ["SWAP_AXES", "read_geometry", "velocity_kind"]
-
 _ANGLES = ("roll", "pitch", "yaw")
 _ORDERS = {"-".join(_ANGLES[k] for k in order): list(order) for order in permutations(range(3))}
 _ANGLE_UNITS = {"roll_pitch_yaw_deg": np.pi / 180, "roll_pitch_yaw_rad": 1.0}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes.entries import Entry
+from dvpspot.formats.scenes.maxar_sections import is_metadata
 from dvpspot.formats.scenes.orbits import airbus, maxar
 from dvpspot.sensors.fitting import misfit_px
 from dvpspot.sensors.model import SensorModel
@@ -19,7 +20,7 @@ def preferred_model(metadata: Entry, rpc: RpcModel | None) -> tuple[SensorModel 
     With an RPC to bear it out, a reader may rely on conventions that no real file has confirmed, and offer
     several readings of them.
     """
-    reader = maxar if maxar.is_metadata(metadata) else airbus
+    reader = maxar if is_metadata(metadata) else airbus
     try:
         readings = reader.read_acquisitions(metadata, checked=rpc is not None)
     except DvpspotError as fault:

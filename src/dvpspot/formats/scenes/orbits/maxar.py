@@ -1,14 +1,11 @@
 """The physical model of Maxar's Basic and Stereo 1B products: the sections IMD, EPH, ATT and GEO."""
 
-import re
-
 import numpy as np
-from lxml import etree
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.scenes import entries
 from dvpspot.formats.scenes.entries import Entry
+from dvpspot.formats.scenes.maxar_sections import has_orbit, section
 from dvpspot.formats.scenes.orbits.records import (
     Clock,
     Records,
@@ -19,25 +16,20 @@ from dvpspot.formats.scenes.orbits.records import (
     size_of,
 )
 from dvpspot.formats.scenes.xml_document import XmlNode
-from dvpspot.formats.text import decode
 from dvpspot.sensors.camera import listed_columns
 from dvpspot.sensors.light import LightPath
 from dvpspot.sensors.orbit_attitude import Acquisition
 
 _SECTIONS = ("IMD", "EPH", "ATT", "GEO")
 _LIGHT = LightPath(aberration=True, light_time=True, refraction=True)
-_STATEMENT = re.compile(r'\b(\w++)[ \t]*+=\s*+(\([^=;]*+|"[^"\r\n]*+"|[^;\r\n]*+)')
-
-
-def is_metadata(entry: Entry) -> bool:
-    named = entries.suffix(entry)[1:].upper() in (*_SECTIONS, "RPB", "TIL")
-    return named or bool(re.search(r"<isd[\s>]", entries.opening_text(entry)))
 
 
 def read_acquisitions(metadata: Entry, checked: bool) -> list[Acquisition]:
     """Nothing, if the product holds no orbit, or was resampled on a map."""
-    sections = _sections(metadata)
-    if "EPH" not in sections or any(node.all("MAP_PROJECTED_PRODUCT") for node in sections.values()):
+    if not has_orbit(metadata):
+        return []
+    sections = {name: node for name in _SECTIONS if (node := section(metadata, name))}
+    if any(node.all("MAP_PROJECTED_PRODUCT") for node in sections.values()):
         return []
     if missing := [name for name in _SECTIONS if name not in sections]:
         raise DvpspotError(f"{metadata} has an ephemeris, but no {missing[0]} section in it or beside it.")
@@ -57,12 +49,10 @@ def _line_times(imd: XmlNode, clock: Clock) -> Records:
     return Records(np.array([start, start + 1]), np.array([0.0, imd.number(".//AVGLINERATE")]))
 
 
-def _records(section: XmlNode, tag: str, count: int, clock: Clock) -> Records:
+def _records(node: XmlNode, tag: str, count: int, clock: Clock) -> Records:
     """Each begins with its number, from 1."""
-    rows = np.reshape(
-        [row_of(node, count=count + 1) for node in listed(section, f".//{tag}")], (-1, count + 1)
-    )
-    times = clock.seconds(section, "STARTTIME") + (rows[:, 0] - 1) * section.number("TIMEINTERVAL")
+    rows = np.reshape([row_of(each, count=count + 1) for each in listed(node, f".//{tag}")], (-1, count + 1))
+    times = clock.seconds(node, "STARTTIME") + (rows[:, 0] - 1) * node.number("TIMEINTERVAL")
     return Records(times, rows[:, 1:])
 
 
@@ -84,32 +74,3 @@ def _sights(geo: XmlNode, cols: int, checked: bool) -> Floats:
         raise DvpspotError(f"{geo.source}: the principal distance is {focal_mm:g} mm.")
     mounting = rotations(geo.numbers(*(f".//QCS{k}" for k in range(1, 5))), geo.source)
     return (np.array([x, y, focal_mm]) + along) / focal_mm @ mounting.T
-
-
-def _sections(metadata: Entry) -> dict[str, XmlNode]:
-    """From the XML; or, in older orders, from a text file each."""
-    stem, found = entries.stem(metadata), {}
-    named = entries.suffix(metadata)[1:].upper() in (*_SECTIONS, "RPB", "TIL")
-    xml = entries.beside(metadata, f"{stem}.xml") if named else metadata
-    if xml and is_metadata(xml):
-        document = XmlNode.parse(xml)
-        found = {name: node for name in _SECTIONS for node in document.all(name)}
-    for name in _SECTIONS:
-        if name not in found and (entry := entries.beside(metadata, f"{stem}.{name}")):
-            found[name] = _as_xml(entry, name)
-    return found
-
-
-def _as_xml(entry: Entry, name: str) -> XmlNode:
-    """A text file's statements as the XML has them: in capitals, and a list as one element a row."""
-    groups = [etree.Element(name)]
-    for key, value in _STATEMENT.findall(decode(entries.read_metadata(entry))):
-        key, value = key.upper(), value.strip().strip('"')
-        if key == "BEGIN_GROUP":
-            groups.append(etree.SubElement(groups[-1], value.upper()))
-        elif key == "END_GROUP":
-            groups = groups[:-1] or groups
-        else:
-            for row in re.findall(r"\(([^()]*)\)", value) if value.startswith("(") else [value]:
-                etree.SubElement(groups[-1], key).text = row.replace(",", " ")
-    return XmlNode(groups[0], str(entry))
