@@ -14,7 +14,7 @@ from rasterio.warp import reproject
 
 import dvpspot
 from benchmarks.harness import DATA, Figure, isolated, seconds
-from dvpspot.terrain.workers import cores
+from dvpspot.terrain.tiles.workers import cores
 
 SIDE = 6000
 

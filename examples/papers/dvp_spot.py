@@ -26,7 +26,7 @@ from dvpspot.orientation.result import Settings
 from dvpspot.sensors.viewing import inside, project
 from dvpspot.simulation.block import BlockSpec, simulate_block
 from dvpspot.simulation.survey import far_apart
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 POINTING_PX, SURVEY_M, CONTROL = 0.5, 2.0, 12
 SCENE, BORDER_PX = "east", 40

@@ -16,7 +16,7 @@ from dvpspot.assessment import heights
 from dvpspot.assessment.vectors import compare_vectors
 from dvpspot.cli import cli
 from dvpspot.geodesy.heights import HeightReference
-from dvpspot.terrain import quality
+from dvpspot.terrain.elevation import quality
 
 X, Y, UTM = 500_000, 3_300_000, "EPSG:32636"
 

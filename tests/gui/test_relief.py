@@ -4,7 +4,7 @@ from relief_site import Site, square
 
 from dvpspot.plotter.overlay import Symbol
 from dvpspot.project.ground_dem import project_dem_path, set_project_dem
-from dvpspot.terrain.quality import TAGS
+from dvpspot.terrain.elevation.quality import TAGS
 
 
 @pytest.fixture

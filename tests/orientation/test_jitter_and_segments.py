@@ -27,7 +27,7 @@ from dvpspot.sensors.viewing import inside, linearized, locate, project
 from dvpspot.simulation.acquisitions import View, cut
 from dvpspot.simulation.block import BlockSpec, simulate_block
 from dvpspot.simulation.survey import Survey
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 
 @pytest.fixture(scope="module")

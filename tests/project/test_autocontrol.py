@@ -15,7 +15,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import locate, project
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 
 def _files(data):

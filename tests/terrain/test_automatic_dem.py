@@ -19,8 +19,9 @@ from dvpspot.imagery.raster import Raster
 from dvpspot.matching.semi_global import best_labels
 from dvpspot.project.products.dem_making import make_dem
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain import pyramid, quality
-from dvpspot.terrain.fusion import fused
+from dvpspot.terrain.elevation import quality
+from dvpspot.terrain.stereo import coarse_to_fine as pyramid
+from dvpspot.terrain.stereo.fusion import fused
 
 
 def oriented(path, *scenes):

@@ -14,7 +14,7 @@ from relief_site import Site, square
 from dvpspot.cli import cli
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import FORMATS
-from dvpspot.terrain import tracing
+from dvpspot.terrain.products import isolines as tracing
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from dvpspot.errors import DvpspotError
 from dvpspot.project.ground_dem import dem_changed, project_dem, set_project_dem
 from dvpspot.project.store import ProjectStore
 from dvpspot.project.vectors.draping import ground_heights
-from dvpspot.terrain import dem as dem_module
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation import dem as dem_module
+from dvpspot.terrain.elevation.dem import Dem
 
 EGM96_AT_GIZA_M = 15.46
 

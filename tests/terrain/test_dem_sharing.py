@@ -14,11 +14,11 @@ from dvpspot.project import ground_dem
 from dvpspot.project.database import sqlite_uri
 from dvpspot.project.ground_dem import project_dem, set_project_dem
 from dvpspot.project.products.relief import open_surface
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.geotiff import geotiff
-from dvpspot.terrain.grid import Box
-from dvpspot.terrain.quality import MEASURED
-from dvpspot.terrain.surface import cells_of
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.geotiff import geotiff
+from dvpspot.terrain.elevation.quality import MEASURED
+from dvpspot.terrain.elevation.surface import cells_of
+from dvpspot.terrain.tiles.grid import Box
 
 
 @pytest.fixture

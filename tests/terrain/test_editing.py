@@ -12,9 +12,9 @@ from dvpspot.progress import silent
 from dvpspot.project.ground_dem import project_dem_path
 from dvpspot.project.products.backdrop import orthoimage
 from dvpspot.project.products.relief import open_surface
-from dvpspot.terrain.grid import Box
-from dvpspot.terrain.quality import CORRECTED, FILLED, TAGS
-from dvpspot.terrain.tin import Tin
+from dvpspot.terrain.elevation.quality import CORRECTED, FILLED, TAGS
+from dvpspot.terrain.elevation.tin import Tin
+from dvpspot.terrain.tiles.grid import Box
 
 METRES = np.ones(2)
 

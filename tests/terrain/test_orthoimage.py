@@ -17,8 +17,9 @@ from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
-from dvpspot.terrain import gridded_dem, orthoimage
-from dvpspot.terrain.resampling import Resampler
+from dvpspot.terrain.elevation import regridding as gridded_dem
+from dvpspot.terrain.products import orthoimage
+from dvpspot.terrain.products.resampling import Resampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 

@@ -89,7 +89,7 @@ class PictureCalls(Calls):
     ) -> "Product":
         """Shade the DEM, on its own grid. The angles are the sun's, in degrees."""
         from dvpspot.project.products.relief_views import make_hillshade
-        from dvpspot.terrain.hillshade import Aspect
+        from dvpspot.terrain.products.hillshade import Aspect
 
         sun = Aspect(azimuth, elevation, exaggeration)
         return make_hillshade(self._store, Path(output), path_or_none(dem), dem_heights, sun, progress)
@@ -114,7 +114,7 @@ class PictureCalls(Calls):
         """Draw the image and the features on the DEM, as a PNG. The angles are the eye's, in degrees."""
         from dvpspot.project.products.ortho_making import Drape
         from dvpspot.project.products.relief_views import make_perspective, strokes_of
-        from dvpspot.terrain.hillshade import Aspect
+        from dvpspot.terrain.products.hillshade import Aspect
 
         drape = Drape(
             scene,

@@ -9,7 +9,7 @@ from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
     from dvpspot.project.products.relief import Product
-    from dvpspot.terrain.automatic_dem import DemReport
+    from dvpspot.terrain.stereo.reconstruction import DemReport
 
 
 class TerrainCalls(Calls):
@@ -48,7 +48,7 @@ class TerrainCalls(Calls):
         """Write the DEM's contours, and with `add` put them in the contour layer. `smooth` is in cells."""
         from dvpspot.project.products.contouring import make_contours
         from dvpspot.project.products.relief import add_to_layer
-        from dvpspot.terrain.contours import CONTOUR, ContourStyle
+        from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
 
         style = ContourStyle(interval, index, smooth, min_length)
         made = make_contours(self._store, Path(output), style, path_or_none(dem), dem_heights, progress)

@@ -15,7 +15,7 @@ from dvpspot.formats.vectors.layer import Layer
 from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.geodesy.ground import WGS84, GroundSystem
 from dvpspot.geodesy.heights import HeightReference
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _DEM_SUFFIXES = ".tif .tiff .hgt .dt0 .dt1 .dt2 .dem .asc .bil .flt .img .grd .jp2"
 

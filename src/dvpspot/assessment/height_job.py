@@ -17,9 +17,9 @@ from dvpspot.assessment.repeats import Precision, names_by_place
 from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, WorstPlace
 from dvpspot.errors import DvpspotError
 from dvpspot.progress import Progress
-from dvpspot.terrain import quality
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.quality_raster import codes_at, open_quality
+from dvpspot.terrain.elevation import quality
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.quality import codes_at, open_quality
 
 _WORST = 50
 _SAME_ID_M = 200.0  # two lists may well number different points alike

@@ -11,8 +11,8 @@ from dvpspot.assessment.datasets import Dataset
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Part
 from dvpspot.geodesy.ground import GroundSystem
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.surface import cells_of
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.surface import cells_of
 
 
 @dataclass(frozen=True)

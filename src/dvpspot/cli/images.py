@@ -64,7 +64,7 @@ def hillshade(path: Path, **settings: Any) -> None:
     if settings["dem"]:
         raise click.UsageError("Give a project with --dem, or a DEM alone.")
     from dvpspot.project.products.relief_views import make_hillshade
-    from dvpspot.terrain.hillshade import Aspect
+    from dvpspot.terrain.products.hillshade import Aspect
 
     sun = Aspect(settings["azimuth"], settings["elevation"], settings["exaggeration"])
     with progress_bar() as progress:

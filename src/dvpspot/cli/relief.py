@@ -35,7 +35,7 @@ def contours(path: Path, **settings: Any) -> None:
     if settings["dem"] or settings["add"]:
         raise click.UsageError("--dem and --add need a project, not a DEM.")
     from dvpspot.project.products.contouring import contour_file
-    from dvpspot.terrain.contours import ContourStyle
+    from dvpspot.terrain.products.contours import ContourStyle
 
     style = ContourStyle(*(settings[name] for name in ("interval", "index", "smooth", "min_length")))
     with progress_bar() as progress:

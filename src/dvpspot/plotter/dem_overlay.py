@@ -13,9 +13,9 @@ from dvpspot.plotter.plotter import Plotter
 from dvpspot.project.ground_dem import dem_changed
 from dvpspot.project.products.relief import open_surface
 from dvpspot.signals import Signal
-from dvpspot.terrain.contours import ContourStyle, contours, legible_interval
-from dvpspot.terrain.quality import CORRECTED, FILLED
-from dvpspot.terrain.surface import Surface, cells_of
+from dvpspot.terrain.elevation.quality import CORRECTED, FILLED
+from dvpspot.terrain.elevation.surface import Surface, cells_of
+from dvpspot.terrain.products.contours import ContourStyle, contours, legible_interval
 
 _DOT_GAP_PX, _CELL_PX, _CONTOUR_GAP_PX = 22, 3, 10  # the least, on the screen
 _REACH, _SLACK = 1.6, 1.2  # of the view: what is computed, and what must be there before it is done again

@@ -12,7 +12,7 @@ from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
 from dvpspot.signals import Signal
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _SETTING = "dem"
 _SAMPLES_A_SIDE = 60

@@ -8,7 +8,7 @@ from dvpspot.features.catalogue import GEOMETRIES
 from dvpspot.formats.deliveries import is_metadata
 from dvpspot.formats.scenes.scene_file import is_scene_file
 from dvpspot.project.schema import is_project_file
-from dvpspot.terrain.quality import quality_path
+from dvpspot.terrain.elevation.quality import quality_path
 
 _WITH_PRJ = (".shp", ".dxf", ".csv", ".xyz", ".txt")
 _SPLIT = (".shp", ".fgb")  # into a file a geometry type

@@ -9,7 +9,7 @@ from pathlib import Path
 from dvpspot.project import paths
 from dvpspot.project.ground_dem import store_dem, stored_dem
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _ORTHO, _DEM = "reference_ortho", "reference_dem"  # settings
 

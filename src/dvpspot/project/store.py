@@ -23,7 +23,7 @@ from dvpspot.project.database import Database
 from dvpspot.project.feature_store import FeatureStore
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
-from dvpspot.terrain.quality import quality_path
+from dvpspot.terrain.elevation.quality import quality_path
 
 SUFFIX = ".gpkg"
 

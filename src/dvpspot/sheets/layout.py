@@ -9,7 +9,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
-from dvpspot.terrain.grid import metres_per_unit
+from dvpspot.terrain.tiles.grid import metres_per_unit
 
 PAPERS_MM = {
     "A4": (297.0, 210.0),

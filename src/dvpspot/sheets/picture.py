@@ -13,8 +13,8 @@ from rasterio.windows import Window
 from dvpspot.errors import DvpspotError
 from dvpspot.progress import Progress
 from dvpspot.sheets.layout import Layout
-from dvpspot.terrain.grid import Box
-from dvpspot.terrain.map_image import picture_bands
+from dvpspot.terrain.reference.opening import picture_bands
+from dvpspot.terrain.tiles.grid import Box
 
 _PX_PER_MM, _MOST_PX = 10.0, 24e6
 _DARKEST, _MIDDLE = 0.36, 0.66  # of white; and the median's place between that and white

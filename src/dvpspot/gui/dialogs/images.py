@@ -17,7 +17,7 @@ from dvpspot.project.ground_dem import project_dem
 from dvpspot.project.products.ortho_making import Drape, make_ortho
 from dvpspot.project.products.relief import Product
 from dvpspot.project.products.relief_views import make_hillshade, make_perspective, strokes_of
-from dvpspot.terrain.hillshade import MAX_EXAGGERATION, Aspect
+from dvpspot.terrain.products.hillshade import MAX_EXAGGERATION, Aspect
 
 Work = Callable[[Progress], Product]
 SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 2160), (3508, 2480))}

@@ -15,7 +15,7 @@ from dvpspot.project.ground_dem import open_dem, project_dem_path
 
 if TYPE_CHECKING:
     from dvpspot.project.vectors.importing import VectorImport
-    from dvpspot.terrain.dem import Dem
+    from dvpspot.terrain.elevation.dem import Dem
 
 _PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.gpx *.tab *.mif *.csv *.zip"
 _FILTERS = f"Vector files ({_PATTERNS});;All files (*)"

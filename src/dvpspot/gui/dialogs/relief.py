@@ -17,7 +17,7 @@ from dvpspot.project.products.contouring import make_contours
 from dvpspot.project.products.lake_finding import LAKE, find_lakes
 from dvpspot.project.products.relief import Product, add_to_layer
 from dvpspot.sheets.layout import PAPERS_MM
-from dvpspot.terrain.contours import CONTOUR, ContourStyle
+from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
 
 _VECTORS = ";;".join(f"{title} (*{extension})" for extension, title in FORMATS.items())
 

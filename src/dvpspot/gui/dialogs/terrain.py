@@ -11,7 +11,7 @@ from dvpspot.plotter.profile_grid import ProfileGrid
 from dvpspot.plotter.tools.profile import ProfileTool
 from dvpspot.project.ground_dem import open_for, project_dem_path, remember
 from dvpspot.project.vectors.checking import Limits
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _PAPER_SPACING_PX = 10
 _GAP_PX, _HEIGHT_PX = 3, 3

@@ -10,12 +10,12 @@ from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.progress import Progress
 from dvpspot.project.ground_dem import open_for, remember
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.geotiff import check_name
-from dvpspot.terrain.grid import round_resolution
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.geotiff import check_name
+from dvpspot.terrain.tiles.grid import round_resolution
 
 if TYPE_CHECKING:
-    from dvpspot.terrain.automatic_dem import DemReport
+    from dvpspot.terrain.stereo.reconstruction import DemReport
 
 COMMANDS = (Command("make_dem", "Make a DEM…", "Terrain/dem", ("Ctrl+D",), "terrain", toolbar=True),)
 

@@ -15,10 +15,10 @@ from dvpspot.progress import Progress, part
 from dvpspot.project.products.ortho_making import Drape, make_ortho
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
-from dvpspot.terrain.bridging import write_bridged
-from dvpspot.terrain.georeference import Georeference
-from dvpspot.terrain.map_image import open_orthoimage
-from dvpspot.terrain.surface import Surface
+from dvpspot.terrain.elevation.bridging import write_bridged
+from dvpspot.terrain.elevation.georeference import Georeference
+from dvpspot.terrain.elevation.surface import Surface
+from dvpspot.terrain.reference.opening import open_orthoimage
 
 
 @contextmanager

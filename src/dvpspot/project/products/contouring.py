@@ -9,9 +9,9 @@ from dvpspot.progress import Progress, part, silent
 from dvpspot.project.overwriting import guard
 from dvpspot.project.products.relief import Product, check_vector_name, notes_of, open_surface
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.contours import CONTOUR, ContourStyle, contours
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.surface import Surface
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.surface import Surface
+from dvpspot.terrain.products.contours import CONTOUR, ContourStyle, contours
 
 
 def make_contours(

@@ -19,11 +19,10 @@ from dvpspot.project.products.relief import (
     polygons_of,
 )
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.corrections import Corrections
-from dvpspot.terrain.geotiff import check_name
-from dvpspot.terrain.grid import MapGrid
-from dvpspot.terrain.quality import quality_path
-from dvpspot.terrain.quality_raster import dem_with_quality
+from dvpspot.terrain.elevation.corrections import Corrections
+from dvpspot.terrain.elevation.geotiff import check_name
+from dvpspot.terrain.elevation.quality import dem_with_quality, quality_path
+from dvpspot.terrain.tiles.grid import MapGrid
 
 LAYERS = ("spot_height", "breakline", "lake", "bad_patch")
 _RADIUS_CELLS = 5

@@ -10,11 +10,11 @@ from dvpspot.matching.landing import find_ground
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.automatic_dem import DemReport, write_dem
-from dvpspot.terrain.geotiff import check_name
-from dvpspot.terrain.grid import round_resolution
-from dvpspot.terrain.lattice import Lattice
-from dvpspot.terrain.quality import quality_path
+from dvpspot.terrain.elevation.geotiff import check_name
+from dvpspot.terrain.elevation.quality import quality_path
+from dvpspot.terrain.stereo.lattice import Lattice
+from dvpspot.terrain.stereo.reconstruction import DemReport, write_dem
+from dvpspot.terrain.tiles.grid import round_resolution
 
 _PAIRS_A_SCENE = 3
 _FINEST_PX = 0.2

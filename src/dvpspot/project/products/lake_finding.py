@@ -22,8 +22,8 @@ from dvpspot.project.products.relief import (
     polygons_of,
 )
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.surface import Surface, metres_per_xy
-from dvpspot.terrain.water import WaterRule
+from dvpspot.terrain.elevation.surface import Surface, metres_per_xy
+from dvpspot.terrain.products.water import WaterRule
 
 LAKE = next(each for each in TOPOGRAPHIC if each.code == "lake")
 _LEAST_PX = 25

@@ -16,13 +16,13 @@ from dvpspot.project.products.relief import Product
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing
 from dvpspot.sensors.viewing import project as to_pixels
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.geotiff import check_name
-from dvpspot.terrain.grid import MapGrid, round_resolution
-from dvpspot.terrain.orthoimage import Orthoimage, Source, write_orthoimage
-from dvpspot.terrain.rectification import Cover
-from dvpspot.terrain.registration import registered
-from dvpspot.terrain.stereomate import Parallax
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.geotiff import check_name
+from dvpspot.terrain.products.band_registration import registered
+from dvpspot.terrain.products.orthoimage import Orthoimage, Source, write_orthoimage
+from dvpspot.terrain.products.rectification import Cover
+from dvpspot.terrain.products.stereomate import Parallax
+from dvpspot.terrain.tiles.grid import MapGrid, round_resolution
 
 _FINEST_PX = 0.1
 _NEARLY_ALL = 0.9

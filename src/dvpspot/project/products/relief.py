@@ -14,7 +14,7 @@ from dvpspot.formats.export import FORMATS
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project.ground_dem import open_dem
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.surface import Surface
+from dvpspot.terrain.elevation.surface import Surface
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from dvpspot.project.overwriting import guard
 from dvpspot.project.products.ortho_making import Drape, prepared
 from dvpspot.project.products.relief import Product
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.dem import Dem
-from dvpspot.terrain.geotiff import check_name
-from dvpspot.terrain.hillshade import Aspect, write_hillshade
-from dvpspot.terrain.perspective import Stroke, perspective
+from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.geotiff import check_name
+from dvpspot.terrain.products.hillshade import Aspect, write_hillshade
+from dvpspot.terrain.products.perspective import Stroke, perspective
 
 _SIDES_PX = (64, 8192)
 

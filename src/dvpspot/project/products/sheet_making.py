@@ -20,8 +20,8 @@ from dvpspot.sensors.viewing import project as to_pixels
 from dvpspot.sheets.layout import Layout, ratio
 from dvpspot.sheets.picture import printed, px_per_mm
 from dvpspot.sheets.sheet import Sheet, write_sheet
-from dvpspot.terrain.contours import ContourStyle, contours, legible_interval
-from dvpspot.terrain.surface import Surface, cells_of
+from dvpspot.terrain.elevation.surface import Surface, cells_of
+from dvpspot.terrain.products.contours import ContourStyle, contours, legible_interval
 
 _CELL_MM, _CONTOUR_GAP_MM, _SHORTEST_MM, _SMOOTHING_MM = 0.2, 0.9, 6.0, 0.35
 _SAMPLES_A_SIDE = 200

@@ -21,10 +21,10 @@ from dvpspot.project.products.relief import (
     notes_of,
 )
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.geotiff import geotiff
-from dvpspot.terrain.grid import MapGrid, round_resolution
-from dvpspot.terrain.surface import metres_per_xy
-from dvpspot.terrain.tin import CONFLICT_M, Tin
+from dvpspot.terrain.elevation.geotiff import geotiff
+from dvpspot.terrain.elevation.surface import metres_per_xy
+from dvpspot.terrain.elevation.tin import CONFLICT_M, Tin
+from dvpspot.terrain.tiles.grid import MapGrid, round_resolution
 
 LAYERS = ("spot_height", "breakline", "creek", "contour", "lake")
 _RASTERS = (".tif", ".tiff")

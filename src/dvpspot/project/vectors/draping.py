@@ -9,7 +9,7 @@ from dvpspot.matching.tracking import Tracker
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _DEM_BATCH = 200_000
 

@@ -23,7 +23,7 @@ from dvpspot.project.vectors.import_classes import Classifier, with_fields
 from dvpspot.project.vectors.import_heights import Draping, drape
 from dvpspot.project.vectors.import_places import convert, coverage, without_duplicates
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 
 _SAMPLING_PX = 10
 _RELIEF_PX = 60  # of parallax, above and below the ground that was found

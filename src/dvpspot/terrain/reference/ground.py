@@ -13,7 +13,7 @@ from dvpspot.matching.sampling import grid
 from dvpspot.matching.structure import best_shift, edges, sampled
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.viewing import locate
-from dvpspot.terrain.dem import Dem
+from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.reference.image import ReferenceImage
 
 HALF, REACH = 24, 7  # in a patch's cells: of the window that is matched, and of the search

@@ -8,7 +8,7 @@ from dvpspot.arrays import Floats
 from dvpspot.geodesy.ellipsoid import offsets
 from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
-from dvpspot.terrain.map_image import open_orthoimage
+from dvpspot.terrain.reference.opening import open_orthoimage
 
 
 class ReferenceImage:

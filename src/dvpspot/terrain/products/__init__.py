@@ -1,0 +1,1 @@
+"""What is derived from a DEM: contours, orthoimages, shading, views and lakes."""

@@ -1,0 +1,1 @@
+"""Making a surface from stereo pairs."""

@@ -1,0 +1,1 @@
+"""Map grids, and running a job on them tile by tile."""
