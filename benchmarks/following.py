@@ -11,11 +11,11 @@ import dvpspot
 from benchmarks.harness import DATA, Figure, seconds
 from dvpspot.features.feature import Feature
 from dvpspot.matching.landing import drop
+from dvpspot.operations.vectors.feature_moving import MovePlan
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.feature_moving import MovePlan
 
 
 def run(scratch: Path) -> Iterator[Figure]:

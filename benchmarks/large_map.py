@@ -30,7 +30,7 @@ def run(scratch: Path) -> Iterator[Figure]:
             project.features.edit("raise", {key: replace(project.features[key], vertices=vertices)})
 
         took = seconds(edit, 50)
-        baseline = seconds(lambda: project.database.store_setting("benchmark", next(keys).fid), 50)
+        baseline = seconds(lambda: project.settings.put("benchmark", next(keys).fid), 50)
         yield Figure(
             "storing and indexing an edit", 1e3 * took, "ms", "a bare commit", 1e3 * baseline, limit=20
         )

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from dvpspot.api import Project
     from dvpspot.formats.deliveries import open_model, open_scene
     from dvpspot.imagery.scene import Scene
-    from dvpspot.project.assessing import assess_heights, assess_repeats, assess_vectors
+    from dvpspot.operations.assessing import assess_heights, assess_repeats, assess_vectors
     from dvpspot.reports.assessment import write_assessment
     from dvpspot.sensors.model import SensorModel
 
@@ -34,9 +34,9 @@ _HOMES = {
     "Project": "api",
     "Scene": "imagery.scene",
     "SensorModel": "sensors.model",
-    "assess_heights": "project.assessing",
-    "assess_repeats": "project.assessing",
-    "assess_vectors": "project.assessing",
+    "assess_heights": "operations.assessing",
+    "assess_repeats": "operations.assessing",
+    "assess_vectors": "operations.assessing",
     "write_assessment": "reports.assessment",
     "open_model": "formats.deliveries",
     "open_scene": "formats.deliveries",

@@ -10,10 +10,11 @@ import platformdirs
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
+from dvpspot.operations.control.orienting import put_in_force, solve
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.orientation.points import AUTOMATIC_TIES, Measurement, PointSet
 from dvpspot.orientation.result import Settings
 from dvpspot.progress import Progress, part, silent
-from dvpspot.project.control.orienting import put_in_force, solve
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.records import dump_model
 from dvpspot.sensors.viewing import inside, project
@@ -36,7 +37,7 @@ def make_demo(folder: Path, spec: BlockSpec = _DEFAULT_SPEC, progress: Progress 
     path, record = folder / "demo.gpkg", json.loads(json.dumps(asdict(spec)))
     if path.exists():
         project = ProjectStore(path)
-        made_with = project.database.setting("demo")
+        made_with = project.settings.get("demo")
         project.close()
         if made_with != record:
             raise DvpspotError(
@@ -48,10 +49,10 @@ def make_demo(folder: Path, spec: BlockSpec = _DEFAULT_SPEC, progress: Progress 
     # Made under another name, so that an interrupted demo is never taken for a whole one.
     draft = folder / "demo-unfinished.gpkg"
     draft.unlink(missing_ok=True)
-    project = ProjectStore.create(draft, [open_scene(each) for each in block.scene_folders.values()])
+    project = create_project(draft, [open_scene(each) for each in block.scene_folders.values()])
     try:
         _furnish(project, block, spec.seed)
-        project.database.store_setting("demo", record)
+        project.settings.put("demo", record)
     finally:
         project.close()
     progress(1.0, "Done")

@@ -14,8 +14,8 @@ from rasterio.transform import from_origin
 import dvpspot
 from dvpspot.cli import cli
 from dvpspot.features.feature import Feature, unmeasured
-from dvpspot.project.ground_dem import set_project_dem
-from dvpspot.project.reference import remember_reference
+from dvpspot.operations.control.reference import remember_reference
+from dvpspot.operations.project_dem import set_project_dem
 from dvpspot.project.store import ProjectStore
 
 DEM = "--dem given.tif --dem-heights given-geoid.tif"

@@ -12,7 +12,7 @@ from vendors import assert_agrees, blank, delivery, edit, rpcs_of, translate, zi
 
 from dvpspot import DvpspotError, Project, open_model, open_scene
 from dvpspot.geodesy.sun import sun_position_deg
-from dvpspot.project.summary import describe, scene_rows
+from dvpspot.operations.scenes.summary import describe, scene_rows
 
 # As each vendor states them: sensor, time, size, incidence, and the sun's elevation and azimuth. GEOSAT's
 # RPCs lean by its viewing angle, not its incidence. KOMPSAT's sun is computed: KARI states the satellite's.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from relief_site import Site, square
 
+from dvpspot.operations.project_dem import project_dem_path, set_project_dem
 from dvpspot.plotter.overlay import Symbol
-from dvpspot.project.ground_dem import project_dem_path, set_project_dem
 from dvpspot.terrain.elevation.quality import TAGS
 
 

@@ -19,8 +19,8 @@ from dvpspot.matching.landing import drop, find_ground
 from dvpspot.matching.tie_points import find_tie_points
 from dvpspot.matching.tracking import Tracker
 from dvpspot.matching.transfer import transfer
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.orientation.pair import Eye
-from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import project
 
 ORDER = "deliveries/pleiades-1a-primary"
@@ -42,7 +42,7 @@ def dim(data, tmp_path):
 def clouded(pair, dim, tmp_path):
     """Over half of the first scene is under the real masks, twelve times reduced."""
     first = masked(pair[0], dim, corner=(16000, 2000), step=12)
-    with closing(ProjectStore.create(tmp_path / "site.gpkg", [first, pair[1]])) as store:
+    with closing(create_project(tmp_path / "site.gpkg", [first, pair[1]])) as store:
         yield store
 
 

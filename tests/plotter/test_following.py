@@ -8,11 +8,11 @@ from terrain_truth import dem_heights
 
 from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
+from dvpspot.operations.project_dem import set_project_dem
+from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.profile_grid import ProfileGrid
 from dvpspot.plotter.tools.profile import ProfileTool
-from dvpspot.project.ground_dem import set_project_dem
-from dvpspot.project.vectors.draping import ground_heights
 
 
 def ride(plotter, follower, path_xy):

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control.point_files import import_points
 from dvpspot.orientation.points import GroundPoint
 from dvpspot.orientation.result import Settings
 from dvpspot.plotter.orienting.rows import sorted_rows
 from dvpspot.plotter.orienting.workspace import Workspace
 from dvpspot.plotter.tools.pointing import PointingTool
 from dvpspot.plotter.tools.tool import Tool
-from dvpspot.project.control.point_files import import_points
 from dvpspot.sensors.records import load_model
 from dvpspot.sensors.viewing import project
 

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from dvpspot.formats.deliveries import open_scene
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.project.store import ProjectStore
 
 
@@ -23,7 +24,7 @@ def giza(site):
 
 @pytest.fixture
 def project(site, giza):
-    project = ProjectStore.create(site / "giza.gpkg", giza)
+    project = create_project(site / "giza.gpkg", giza)
     yield project
     project.close()
 

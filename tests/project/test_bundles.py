@@ -13,7 +13,7 @@ from orthoimages import read, write
 import dvpspot
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes.bundles import bundled
-from dvpspot.project.relinking import lost_scenes
+from dvpspot.operations.scenes.relinking import lost_scenes
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import locate, project
 

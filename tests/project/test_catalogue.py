@@ -8,8 +8,8 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC, FeatureClass, Field
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.formats.catalogue_file import read_catalogue, write_catalogue
+from dvpspot.operations.vectors.catalogue_editing import Revision, remove_layer, revise
 from dvpspot.plotter.attribute_table import AttributeTable
-from dvpspot.project.vectors.catalogue_editing import Revision, remove_layer, revise
 
 ROAD = TOPOGRAPHIC[0]
 OLD = FeatureClass("=old", "Été; 2", "point", "#010203", "Shift+F9", (Field("a:b, 5%", "date"),), "", True)

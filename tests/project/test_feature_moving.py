@@ -11,12 +11,12 @@ from dvpspot.cli.orient import orient
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.operations.control.orienting import put_in_force, solve, stored_settings
+from dvpspot.operations.project_dem import set_project_dem
+from dvpspot.operations.vectors.checking import Limits, check_features
+from dvpspot.operations.vectors.feature_moving import MovePlan, move_features
+from dvpspot.operations.vectors.feature_precision import precision_at, rated
 from dvpspot.orientation.intersection import Rays, intersect
-from dvpspot.project.control.orienting import put_in_force, solve, stored_settings
-from dvpspot.project.ground_dem import set_project_dem
-from dvpspot.project.vectors.checking import Limits, check_features
-from dvpspot.project.vectors.feature_moving import MovePlan, move_features
-from dvpspot.project.vectors.feature_precision import precision_at, rated
 
 
 def intersected(store, vertices):

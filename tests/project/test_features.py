@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import SIGHTINGS, Feature, unmeasured
-from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.exporting import export_features
+from dvpspot.operations.scenes.new import create_project
+from dvpspot.operations.vectors.exporting import export_features
 
 ORIGIN = np.array([320_000.125, 3_317_900.5, 76.25])
 
@@ -95,7 +95,7 @@ def test_a_new_code_gets_a_class(project):
 
 @pytest.mark.parametrize(("heights", "vertical"), [(None, False), ("egm96", True)])
 def test_gdal_reads_the_project_as_it_is(site, giza, heights, vertical):
-    project = ProjectStore.create(site / "map.gpkg", giza, heights=heights)
+    project = create_project(site / "map.gpkg", giza, heights=heights)
     project.features.edit("add", add=[POINT, LINE, POLYGON])
     assert fiona.listlayers(project.path) == ["points", "lines", "polygons", "feature_classes"]
     for name, feature in (("points", POINT), ("lines", LINE), ("polygons", POLYGON)):

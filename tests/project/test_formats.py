@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dvpspot.project.control.orienting import solve, stored_settings
-from dvpspot.project.ground_dem import project_dem
+from dvpspot.operations.control.orienting import solve, stored_settings
+from dvpspot.operations.project_dem import project_dem
 from dvpspot.project.schema import FORMAT_VERSION
 
 

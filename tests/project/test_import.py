@@ -13,10 +13,10 @@ from pyproj import Transformer
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.operations.vectors.exporting import export_features
+from dvpspot.operations.vectors.importing import import_vectors
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.exporting import export_features
-from dvpspot.project.vectors.importing import import_vectors
 
 pytestmark = pytest.mark.skipif(not shutil.which("ogr2ogr"), reason="GDAL's programs are not installed")
 

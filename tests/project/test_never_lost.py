@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 import dvpspot
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.operations.scenes.relinking import lost_scenes
 from dvpspot.orientation.points import GroundPoint
-from dvpspot.project.relinking import lost_scenes
 from dvpspot.project.store import ProjectStore
 
 

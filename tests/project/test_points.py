@@ -5,9 +5,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control.point_files import export_points, import_points
+from dvpspot.operations.control.tie_search import keep_tie_points
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet
-from dvpspot.project.control.point_files import export_points, import_points
-from dvpspot.project.control.tie_search import keep_tie_points
 from dvpspot.project.point_store import PointStore
 
 

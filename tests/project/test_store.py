@@ -8,9 +8,10 @@ from numpy.testing import assert_array_equal
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
+from dvpspot.operations.scenes.new import create_project
+from dvpspot.operations.scenes.summary import describe_project
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.summary import describe_project
 from dvpspot.sensors.records import dump_model
 
 
@@ -28,7 +29,7 @@ def test_a_reopened_project_has_the_scenes_it_was_made_from(project, giza, reope
 
 
 def test_the_crs_and_the_geoid_are_kept(site, giza, reopen):
-    ProjectStore.create(site / "map.gpkg", giza, "EPSG:4326", "egm96").close()
+    create_project(site / "map.gpkg", giza, "EPSG:4326", "egm96").close()
     point = reopen(site / "map.gpkg").ground.from_geographic([31.134, 29.979, 100.0])
     assert point == pytest.approx([31.134, 29.979, 100 - 15.46], abs=0.02)
 
@@ -62,7 +63,7 @@ def test_an_orientation_is_kept_and_can_be_withdrawn(project, giza, reopen):
 
 def test_the_default_pair_of_a_block_is_its_best(data, tmp_path):
     scenes = [open_scene(data / "spot-block" / name) for name in ("middle", "nadir", "oblique")]
-    with closing(ProjectStore.create(tmp_path / "block.gpkg", scenes)) as project:
+    with closing(create_project(tmp_path / "block.gpkg", scenes)) as project:
         assert project.scenes.pair().names == ("oblique", "nadir")
         assert project.scenes.pair(["Nadir", "middle"]).names == ("middle", "nadir")
         with pytest.raises(DvpspotError, match=r"no scene 'IMAGERY\.TIF': it has middle, nadir, oblique"):
@@ -75,7 +76,7 @@ def test_namesakes_are_told_apart_by_folder_however_its_accents_are_stored(site)
         for ending in (".tif", ".geom"):
             (site / f"images/img{number}{ending}").rename(site / folder / f"pan{ending}")
     scenes = [open_scene(site / folder) for folder in ("avant", "arrie\u0300re")]
-    with closing(ProjectStore.create(site / "pair.gpkg", scenes)) as project:
+    with closing(create_project(site / "pair.gpkg", scenes)) as project:
         assert project.scenes.named("avant-pan").width == 800
         assert project.scenes.named("arri\u00e8re-pan").width == 795
 
@@ -86,7 +87,7 @@ def test_an_interrupted_creation_leaves_nothing(site, giza, monkeypatch):
 
     monkeypatch.setattr(ClassStore, "replace_all", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        ProjectStore.create(site / "new.gpkg", giza)
+        create_project(site / "new.gpkg", giza)
     assert [path.name for path in site.iterdir()] == ["images"]
 
 

@@ -48,7 +48,7 @@ SETTINGS = {
 def test_an_address_in_a_project_is_refused(giza_project, server, tmp_path, case):
     setting, values = SETTINGS[case](server.url)
     with closing(ProjectStore(giza_project)) as store:
-        store.database.store_setting(setting, store.database.setting(setting, {}) | values)
+        store.settings.put(setting, store.settings.get(setting, {}) | values)
     refusal = pytest.raises(dvpspot.DvpspotError, match=r"missing|not exist|damaged|network")
     with refusal, dvpspot.Project.open(giza_project) as project:
         project._store.ground.from_geographic([31.1, 30, 0])

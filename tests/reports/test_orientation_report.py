@@ -8,10 +8,11 @@ from lxml import html
 
 import dvpspot
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control import orienting
+from dvpspot.operations.control.measuring import intersect_points
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet
 from dvpspot.orientation.result import Settings
-from dvpspot.project.control import orienting
-from dvpspot.project.control.measuring import intersect_points
 from dvpspot.project.store import ProjectStore
 from dvpspot.reports.block_map import BlockMap
 from dvpspot.reports.document import fixed
@@ -45,7 +46,7 @@ def table(page, heading):
 
 
 def like(store, tmp_path, scenes, **options):
-    return closing(ProjectStore.create(tmp_path / "other.gpkg", scenes, **options))
+    return closing(create_project(tmp_path / "other.gpkg", scenes, **options))
 
 
 def test_a_block_with_a_blunder(store):

@@ -17,7 +17,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
 from dvpspot.matching.semi_global import best_labels
-from dvpspot.project.products.dem_making import make_dem
+from dvpspot.operations.products.dem import make_dem
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.stereo import coarse_to_fine as pyramid

@@ -9,9 +9,9 @@ from pyproj import Transformer
 from terrain_truth import GIZA_APEX, dem_heights
 
 from dvpspot.errors import DvpspotError
-from dvpspot.project.ground_dem import dem_changed, project_dem, set_project_dem
+from dvpspot.operations.project_dem import dem_changed, project_dem, set_project_dem
+from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.draping import ground_heights
 from dvpspot.terrain.elevation import dem as dem_module
 from dvpspot.terrain.elevation.dem import Dem
 

@@ -10,10 +10,10 @@ import rasterio
 from relief_site import Site
 
 from dvpspot.errors import DvpspotError
-from dvpspot.project import ground_dem
+from dvpspot.operations import project_dem as ground_dem
+from dvpspot.operations.products.product import open_surface
+from dvpspot.operations.project_dem import project_dem, set_project_dem
 from dvpspot.project.database import sqlite_uri
-from dvpspot.project.ground_dem import project_dem, set_project_dem
-from dvpspot.project.products.relief import open_surface
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import geotiff
 from dvpspot.terrain.elevation.quality import MEASURED
@@ -96,7 +96,7 @@ def test_a_job_that_opens_the_old_dem_does_not_displace_a_new_one(site, monkeypa
 
 
 def test_a_job_does_not_keep_the_precision_of_the_last_orientation(site, monkeypatch):
-    scenes, setting = site.store.scenes, site.store.database.setting
+    scenes, setting = site.store.scenes, site.store.settings.get
     operator = threading.Thread(target=scenes.orient, args=({},))
 
     def slow(name):
@@ -106,7 +106,7 @@ def test_a_job_does_not_keep_the_precision_of_the_last_orientation(site, monkeyp
         operator.join(0.3)
         return value
 
-    monkeypatch.setattr(site.store.database, "setting", slow)
+    monkeypatch.setattr(site.store.settings, "get", slow)
     assert scenes.precision is not None
     operator.join()
     assert scenes.precision is None

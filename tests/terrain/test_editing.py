@@ -8,10 +8,10 @@ from scipy.interpolate import LinearNDInterpolator
 
 import dvpspot
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.products.backdrop import orthoimage
+from dvpspot.operations.products.product import open_surface
+from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.progress import silent
-from dvpspot.project.ground_dem import project_dem_path
-from dvpspot.project.products.backdrop import orthoimage
-from dvpspot.project.products.relief import open_surface
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED, TAGS
 from dvpspot.terrain.elevation.tin import Tin
 from dvpspot.terrain.tiles.grid import Box

@@ -13,7 +13,7 @@ from rasterio.transform import Affine
 import dvpspot
 from dvpspot.cli import cli
 from dvpspot.features.feature import Feature, unmeasured
-from dvpspot.project.ground_dem import set_project_dem
+from dvpspot.operations.project_dem import set_project_dem
 from dvpspot.project.store import ProjectStore
 
 ROAD, CREEK = (0xFF, 0x70, 0x43), (0x4D, 0xD0, 0xE1)

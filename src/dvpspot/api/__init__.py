@@ -16,12 +16,13 @@ from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.formats.catalogue_file import read_catalogue
 from dvpspot.formats.deliveries import open_scenes
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 
 if TYPE_CHECKING:
     from dvpspot.formats.export import ExportReport
-    from dvpspot.project.vectors.importing import VectorImport
+    from dvpspot.operations.vectors.importing import VectorImport
 
 
 class Project(OrientingCalls, TerrainCalls, PictureCalls):
@@ -53,7 +54,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         opened = [
             one for each in scenes for one in ([each] if isinstance(each, Scene) else open_scenes(each))
         ]
-        return cls(ProjectStore.create(Path(path), opened, crs, heights, classes))
+        return cls(create_project(Path(path), opened, crs, heights, classes))
 
     def close(self) -> None:
         self._store.close()
@@ -75,13 +76,13 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
 
     def info(self) -> dict[str, Any]:
         """What `dvpspot info --json` prints."""
-        from dvpspot.project.summary import describe_project
+        from dvpspot.operations.scenes.summary import describe_project
 
         return describe_project(self._store)
 
     def relink(self, *places: AnyPath) -> list[str]:
         """Look in folders, or try files, for images that have moved. Returns the scenes found."""
-        from dvpspot.project.relinking import relink
+        from dvpspot.operations.scenes.relinking import relink
 
         return relink(self._store, [Path(place) for place in places])
 
@@ -98,7 +99,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         progress: Progress = silent,
     ) -> "VectorImport":
         """Add a vector file's features. `crs` and `heights` are the file's. 2D data is draped."""
-        from dvpspot.project.vectors.importing import import_vectors
+        from dvpspot.operations.vectors.importing import import_vectors
 
         return import_vectors(
             self._store,
@@ -121,6 +122,6 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         layers: Collection[str] | None = None,
     ) -> "ExportReport":
         """Write the features, or those of some `layers`, in the format that the extension names."""
-        from dvpspot.project.vectors.exporting import export_features
+        from dvpspot.operations.vectors.exporting import export_features
 
         return export_features(self._store, Path(output), crs, heights, layers)

@@ -8,10 +8,10 @@ from dvpspot.api.base import AnyPath, Calls, path_or_none
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from dvpspot.project.control.control_search import FoundControl
-    from dvpspot.project.control.measuring import IntersectedPoints
-    from dvpspot.project.control.point_files import PointTransfer
-    from dvpspot.project.vectors.feature_moving import FeatureMove
+    from dvpspot.operations.control.control_search import FoundControl
+    from dvpspot.operations.control.measuring import IntersectedPoints
+    from dvpspot.operations.control.point_files import PointTransfer
+    from dvpspot.operations.vectors.feature_moving import FeatureMove
 
 
 class OrientingCalls(Calls):
@@ -31,7 +31,7 @@ class OrientingCalls(Calls):
 
         `columns` and `sheet` describe a list that comes alone; `scene` is that of a QGIS .points file.
         """
-        from dvpspot.project.control.point_files import import_points, layouts_of
+        from dvpspot.operations.control.point_files import import_points, layouts_of
 
         lists = path_or_none(ground), path_or_none(measurements)
         layouts = layouts_of(*lists, columns, sheet, scene)
@@ -46,7 +46,7 @@ class OrientingCalls(Calls):
         heights: str | None = None,
         pixel_origin: float = 0,
     ) -> "PointTransfer":
-        from dvpspot.project.control.point_files import export_points
+        from dvpspot.operations.control.point_files import export_points
 
         return export_points(
             self._store, path_or_none(ground), path_or_none(measurements), crs, heights, pixel_origin
@@ -54,7 +54,7 @@ class OrientingCalls(Calls):
 
     def find_tie_points(self, count: int = 200, *, progress: Progress = silent) -> int:
         """About `count` for each overlap, in place of those found before. Returns how many there are."""
-        from dvpspot.project.control.tie_search import keep_tie_points, search_tie_points
+        from dvpspot.operations.control.tie_search import keep_tie_points, search_tie_points
 
         return keep_tie_points(self._store, search_tie_points(self._store, count, progress))
 
@@ -70,7 +70,7 @@ class OrientingCalls(Calls):
         progress: Progress = silent,
     ) -> "FoundControl":
         """About `count` control points a scene from a reference, in place of those found before."""
-        from dvpspot.project.control.control_search import Accuracy, autocontrol, open_reference
+        from dvpspot.operations.control.control_search import Accuracy, autocontrol, open_reference
 
         accuracy = Accuracy(ortho_sigma, dem_sigma)
         reference = open_reference(self._store, Path(ortho), Path(dem), dem_heights)
@@ -92,9 +92,9 @@ class OrientingCalls(Calls):
 
         `jitter` is True, or the rows between its knots; `dem` becomes the reference DEM that holds it.
         """
+        from dvpspot.operations.control import orienting
         from dvpspot.orientation.priors import JITTER_ROWS
         from dvpspot.orientation.result import Settings
-        from dvpspot.project.control import orienting
 
         rows = None if jitter is False else JITTER_ROWS if jitter is True else jitter
         if dem:
@@ -109,7 +109,7 @@ class OrientingCalls(Calls):
 
     def move_features(self, *, progress: Progress = silent) -> "FeatureMove":
         """Move digitized features to where the orientation in force puts their image measurements."""
-        from dvpspot.project.vectors.feature_moving import move_features
+        from dvpspot.operations.vectors.feature_moving import move_features
 
         return move_features(self._store, progress)
 
@@ -117,6 +117,6 @@ class OrientingCalls(Calls):
         self, measurements: AnyPath, output: AnyPath | None = None, *, pixel_origin: float = 0
     ) -> "IntersectedPoints":
         """The ground points of a list of image measurements, also written to `output` if given."""
-        from dvpspot.project.control.measuring import intersect_file
+        from dvpspot.operations.control.measuring import intersect_file
 
         return intersect_file(self._store, Path(measurements), path_or_none(output), pixel_origin)

@@ -8,7 +8,7 @@ from dvpspot.api.base import AnyPath, Calls, path_or_none
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from dvpspot.project.products.relief import Product
+    from dvpspot.operations.products.product import Product
 
 
 class PictureCalls(Calls):
@@ -31,7 +31,7 @@ class PictureCalls(Calls):
 
         `multiband` defaults to the colour half of the scene's bundle, unless `panchromatic`.
         """
-        from dvpspot.project.products.ortho_making import Drape, make_ortho
+        from dvpspot.operations.products.ortho import Drape, make_ortho
 
         drape = Drape(
             scene,
@@ -62,7 +62,7 @@ class PictureCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Make the right eye's partner of the orthoimage that the same arguments give."""
-        from dvpspot.project.products.ortho_making import Drape, make_ortho
+        from dvpspot.operations.products.ortho import Drape, make_ortho
 
         drape = Drape(
             scene,
@@ -88,7 +88,7 @@ class PictureCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Shade the DEM, on its own grid. The angles are the sun's, in degrees."""
-        from dvpspot.project.products.relief_views import make_hillshade
+        from dvpspot.operations.products.relief_views import make_hillshade
         from dvpspot.terrain.products.hillshade import Aspect
 
         sun = Aspect(azimuth, elevation, exaggeration)
@@ -112,8 +112,8 @@ class PictureCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Draw the image and the features on the DEM, as a PNG. The angles are the eye's, in degrees."""
-        from dvpspot.project.products.ortho_making import Drape
-        from dvpspot.project.products.relief_views import make_perspective, strokes_of
+        from dvpspot.operations.products.ortho import Drape
+        from dvpspot.operations.products.relief_views import make_perspective, strokes_of
         from dvpspot.terrain.products.hillshade import Aspect
 
         drape = Drape(

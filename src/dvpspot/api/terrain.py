@@ -8,7 +8,7 @@ from dvpspot.api.base import AnyPath, Calls, path_or_none
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from dvpspot.project.products.relief import Product
+    from dvpspot.operations.products.product import Product
     from dvpspot.terrain.stereo.reconstruction import DemReport
 
 
@@ -25,8 +25,8 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "DemReport":
         """Make a DEM by dense matching, which becomes the project's. `resolution` is in metres."""
-        from dvpspot.project.ground_dem import set_project_dem
-        from dvpspot.project.products.dem_making import make_dem
+        from dvpspot.operations.products.dem import make_dem
+        from dvpspot.operations.project_dem import set_project_dem
 
         report = make_dem(self._store, Path(output), resolution, pair, bounds, fill, scheduler, progress)
         set_project_dem(self._store, report.path)
@@ -46,8 +46,8 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Write the DEM's contours, and with `add` put them in the contour layer. `smooth` is in cells."""
-        from dvpspot.project.products.contouring import make_contours
-        from dvpspot.project.products.relief import add_to_layer
+        from dvpspot.operations.products.contours import make_contours
+        from dvpspot.operations.products.product import add_to_layer
         from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
 
         style = ContourStyle(interval, index, smooth, min_length)
@@ -64,7 +64,7 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Triangulate the digitized heights. A .tif gets the grid; a vector format, the triangles."""
-        from dvpspot.project.products.tin_making import make_tin
+        from dvpspot.operations.products.tin import make_tin
 
         return make_tin(self._store, Path(output), resolution, layers, progress)
 
@@ -79,8 +79,8 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Correct a DEM by the digitized features into a new one, which becomes the project's."""
-        from dvpspot.project.ground_dem import set_project_dem
-        from dvpspot.project.products.dem_correcting import correct_dem
+        from dvpspot.operations.products.correct_dem import correct_dem
+        from dvpspot.operations.project_dem import set_project_dem
 
         made = correct_dem(
             self._store, Path(output), path_or_none(dem), dem_heights, radius, layers, progress
@@ -102,8 +102,8 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Find lakes in a multiband orthoimage. `bands` are its green and near infrared, from 1."""
-        from dvpspot.project.products.lake_finding import LAKE, find_lakes
-        from dvpspot.project.products.relief import add_to_layer
+        from dvpspot.operations.products.lakes import LAKE, find_lakes
+        from dvpspot.operations.products.product import add_to_layer
 
         paths = path_or_none(output), path_or_none(ortho), path_or_none(dem)
         found = find_lakes(self._store, *paths, dem_heights, bands, threshold, min_area, progress)
@@ -126,7 +126,7 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Draw a map sheet as a PDF. `scale` is the denominator."""
-        from dvpspot.project.products.sheet_making import SheetPlan, make_sheet
+        from dvpspot.operations.products.mapsheet import SheetPlan, make_sheet
 
         plan = SheetPlan(
             scale, paper, title, centre, bounds, interval, path_or_none(ortho), path_or_none(dem), dem_heights

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dvpspot.arrays import Floats, Ints
+from dvpspot.arrays import NMAD, Floats, Ints
 from dvpspot.errors import DvpspotError
 
 CLASS_LIMITS_M = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90, 100)  # of the paper's table 5
-_NMAD = 1.4826  # makes the median absolute deviation of normal errors their sigma
 _MAX_KEPT = 2_000_000
 _CURVE = np.linspace(0, 1, 501)
 
@@ -74,7 +73,7 @@ class ErrorTally:
             median_m=median,
             sigma_m=float(np.sqrt(np.average((errors - bias) ** 2, weights=counts))),
             rms_m=float(np.sqrt(np.average(errors**2, weights=counts))),
-            nmad_m=_NMAD * float(_quantiles(np.abs(errors - median), counts, [0.5])[0]),
+            nmad_m=NMAD * float(_quantiles(np.abs(errors - median), counts, [0.5])[0]),
             le90_m=le90,
             min_m=float(errors.min()),
             max_m=float(errors.max()),

@@ -63,7 +63,7 @@ def hillshade(path: Path, **settings: Any) -> None:
         return run_job("hillshade", path, settings)
     if settings["dem"]:
         raise click.UsageError("Give a project with --dem, or a DEM alone.")
-    from dvpspot.project.products.relief_views import make_hillshade
+    from dvpspot.operations.products.relief_views import make_hillshade
     from dvpspot.terrain.products.hillshade import Aspect
 
     sun = Aspect(settings["azimuth"], settings["elevation"], settings["exaggeration"])

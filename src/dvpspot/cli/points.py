@@ -66,7 +66,7 @@ def export_points(path: Path, **lists: Any) -> None:
 
 def _preview(ground: Any, measurements: Any, *described: Any) -> None:
     from dvpspot.formats.points.preview import preview_list
-    from dvpspot.project.control.point_files import layouts_of
+    from dvpspot.operations.control.point_files import layouts_of
 
     layouts = layouts_of(ground, measurements, *described)
     for path, is_ground, layout in zip((ground, measurements), (True, False), layouts, strict=True):

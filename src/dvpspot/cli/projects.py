@@ -36,7 +36,7 @@ def new(
 @options.as_json
 def info(path: Path, as_json: bool) -> None:
     """Describe a scene, or a project and its stereo pairs."""
-    from dvpspot.project.summary import describe
+    from dvpspot.operations.scenes.summary import describe
 
     facts = describe(path)
     if as_json:
@@ -51,7 +51,7 @@ def info(path: Path, as_json: bool) -> None:
 
 
 def _print_scene(scene: dict[str, Any]) -> None:
-    from dvpspot.project.summary import scene_rows
+    from dvpspot.operations.scenes.summary import scene_rows
 
     across, along = scene["pixel_size_m"]
     corners = "  ".join(f"{lon:.5f},{lat:.5f}" for lon, lat in scene["footprint"])

@@ -34,7 +34,7 @@ def contours(path: Path, **settings: Any) -> None:
         return run_job("contours", path, settings)
     if settings["dem"] or settings["add"]:
         raise click.UsageError("--dem and --add need a project, not a DEM.")
-    from dvpspot.project.products.contouring import contour_file
+    from dvpspot.operations.products.contours import contour_file
     from dvpspot.terrain.products.contours import ContourStyle
 
     style = ContourStyle(*(settings[name] for name in ("interval", "index", "smooth", "min_length")))

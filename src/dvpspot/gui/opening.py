@@ -10,9 +10,9 @@ import platformdirs
 from PyQt6.QtCore import QLockFile
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.scenes.relinking import lost_scenes
 from dvpspot.plotter.setup import Setup
 from dvpspot.progress import Progress
-from dvpspot.project.relinking import lost_scenes
 from dvpspot.project.store import ProjectStore
 
 ProjectSource = Path | Callable[[Progress], Path]  # a project, or a job that makes one

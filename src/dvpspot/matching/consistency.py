@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from dvpspot.arrays import Bools, Floats, Ints
+from dvpspot.arrays import NMAD, Bools, Floats, Ints
 from dvpspot.matching.epipolar import Epipolar
 from dvpspot.sensors.model import SensorModel
 
@@ -89,7 +89,7 @@ def _fitting(pixels: Floats, x_parallax: Floats, values: Floats) -> Bools:
         weighted = terms.T / np.maximum(np.abs(residuals), 0.1)
         normal = weighted @ terms + 1e-9 * np.eye(len(weighted))
         residuals = values - terms @ np.linalg.solve(normal, weighted @ values)
-    sigma = 1.4826 * np.median(np.sort(np.abs(residuals))[terms.shape[1] :])  # so many are fitted exactly
+    sigma = NMAD * np.median(np.sort(np.abs(residuals))[terms.shape[1] :])  # so many are fitted exactly
     good = np.abs(residuals) < np.clip(_LIMIT_SIGMAS * sigma, _MIN_LIMIT_PX, _MAX_LIMIT_PX)
     known[known] = good & (good.mean() > 0.6)
     return known

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from dvpspot.arrays import Bools, Floats
+from dvpspot.arrays import NMAD, Bools, Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ellipsoid import displaced, offsets
 from dvpspot.orientation import blunders
@@ -111,7 +111,7 @@ def _hold_to_terrain(
     """Give tie points the terrain's height, with a sigma from how well they all agree with it."""
     gaps = terrain(points[:, 0], points[:, 1]) - points[:, 2]
     if (held := ties & np.isfinite(gaps)).any():
-        scatter_m = 1.4826 * np.median(np.abs(gaps[held] - np.median(gaps[held])))
+        scatter_m = NMAD * np.median(np.abs(gaps[held] - np.median(gaps[held])))
         # Its errors are neither independent nor normal: trees, roofs and slopes.
         misclosures[held, 2], sigmas[held, 2] = gaps[held], _TERRAIN_DOUBT * max(scatter_m, 0.3)
 
@@ -120,7 +120,7 @@ def _scatter(observations: Observations, models: Sequence[SensorModel]) -> float
     """A robust standard deviation of the control's errors, in its own sigmas."""
     control = observations.select(observations.is_known)
     errors = np.abs(control.errors_m(*control.placed(models)) / control.sigmas_m)
-    return 1.4826 * float(np.nanmedian(errors)) if np.isfinite(errors).any() else 1.0
+    return NMAD * float(np.nanmedian(errors)) if np.isfinite(errors).any() else 1.0
 
 
 def _octaves(rays: Rays) -> np.ndarray:

@@ -10,8 +10,8 @@ from dvpspot.arrays import Floats
 from dvpspot.features import rules
 from dvpspot.features.feature import XYZ, Feature
 from dvpspot.geodesy.ellipsoid import LocalPlane
+from dvpspot.operations.vectors.feature_precision import rated
 from dvpspot.plotter.mark import Mark
-from dvpspot.project.vectors.feature_precision import rated
 
 if TYPE_CHECKING:
     from dvpspot.plotter.plotter import Plotter

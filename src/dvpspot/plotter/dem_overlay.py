@@ -6,12 +6,12 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.products.product import open_surface
+from dvpspot.operations.project_dem import dem_changed
 from dvpspot.plotter import overlay
 from dvpspot.plotter.mark import ModelSpace
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.plotter import Plotter
-from dvpspot.project.ground_dem import dem_changed
-from dvpspot.project.products.relief import open_surface
 from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED
 from dvpspot.terrain.elevation.surface import Surface, cells_of

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.project_dem import dem_changed, project_dem_path
 from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Source
 from dvpspot.plotter.overlay import Batch, Symbol
-from dvpspot.project.ground_dem import dem_changed, project_dem_path
 from dvpspot.signals import Signal
 
 if TYPE_CHECKING:

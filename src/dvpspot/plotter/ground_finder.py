@@ -9,7 +9,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.tracking import Tracker
-from dvpspot.project.ground_dem import project_dem
+from dvpspot.operations.project_dem import project_dem
 
 if TYPE_CHECKING:
     from dvpspot.plotter.plotter import Plotter

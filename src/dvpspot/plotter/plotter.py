@@ -99,7 +99,7 @@ class Plotter(Instrument):
         if not (isinstance(self.tool, DrawTool) and self.tool.code == code):
             self.layers.show(code)
             self.selection.set()
-            self.use(DrawTool(self, Draft(self.project.database, code)))
+            self.use(DrawTool(self, Draft(self.project.settings, code)))
 
     def is_editable(self, key: FeatureKey) -> bool:
         return not self.project.classes[self.project.features[key].code].reference

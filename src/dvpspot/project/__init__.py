@@ -1,1 +1,1 @@
-"""The project: one GeoPackage, and the stores that read and write it. Subpackages operate on it."""
+"""The project file: one GeoPackage, its tables and its transactions. All SQL is here, and no operation."""

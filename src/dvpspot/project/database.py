@@ -36,6 +36,7 @@ class Database:
         """A file that is being made in a scratch folder is `known_as` the path that it will have."""
         self.path = known_as or path
         self.lock = threading.RLock()  # also for what is held in memory and must agree with the file
+        self.settings = Settings(self)
         with self._translated("opened"):
             self._connection = sqlite3.connect(
                 f"{sqlite_uri(path.resolve())}?mode={'rwc' if create else 'rw'}",
@@ -84,17 +85,6 @@ class Database:
                 self._connection.rollback()
                 raise
 
-    def setting(self, key: str, default: Any = None) -> Any:
-        rows = self.query("SELECT value FROM dvpspot_settings WHERE key = ?", [key])
-        return json.loads(rows[0][0]) if rows else default
-
-    def store_setting(self, key: str, value: Any) -> None:
-        """None removes it."""
-        with self.transaction() as connection:
-            connection.execute("DELETE FROM dvpspot_settings WHERE key = ?", [key])
-            if value is not None:
-                connection.execute("INSERT INTO dvpspot_settings VALUES (?, ?)", [key, json.dumps(value)])
-
     @contextmanager
     def _translated(self, done: str) -> Iterator[None]:
         try:
@@ -103,3 +93,21 @@ class Database:
             name = getattr(error, "sqlite_errorname", "")
             cause = next((text for code, text in _CAUSES.items() if name.startswith(code)), str(error))
             raise DvpspotError(f"The project {self.path} could not be {done}: {cause}.") from error
+
+
+class Settings:
+    """JSON values by name: all that the rest of dvpspot may store outside the stores' own tables."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, key: str, default: Any = None) -> Any:
+        rows = self._database.query("SELECT value FROM dvpspot_settings WHERE key = ?", [key])
+        return json.loads(rows[0][0]) if rows else default
+
+    def put(self, key: str, value: Any) -> None:
+        """None removes it."""
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM dvpspot_settings WHERE key = ?", [key])
+            if value is not None:
+                connection.execute("INSERT INTO dvpspot_settings VALUES (?, ?)", [key, json.dumps(value)])

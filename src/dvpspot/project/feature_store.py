@@ -182,7 +182,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             if classes is not None:
                 self._classes.write(classes)
             for name, value in settings.items():
-                self._database.store_setting(name, value)
+                self._database.settings.put(name, value)
         return added
 
     def _publish(self, changes: Changes, classes: Catalogue) -> None:

@@ -76,7 +76,7 @@ class PointStore:
         with self._database.transaction() as connection:
             _update(connection, "dvpspot_points", ("id",), point_rows)
             _update(connection, "dvpspot_measurements", ("id", "scene"), ray_rows)
-            self._database.store_setting(POINTS_CHANGED, True)
+            self._database.settings.put(POINTS_CHANGED, True)
         self.current = points
         return old
 

@@ -84,7 +84,7 @@ class SceneStore:
     @property
     def orientation(self) -> dict[str, Any] | None:
         """The summary of the adjustment in force."""
-        return self._of_orientation(ORIENTATION, lambda: self._database.setting(ORIENTATION))
+        return self._of_orientation(ORIENTATION, lambda: self._database.settings.get(ORIENTATION))
 
     @property
     def precision(self) -> Precision | None:
@@ -99,7 +99,7 @@ class SceneStore:
         return known[name]
 
     def _read_precision(self) -> Precision | None:
-        if not (packed := self._database.setting(COVARIANCE)):
+        if not (packed := self._database.settings.get(COVARIANCE)):
             return None
         models = {name: scene.model for name, scene in self.current.items() if self.is_oriented(name)}
         size = sum(len(model.parameters) for model in models.values())
@@ -132,7 +132,7 @@ class SceneStore:
                     [(dump_model(models[name]) if name in models else None, name) for name in self.delivered],
                 )
                 for key, value in ({ORIENTATION: None, COVARIANCE: None} | dict(settings)).items():
-                    self._database.store_setting(key, value)
+                    self._database.settings.put(key, value)
             self._adopt(models)
 
     def _adopt(self, models: Mapping[str, SensorModel]) -> None:
@@ -190,7 +190,7 @@ class SceneStore:
             if name not in self.delivered:
                 raster = raster_of(json.loads(image), path)
                 scene = Scene(name, load_model(delivered), raster, sensor, acquired, bool(simulated))
-                scene = detailed(scene, self._database.setting(_DETAILS + name, {}), path)
+                scene = detailed(scene, self._database.settings.get(_DETAILS + name, {}), path)
                 self.numbers[name], self.delivered[name] = number, scene
                 self.current[name] = oriented(scene, load_model(adjusted)) if adjusted else scene
 
@@ -198,9 +198,7 @@ class SceneStore:
         return json.dumps(image_record(raster, self._database.path))
 
     def _store_details(self, scene: Scene) -> None:
-        self._database.store_setting(
-            _DETAILS + scene.name, details_record(scene, self._database.path) or None
-        )
+        self._database.settings.put(_DETAILS + scene.name, details_record(scene, self._database.path) or None)
 
 
 def _moved(scene: Scene, files: Mapping[str, ImageFile]) -> Scene:

@@ -50,7 +50,7 @@ def create(database: Database, ground: GroundSystem) -> None:
             )
             geopackage.register_table(connection, table, ground.title, (_GEOMETRY_TYPES[geometry], srs_id))
         geopackage.register_table(connection, "feature_classes", "The feature catalogue")
-        database.store_setting("format_version", FORMAT_VERSION)
+        database.settings.put("format_version", FORMAT_VERSION)
 
 
 def is_project_file(path: Path) -> bool:
@@ -64,7 +64,7 @@ def is_project_file(path: Path) -> bool:
 def check(database: Database) -> None:
     if not database.query(FIND_SETTINGS):
         raise DvpspotError(f"{database.path} is not a dvpspot project.")
-    version = database.setting("format_version")
+    version = database.settings.get("format_version")
     if not isinstance(version, int):
         raise DvpspotError(f"The project {database.path} is damaged: it states no format version.")
     if version > FORMAT_VERSION:

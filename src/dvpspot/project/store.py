@@ -1,7 +1,7 @@
 """An open project: its file, and the stores that read and write it."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -10,20 +10,19 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import TOPOGRAPHIC, FeatureClass
-from dvpspot.formats.scenes.bundles import bundled
-from dvpspot.geodesy.ground import GroundSystem, local_utm
+from dvpspot.features.catalogue import FeatureClass
+from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.imagery.scene import Scene
 from dvpspot.outputs import staged
-from dvpspot.project import overwriting, paths, schema
-from dvpspot.project.block import centre_of, checked_block
+from dvpspot.project import paths, schema
 from dvpspot.project.class_store import ClassStore
-from dvpspot.project.database import Database
+from dvpspot.project.database import Database, Settings
 from dvpspot.project.feature_store import FeatureStore
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
-from dvpspot.terrain.elevation.quality import quality_path
+
+__all__ = ["SUFFIX", "ProjectStore", "Settings"]
 
 SUFFIX = ".gpkg"
 
@@ -34,7 +33,8 @@ class ProjectStore:
             raise DvpspotError(f"The project {path} {'is a folder' if path.is_dir() else 'does not exist'}.")
         self.path = path
         self.on_close = ExitStack()
-        self.database = Database(path)
+        self.database = Database(path)  # for this package alone
+        self.settings, self.lock = self.database.settings, self.database.lock
         try:
             schema.check(self.database)
             self.ground = _load_ground(self.database)
@@ -48,21 +48,9 @@ class ProjectStore:
 
     @classmethod
     def create(
-        cls,
-        path: Path,
-        scenes: Sequence[Scene],
-        crs: str | None = None,
-        heights: str | None = None,
-        classes: Sequence[FeatureClass] = TOPOGRAPHIC,
+        cls, path: Path, scenes: Sequence[Scene], ground: GroundSystem, classes: Sequence[FeatureClass]
     ) -> Self:
-        """The file appears whole or not at all. The CRS defaults to the scenes' UTM zone."""
-        if path.suffix.lower() != SUFFIX:
-            raise DvpspotError(f"{path} must end in {SUFFIX}: a project is a GeoPackage.")
-        if path.exists():
-            raise DvpspotError(f"{path} already exists: choose another name, or open it.")
-        scenes = checked_block(bundled(scenes))
-        centre = centre_of(scenes)
-        ground = GroundSystem.parse(crs or local_utm(*centre), heights, centre)
+        """The file appears whole or not at all."""
         with staged(path) as scratch, closing(Database(scratch, create=True, known_as=path)) as database:
             schema.create(database, ground)
             with database.transaction():
@@ -83,27 +71,17 @@ class ProjectStore:
     def points(self) -> PointStore:
         return PointStore(self.database, self.scenes.numbers)
 
-    def guard(self, output: Path, *inputs: Path | None, new_dem: bool = False) -> None:
-        """Refuse an output that, with its sidecars, would replace an input, a scene's file or a project.
+    def transaction(self) -> AbstractContextManager[object]:
+        """Whatever is stored within it is stored together, or not at all."""
+        return self.database.transaction()
 
-        A `new_dem` may replace the project's, if dvpspot made that one: it then has a quality raster.
-        """
-        if output.resolve() in overwriting.journals(self.path):
-            raise overwriting.refusal(output, output, "the project's journal")
-        if any(path.is_file() for path in overwriting.written_with(output)):
-            images = [path for scene in self.scenes.images.values() for path in scene.raster.file.paths]
-            overwriting.guard(output, (*inputs, *self._remembered_files(new_dem)), images)
+    @property
+    def version(self) -> int:
+        """Changes whenever another program stores something."""
+        return self.database.version
 
-    def _remembered_files(self, new_dem: bool) -> Iterator[Path | None]:
-        yield self.ground.heights.file
-        if ortho := self.database.setting("reference_ortho"):
-            yield paths.restored(ortho, self.path)
-        for setting in ("dem", "reference_dem"):
-            if record := self.database.setting(setting):
-                dem = paths.restored(record["file"], self.path)
-                if not (new_dem and setting == "dem" and quality_path(dem).is_file()):
-                    yield dem
-                yield HeightReference(paths.restored_heights(record["heights"], self.path)).file
+    def was_changed_since(self, version: int) -> bool:
+        return self.database.was_changed_since(version)
 
     def close(self) -> None:
         self.on_close.close()
@@ -113,10 +91,10 @@ class ProjectStore:
 
 def _store_ground(database: Database, ground: GroundSystem) -> None:
     reference = paths.stored_heights(ground.heights, database.path)
-    database.store_setting("ground", {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near})
+    database.settings.put("ground", {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near})
 
 
 def _load_ground(database: Database) -> GroundSystem:
-    record = database.setting("ground")
+    record = database.settings.get("ground")
     name = paths.restored_heights(record["heights"], database.path)
     return GroundSystem(CRS.from_wkt(record["crs"]), HeightReference(name), tuple(record["near"]))

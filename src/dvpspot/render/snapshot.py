@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from OpenGL import GL
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.overwriting import guard
 from dvpspot.outputs import staged
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
@@ -84,7 +85,7 @@ def save_snapshot(
         )
     if not _MIN_ZOOM <= zoom <= MAX_ZOOM:
         raise DvpspotError(f"The zoom must be from {_MIN_ZOOM:g} to {MAX_ZOOM:g}, not {zoom:g}.")
-    project.guard(path)
+    guard(project, path)
     plotter = Plotter(project, Setup.of(project.scenes.pair(pair)))
     if at is not None:
         plotter.set_y_parallax(0.0)  # so that each eye is centred on the very pixel that its model gives

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dvpspot.assessment.results import Assessment, HeightAssessment, VectorAssessment
-from dvpspot.project.overwriting import guard
+from dvpspot.operations.overwriting import guard
 from dvpspot.reports.assessment_plots import plots
 from dvpspot.reports.assessment_tables import tables, worst_table
 from dvpspot.reports.document import write_document
@@ -14,7 +14,7 @@ _TITLES = {VectorAssessment: "Planimetric accuracy", HeightAssessment: "Height a
 def write_assessment(result: Assessment, path: Path | str) -> None:
     """One HTML file, with the tables, the plots and the worst places."""
     path = Path(path)
-    guard(path, result.inputs)
+    guard(None, path, *result.inputs)
     write_document(
         path,
         "assessment.html",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.points import DEFAULT_SIGMA_PX, GroundPoint
 from dvpspot.orientation.residuals import rms
 from dvpspot.orientation.result import Axes, Orientation, PointResult
@@ -22,7 +23,7 @@ _COMFORTABLE_PARALLAX_PX = 1.0
 
 def write_report(store: ProjectStore, orientation: Orientation, path: Path) -> None:
     """`orientation` need not be in force. May run on any thread."""
-    store.guard(path)
+    guard(store, path)
     given, points = store.points.current, list(orientation.points.values())
     block = BlockMap(store.ground, orientation)
     grid = block.precision(DEFAULT_SIGMA_PX)

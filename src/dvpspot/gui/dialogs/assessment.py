@@ -87,7 +87,7 @@ class VectorsDialog(_Comparison):
         self.form.addRow("", self.common)
 
     def submit(self) -> None:
-        from dvpspot.project.assessing import assess_vectors  # fiona is slow to load
+        from dvpspot.operations.assessing import assess_vectors  # fiona is slow to load
 
         names = {
             old.strip(): new.strip() for old, _, new in (each.partition("=") for each in _words(self.names))
@@ -116,7 +116,7 @@ class HeightsDialog(_Comparison):
         self.form.addRow("Measured classes", self.classes)
 
     def submit(self) -> None:
-        from dvpspot.project.assessing import assess_heights
+        from dvpspot.operations.assessing import assess_heights
 
         heights = {"heights": self.heights.value, "reference_heights": self.reference_heights.value}
         self.run(assess_heights, classes=_words(self.classes), **heights)
@@ -149,7 +149,7 @@ class RepeatFileDialog(JobDialog):
         self.match = self.row("One place within", fields.number(0, " m", zero="Automatic"))
 
     def submit(self) -> None:
-        from dvpspot.project.assessing import assess_repeats
+        from dvpspot.operations.assessing import assess_repeats
 
         path, match_m = self.measured.path or self.project.path, self.match.value()
         work = partial(assess_repeats, path, classes=_words(self.classes), crs=fields.typed(self.crs))

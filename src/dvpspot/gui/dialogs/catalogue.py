@@ -16,8 +16,9 @@ from dvpspot.gui.dialogs.class_form import ClassForm, side_button
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.vectors.catalogue_editing import Revision, revise
 from dvpspot.plotter.tools.tool import Tool
-from dvpspot.project.vectors.catalogue_editing import Revision, revise
 
 _FILTERS = "Catalogues (*.csv *.txt *.tsv);;All files (*)"
 
@@ -95,7 +96,7 @@ class CatalogueDialog(FormDialog):
         classes = [revision.kind for revision in self._revisions]
         try:
             check_catalogue(classes)
-            self._session.project.guard(Path(name))
+            guard(self._session.project, Path(name))
             write_catalogue(Path(name), classes)
         except DvpspotError as error:
             self.show_fault(error)

@@ -19,7 +19,7 @@ from PyQt6.QtWidgets import (
 
 from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field
 from dvpspot.gui.theme import swatch
-from dvpspot.project.vectors.catalogue_editing import Revision
+from dvpspot.operations.vectors.catalogue_editing import Revision
 
 _RULES = {"": "None", "level": "Level: one height", "downhill": "Never uphill", "square": "Square corners"}
 _OLD_NAME = Qt.ItemDataRole.UserRole

@@ -7,7 +7,7 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField
-from dvpspot.project.vectors.exporting import export_features
+from dvpspot.operations.vectors.exporting import export_features
 
 
 class ExportDialog(JobDialog):

@@ -12,8 +12,8 @@ from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals
 from dvpspot.gui.theme import swatch
 from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.plotter.plotter import Plotter
-from dvpspot.project.ground_dem import project_dem_path
 from dvpspot.project.store import ProjectStore
 
 RASTERS = "Rasters (*.tif *.tiff *.jp2 *.hgt *.dt1 *.dt2 *.dem *.asc *.bil *.img);;All files (*)"

@@ -12,11 +12,11 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import PathField
+from dvpspot.operations.products.ortho import Drape, make_ortho
+from dvpspot.operations.products.product import Product
+from dvpspot.operations.products.relief_views import make_hillshade, make_perspective, strokes_of
+from dvpspot.operations.project_dem import project_dem
 from dvpspot.progress import Progress
-from dvpspot.project.ground_dem import project_dem
-from dvpspot.project.products.ortho_making import Drape, make_ortho
-from dvpspot.project.products.relief import Product
-from dvpspot.project.products.relief_views import make_hillshade, make_perspective, strokes_of
 from dvpspot.terrain.products.hillshade import MAX_EXAGGERATION, Aspect
 
 Work = Callable[[Progress], Product]

@@ -10,11 +10,11 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.operations.project_dem import open_dem, project_dem_path
 from dvpspot.progress import Progress
-from dvpspot.project.ground_dem import open_dem, project_dem_path
 
 if TYPE_CHECKING:
-    from dvpspot.project.vectors.importing import VectorImport
+    from dvpspot.operations.vectors.importing import VectorImport
     from dvpspot.terrain.elevation.dem import Dem
 
 _PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.gpx *.tab *.mif *.csv *.zip"
@@ -49,7 +49,7 @@ class ImportDialog(FormDialog):
         self.form.addRow("Its heights above", self.dem_heights)
 
     def submit(self) -> None:
-        from dvpspot.project.vectors import importing  # fiona is slow to load
+        from dvpspot.operations.vectors import importing  # fiona is slow to load
 
         path, dem, project = self.file.path, self.dem.path, self._session.project
         if path is None:
@@ -67,7 +67,7 @@ class ImportDialog(FormDialog):
 
 
 def _drape_and_store(session: Session, found: "VectorImport", dem: "Dem | None") -> None:
-    from dvpspot.project.vectors import importing
+    from dvpspot.operations.vectors import importing
 
     def drape(progress: Progress) -> None:
         with closing(dem) if dem else nullcontext():

@@ -9,6 +9,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import PathField
+from dvpspot.operations.overwriting import guard
 from dvpspot.progress import Progress
 
 
@@ -39,7 +40,7 @@ class JobDialog(FormDialog):
         """The file to write; None until the operator has agreed to replace it."""
         if (path := self.file.path) is None:
             raise DvpspotError("Name the file to write.")
-        self.project.guard(path, new_dem=new_dem)
+        guard(self.project, path, new_dem=new_dem)
         return path if self.may_replace(path) else None
 
     def start(self, work: Callable[[Progress], Any], done: Callable[[Any], object] | None = None) -> None:

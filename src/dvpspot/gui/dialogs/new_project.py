@@ -26,7 +26,8 @@ from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.widgets import HeightsField, PathField, dropped_paths
 from dvpspot.imagery.scene import Scene
-from dvpspot.project.block import checked_block
+from dvpspot.operations.scenes.block import checked_block
+from dvpspot.operations.scenes.new import create_project
 from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.sensors.viewing import Viewing
 
@@ -136,7 +137,7 @@ class NewProjectDialog(ScenesDialog):
         crs, heights = self.crs.text().strip() or None, self.heights.value
         self.submit_later(
             self._jobs,
-            lambda: ProjectStore.create(path, scenes, crs, heights).close(),
+            lambda: create_project(path, scenes, crs, heights).close(),
             lambda _: self._created(path),
         )
 

@@ -12,11 +12,12 @@ from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.dialogs.list_preview import ListPreviewPane
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.operations.control.measuring import IntersectedPoints, intersect_file
+from dvpspot.operations.control.point_files import export_points, import_points
+from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.points import DEFAULT_SIGMA_XY_M, DEFAULT_SIGMA_Z_M, GroundPoint
 from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.plotter.orienting.workspace import Workspace
-from dvpspot.project.control.measuring import IntersectedPoints, intersect_file
-from dvpspot.project.control.point_files import export_points, import_points
 
 _WRITTEN = "Lists (*.csv *.txt);;All files (*)"
 _READ = "Lists (*.csv *.txt *.tsv *.xlsx *.points *.gcp);;All files (*)"
@@ -93,7 +94,7 @@ class PointListsDialog(FormDialog):
     def submit(self) -> None:
         project, paths = self._session.project, (self.ground.path, self.measurements.path)
         for path in filter(None, paths if self._saving else ()):
-            project.guard(path)
+            guard(project, path)
             if path not in self._confirmed and not self.may_replace(path):
                 return
             self._confirmed.add(path)

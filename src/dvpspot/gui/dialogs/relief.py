@@ -10,12 +10,13 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import PathField
+from dvpspot.operations.products import correct_dem as dem_correcting
+from dvpspot.operations.products import tin as tin_making
+from dvpspot.operations.products.contours import make_contours
+from dvpspot.operations.products.lakes import LAKE, find_lakes
+from dvpspot.operations.products.product import Product, add_to_layer
+from dvpspot.operations.project_dem import set_project_dem
 from dvpspot.progress import Progress
-from dvpspot.project.ground_dem import set_project_dem
-from dvpspot.project.products import dem_correcting, tin_making
-from dvpspot.project.products.contouring import make_contours
-from dvpspot.project.products.lake_finding import LAKE, find_lakes
-from dvpspot.project.products.relief import Product, add_to_layer
 from dvpspot.sheets.layout import PAPERS_MM
 from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
 
@@ -148,7 +149,7 @@ class SheetDialog(JobDialog):
         settings = *paper, *area, self.interval.value() or None, self.ortho.path, *self.dem.chosen
 
         def work(path: Path, progress: Progress) -> Product:
-            from dvpspot.project.products.sheet_making import (
+            from dvpspot.operations.products.mapsheet import (
                 SheetPlan,
                 make_sheet,
             )  # matplotlib is slow to load

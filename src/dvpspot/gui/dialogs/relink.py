@@ -10,7 +10,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.widgets import plain_label
-from dvpspot.project.relinking import relink
+from dvpspot.operations.scenes.relinking import relink
 from dvpspot.project.store import ProjectStore
 
 

@@ -7,10 +7,10 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.operations.project_dem import open_for, project_dem_path, remember
+from dvpspot.operations.vectors.checking import Limits
 from dvpspot.plotter.profile_grid import ProfileGrid
 from dvpspot.plotter.tools.profile import ProfileTool
-from dvpspot.project.ground_dem import open_for, project_dem_path, remember
-from dvpspot.project.vectors.checking import Limits
 from dvpspot.terrain.elevation.dem import Dem
 
 _PAPER_SPACING_PX = 10

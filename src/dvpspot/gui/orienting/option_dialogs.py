@@ -8,9 +8,9 @@ from PyQt6.QtWidgets import QWidget
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
+from dvpspot.operations.control.orienting import name_reference_dem
 from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.plotter.orienting.solver import Solver
-from dvpspot.project.control.orienting import name_reference_dem
 
 
 class TiesDialog(FormDialog):

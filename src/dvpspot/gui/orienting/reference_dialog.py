@@ -7,14 +7,14 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
-from dvpspot.plotter.orienting.picking import Picker
-from dvpspot.project.control.control_search import (
+from dvpspot.operations.control.control_search import (
     Accuracy,
     FoundControl,
     keep_control,
     open_reference,
     search_control,
 )
+from dvpspot.plotter.orienting.picking import Picker
 from dvpspot.terrain.reference.ground import Reference
 
 _TITLE = "Finding control"

@@ -64,7 +64,7 @@ class Assessor:
 
     def _pointed(self, names: list[str], xyz: Floats) -> None:
         def work() -> "Assessment":
-            from dvpspot.project.assessing import assess_pointings
+            from dvpspot.operations.assessing import assess_pointings
 
             return assess_pointings(self._session.project, names, xyz)
 

@@ -62,7 +62,7 @@ def _install_drawing(session: Session) -> None:
         if metres <= 0:
             raise DvpspotError("The tolerance must be more than 0 m.")
         capture.chosen_tolerance_m = metres
-        session.project.database.store_setting("stream_tolerance_m", metres)
+        session.project.settings.put("stream_tolerance_m", metres)
 
     def ask_tolerance() -> None:
         values, about = (
@@ -77,7 +77,7 @@ def _install_drawing(session: Session) -> None:
             "The classes' rules apply." if used else "No rules: features are stored as they are drawn."
         )
 
-    capture.chosen_tolerance_m = session.project.database.setting("stream_tolerance_m")
+    capture.chosen_tolerance_m = session.project.settings.get("stream_tolerance_m")
     session.bind("close_line", close_line)
     session.bind("continue_line", continue_line)
     session.bind("stream", stream)
@@ -114,15 +114,15 @@ def _install_snapping(session: Session) -> None:
 
 
 def _install_z_lock(session: Session) -> None:
-    plotter, database = session.plotter, session.project.database
+    plotter, settings = session.plotter, session.project.settings
 
     def interval_m() -> float:
-        return float(database.setting(_INTERVAL, 10.0))
+        return float(settings.get(_INTERVAL, 10.0))
 
     def lock_at(z: float, interval: float) -> None:
         if interval <= 0:
             raise DvpspotError("The interval must be more than 0 m.")
-        database.store_setting(_INTERVAL, interval)
+        settings.put(_INTERVAL, interval)
         plotter.lock_at_contour(z)
 
     def ask() -> None:

@@ -10,8 +10,8 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.terrain import CheckDialog
 from dvpspot.gui.place_list import Place, PlaceList
 from dvpspot.gui.session import Session
+from dvpspot.operations.vectors.checking import CheckResult, Limits, check_features
 from dvpspot.project.feature_rows import FeatureKey
-from dvpspot.project.vectors.checking import CheckResult, Limits, check_features
 
 COMMANDS = (
     Command("check", "Check the features…", "Edit/check", ("Ctrl+K",), "check-decagram-outline"),

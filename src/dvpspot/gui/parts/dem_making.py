@@ -8,8 +8,8 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
+from dvpspot.operations.project_dem import open_for, remember
 from dvpspot.progress import Progress
-from dvpspot.project.ground_dem import open_for, remember
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
 from dvpspot.terrain.tiles.grid import round_resolution
@@ -43,7 +43,7 @@ class MakeDemDialog(JobDialog):
         check_name(path)
 
         def work(progress: Progress) -> "tuple[DemReport, Dem]":
-            from dvpspot.project.products.dem_making import make_dem
+            from dvpspot.operations.products.dem import make_dem
 
             return make_dem(project, path, *settings, progress), open_for(project, path, None)
 

@@ -5,7 +5,7 @@ import numpy as np
 from dvpspot.features.feature import SIGHTINGS
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
-from dvpspot.project.vectors.feature_moving import MovePlan
+from dvpspot.operations.vectors.feature_moving import MovePlan
 
 COMMANDS = (
     Command(

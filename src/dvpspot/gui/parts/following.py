@@ -6,10 +6,10 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.terrain import DemDialog, ProfileDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
+from dvpspot.operations.project_dem import dem_changed, project_dem_path, set_project_dem
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.tools.profile import ProfileTool
-from dvpspot.project.ground_dem import dem_changed, project_dem_path, set_project_dem
 
 COMMANDS = (
     Command(

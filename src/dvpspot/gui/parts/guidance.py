@@ -3,7 +3,7 @@
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import WARNING
-from dvpspot.project.block import area_caveat
+from dvpspot.operations.scenes.block import area_caveat
 from dvpspot.project.point_store import POINTS_CHANGED
 
 COMMANDS: tuple[Command, ...] = ()
@@ -22,7 +22,7 @@ def install(session: Session) -> None:
         return plotter.oriented and summary is not None and not summary["counts"]["control"]
 
     def is_stale() -> bool:
-        return plotter.oriented and bool(project.database.setting(POINTS_CHANGED))
+        return plotter.oriented and bool(project.settings.get(POINTS_CHANGED))
 
     def next_step() -> str:
         if not project.scenes.pairs:

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
-from dvpspot.project.ground_dem import project_dem_path
+from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.project.store import ProjectStore
 
 COMMANDS = (Command("information", "Project information…", "File/about", (), "information-outline"),)
@@ -31,7 +31,7 @@ class InformationDialog(QDialog):
 
 
 def _page(project: ProjectStore) -> str:
-    from dvpspot.project.summary import describe_project
+    from dvpspot.operations.scenes.summary import describe_project
 
     facts = describe_project(project)
     features = (f"{project.classes[code].name} {count}" for code, count in facts["features"].items())
@@ -73,7 +73,7 @@ def _orientation(summary: dict[str, Any] | None) -> Iterable[tuple[str, object]]
 
 
 def _scene(scene: dict[str, Any]) -> Sequence[tuple[str, object]]:
-    from dvpspot.project.summary import scene_rows
+    from dvpspot.operations.scenes.summary import scene_rows
 
     across_m, along_m = scene["pixel_size_m"]
     corners = ";  ".join(f"{lon:.4f}, {lat:.4f}" for lon, lat in scene["footprint"])

@@ -14,9 +14,9 @@ from dvpspot.gui.dialogs.catalogue import CatalogueDialog, taken_keys
 from dvpspot.gui.parts import attributes
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import icon
+from dvpspot.operations.vectors.catalogue_editing import remove_layer, revise_class
 from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.plotter.tools.tool import Tool
-from dvpspot.project.vectors.catalogue_editing import remove_layer, revise_class
 
 COMMANDS: tuple[Command, ...] = ()
 GEOMETRY_ICONS = {"point": "vector-point", "line": "vector-polyline", "polygon": "vector-polygon"}

@@ -15,11 +15,11 @@ from dvpspot.gui.orienting.reference_dialog import ReferenceDialog
 from dvpspot.gui.orienting.residual_map import ResidualMap
 from dvpspot.gui.orienting.solution import SolutionPanel
 from dvpspot.gui.session import Session
+from dvpspot.operations.control.tie_search import keep_tie_points, search_tie_points
 from dvpspot.orientation.points import Measurement
 from dvpspot.plotter.orienting.workspace import Workspace
 from dvpspot.plotter.tools.pointing import PointingTool
 from dvpspot.plotter.tools.tool import Tool
-from dvpspot.project.control.tie_search import keep_tie_points, search_tie_points
 
 _Y_STEP_PX = 0.5
 _TIE_POINTS = 200

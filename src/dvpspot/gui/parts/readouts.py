@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QHBoxLayout, QWidget
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import ElidedLabel, plain_label
+from dvpspot.operations.vectors.feature_precision import POINTING_PX, precision_at
 from dvpspot.plotter.plotter import Plotter
-from dvpspot.project.vectors.feature_precision import POINTING_PX, precision_at
 
 COMMANDS: tuple[Command, ...] = ()
 _REFRESH_MS = 40  # figures cannot be read any faster, and the stereo view needs the time

@@ -15,14 +15,14 @@ _LOOK_MS = 1000
 
 def install(session: Session) -> None:
     project = session.project
-    seen = project.database.version
+    seen = project.version
 
     def look() -> None:
         nonlocal seen
-        if not session.jobs.idle or not project.database.was_changed_since(seen):
+        if not session.jobs.idle or not project.was_changed_since(seen):
             return
         try:
-            seen = project.database.version
+            seen = project.version
             reoriented, count = project.scenes.refresh(), len(project.features.refresh())
             project.points.refresh()
         except DvpspotError:

@@ -6,10 +6,10 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control import control_search
+from dvpspot.operations.control.control_search import Accuracy
 from dvpspot.orientation.points import GroundPoint
 from dvpspot.plotter.orienting.workspace import Workspace
-from dvpspot.project.control import control_search
-from dvpspot.project.control.control_search import Accuracy
 from dvpspot.signals import Signal
 from dvpspot.terrain.reference.ground import Reference
 

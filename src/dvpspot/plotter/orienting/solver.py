@@ -6,10 +6,10 @@ from typing import TypeVar
 import numpy as np
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control.orienting import put_in_force, solve, stored_settings
 from dvpspot.orientation.result import Orientation, Settings
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
-from dvpspot.project.control.orienting import put_in_force, solve, stored_settings
 from dvpspot.signals import Signal
 
 T = TypeVar("T")

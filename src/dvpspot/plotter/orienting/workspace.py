@@ -11,13 +11,13 @@ from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.imagery.scene import Scene
 from dvpspot.matching.transfer import transfer
+from dvpspot.operations.control.point_files import converted
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet, Role
 from dvpspot.plotter.orienting.places import Coverage, point_places
 from dvpspot.plotter.orienting.rows import PointRow, point_rows
 from dvpspot.plotter.orienting.solver import Latest, Solver
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import shown_at
-from dvpspot.project.control.point_files import converted
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
 from dvpspot.sensors.viewing import Viewing, inside, project
 from dvpspot.signals import Signal

@@ -6,8 +6,8 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import VERTEX_WIDTH
-from dvpspot.project.database import Database
 from dvpspot.project.feature_rows import FeatureKey
+from dvpspot.project.store import Settings
 
 DRAFT = "draft"  # the setting
 EMPTY = np.empty((0, VERTEX_WIDTH))
@@ -17,21 +17,21 @@ class Draft:
     """`continues` is the stored line that it may have begun as."""
 
     def __init__(
-        self, database: Database, code: str, vertices: Floats = EMPTY, continues: FeatureKey | None = None
+        self, settings: Settings, code: str, vertices: Floats = EMPTY, continues: FeatureKey | None = None
     ) -> None:
-        self._database = database
+        self._settings = settings
         self.code, self.vertices, self.continues = code, vertices, continues
         # An earlier state that is a beginning of the next is kept as its length alone.
         self._earlier: list[Floats | int] = []
         self._later: list[Floats] = []
 
     @classmethod
-    def recovered(cls, database: Database) -> "Draft | None":
-        if not (record := database.setting(DRAFT)):
+    def recovered(cls, settings: Settings) -> "Draft | None":
+        if not (record := settings.get(DRAFT)):
             return None
         vertices = np.frombuffer(base64.b64decode(record["vertices"]), "<f8").reshape(-1, VERTEX_WIDTH)
         continues = FeatureKey("line", record["continues"]) if record["continues"] else None
-        draft = cls(database, record["code"], vertices, continues)
+        draft = cls(settings, record["code"], vertices, continues)
         draft._earlier = [*range(len(vertices))]
         return draft
 
@@ -74,6 +74,6 @@ class Draft:
             "continues": self.continues and self.continues.fid,
             "vertices": base64.b64encode(vertices.astype("<f8").tobytes()).decode(),
         }
-        self._database.store_setting(DRAFT, record if len(vertices) else None)
+        self._settings.put(DRAFT, record if len(vertices) else None)
         previous, self.vertices = self.vertices, vertices
         return previous

@@ -32,7 +32,7 @@ class DrawTool(Tool):
 
     @classmethod
     def recovered(cls, plotter: "Plotter") -> "DrawTool | None":
-        draft = Draft.recovered(plotter.project.database)
+        draft = Draft.recovered(plotter.project.settings)
         return cls(plotter, draft) if draft and draft.code in plotter.project.classes else None
 
     @classmethod
@@ -49,7 +49,7 @@ class DrawTool(Tool):
         vertices = line.vertices[:: -1 if first < last else 1]
         plotter.go_to(*vertices[-1, XYZ].tolist())
         plotter.selection.set()
-        return cls(plotter, Draft(plotter.project.database, line.code, vertices, keys[0]))
+        return cls(plotter, Draft(plotter.project.settings, line.code, vertices, keys[0]))
 
     @property
     def code(self) -> str:

@@ -7,13 +7,13 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
+from dvpspot.operations.vectors.feature_precision import rated
 from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Probe
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.profile_grid import ProfileGrid, node_at
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.project.feature_rows import FeatureKey
-from dvpspot.project.vectors.feature_precision import rated
 
 if TYPE_CHECKING:
     from dvpspot.plotter.plotter import Plotter
@@ -44,15 +44,15 @@ class ProfileTool(Tool):
     def start(cls, plotter: "Plotter", grid: ProfileGrid) -> "ProfileTool":
         tool = cls(plotter, grid)
         tool._check_class()
-        with plotter.project.database.transaction():
-            plotter.project.database.store_setting(_GRID, asdict(grid))
+        with plotter.project.transaction():
+            plotter.project.settings.put(_GRID, asdict(grid))
             tool._keep(0, [])
         tool.resume()
         return tool
 
     @classmethod
     def unfinished(cls, plotter: "Plotter") -> "ProfileTool | None":
-        grid, place = map(plotter.project.database.setting, (_GRID, _PLACE))
+        grid, place = map(plotter.project.settings.get, (_GRID, _PLACE))
         if not (grid and place):
             return None
         tool = cls(plotter, ProfileGrid(**grid))
@@ -157,7 +157,7 @@ class ProfileTool(Tool):
 
     def _keep(self, done: int, recent: list[int | None]) -> None:
         place: dict[str, Any] = {"done": done, "recent": recent[-_STEPS_BACK:]}
-        self.plotter.project.database.store_setting(_PLACE, place)
+        self.plotter.project.settings.put(_PLACE, place)
         self.done, self._recent = done, place["recent"]
 
     def _drive(self, height_m: float) -> None:

@@ -11,9 +11,10 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
 from dvpspot.geodesy.ground import GroundSystem, local_utm
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.backdrop import orthoimage, under_scenes
+from dvpspot.operations.products.product import Product, notes_of, open_surface
 from dvpspot.progress import Progress, part, silent
-from dvpspot.project.products.backdrop import orthoimage, under_scenes
-from dvpspot.project.products.relief import Product, notes_of, open_surface
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing
 from dvpspot.sensors.viewing import project as to_pixels
@@ -48,7 +49,7 @@ def make_sheet(project: ProjectStore, path: Path, plan: SheetPlan, progress: Pro
         raise DvpspotError(f"{path} must end in .pdf: a map sheet is a PDF.")
     if not path.parent.is_dir():
         raise DvpspotError(f"{path} cannot be written: the folder {path.parent} does not exist.")
-    project.guard(path, plan.ortho, plan.dem)
+    guard(project, path, plan.ortho, plan.dem)
     system = project.ground
     if system.crs.is_geographic:  # degrees have no one scale
         system = system.variant(local_utm(*system.near or (0, 0)))

@@ -12,7 +12,7 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.formats.export import FORMATS
 from dvpspot.geodesy.ground import GroundSystem
-from dvpspot.project.ground_dem import open_dem
+from dvpspot.operations.project_dem import open_dem
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.surface import Surface
 

@@ -18,13 +18,14 @@ from dvpspot.formats.points.lists import (
 )
 from dvpspot.formats.points.sheet import ListLayout
 from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.operations.control.control_import import ids_by_place, with_scene_names
+from dvpspot.operations.control.measuring import checked_measurements
+from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.control_faults import misplaced
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.points import AUTOMATIC_TIES, GroundPoint, Measurement, PointSet, RayKey
 from dvpspot.outputs import staged
-from dvpspot.project.control.control_import import ids_by_place, with_scene_names
-from dvpspot.project.control.measuring import checked_measurements
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import locate
 
@@ -227,7 +228,7 @@ def export_points(
         raise DvpspotError("Name a file for the ground points, another for the measurements, or both.")
     points, system = project.points.current, project.ground.variant(crs, heights)
     for path in outputs:
-        project.guard(path, system.heights.file)
+        guard(project, path, system.heights.file)
         if is_control_file(path) or path.suffix.lower() in (*workbook.SUFFIXES, ".xls", ".ods"):
             raise DvpspotError(f"{path} is not written: lists are exported as CSV, so end its name in .csv.")
     notes: list[str] = []

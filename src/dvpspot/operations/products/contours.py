@@ -5,9 +5,9 @@ from pathlib import Path
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import write_features
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.product import Product, check_vector_name, notes_of, open_surface
 from dvpspot.progress import Progress, part, silent
-from dvpspot.project.overwriting import guard
-from dvpspot.project.products.relief import Product, check_vector_name, notes_of, open_surface
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.surface import Surface
@@ -23,7 +23,7 @@ def make_contours(
     progress: Progress = silent,
 ) -> Product:
     with open_surface(project, dem, dem_heights) as surface:
-        project.guard(path, *surface.dem.files)
+        guard(project, path, *surface.dem.files)
         return _written(surface, path, style, progress)
 
 
@@ -32,7 +32,7 @@ def contour_file(
 ) -> Product:
     """With no project: in the DEM's own CRS and height reference."""
     with Dem.open(dem, heights, assumed="ellipsoid") as opened, Surface(opened, opened.system) as surface:
-        guard(path, opened.files)
+        guard(None, path, *opened.files)
         return _written(surface, path, style, progress)
 
 

@@ -6,8 +6,8 @@ the reference has to hold in place.
 
 from pathlib import Path
 
+from dvpspot.operations.project_dem import store_dem, stored_dem
 from dvpspot.project import paths
-from dvpspot.project.ground_dem import store_dem, stored_dem
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 
@@ -15,7 +15,7 @@ _ORTHO, _DEM = "reference_ortho", "reference_dem"  # settings
 
 
 def reference_ortho(store: ProjectStore) -> Path | None:
-    record = store.database.setting(_ORTHO)
+    record = store.settings.get(_ORTHO)
     return paths.restored(record, store.path) if record else None
 
 
@@ -26,8 +26,8 @@ def reference_dem(store: ProjectStore) -> Dem | None:
 
 def remember_reference(store: ProjectStore, ortho: Path | None = None, dem: Dem | None = None) -> None:
     """What is not given stays."""
-    with store.database.transaction():
+    with store.transaction():
         if ortho:
-            store.database.store_setting(_ORTHO, paths.stored(ortho, store.path))
+            store.settings.put(_ORTHO, paths.stored(ortho, store.path))
         if dem:
             store_dem(store, _DEM, dem)

@@ -10,9 +10,10 @@ import numpy as np
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.product import Product
+from dvpspot.operations.project_dem import open_dem
 from dvpspot.progress import Progress, silent
-from dvpspot.project.ground_dem import open_dem
-from dvpspot.project.products.relief import Product
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing
 from dvpspot.sensors.viewing import project as to_pixels
@@ -91,7 +92,7 @@ def prepared(
         multiband = _multiband(project, drape.multiband) if drape.multiband else None
         if multiband and multiband not in project.scenes.images.values():
             stack.callback(multiband.raster.close)
-        project.guard(output, *dem.files, *(multiband.raster.file.paths if multiband else []))
+        guard(project, output, *dem.files, *(multiband.raster.file.paths if multiband else []))
         scenes = (
             [project.scenes.named(drape.scene, halves=True)]
             if drape.scene

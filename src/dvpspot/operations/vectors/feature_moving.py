@@ -11,12 +11,12 @@ from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
 from dvpspot.features.joints import moved_together
 from dvpspot.features.network import Network, unit_sizes_m
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.vectors.feature_precision import all_rated
 from dvpspot.orientation.intersection import Rays, intersect
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.feature_precision import all_rated
 from dvpspot.sensors.viewing import project
 
 _STILL_M = 0.001

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.landing import find_ground
+from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
@@ -32,7 +33,7 @@ def make_dem(
 ) -> DemReport:
     check_name(path)
     for output in (path, quality_path(path)):
-        project.guard(output, new_dem=True)
+        guard(project, output, new_dem=True)
     progress(0.0, "Reading the scenes")
     pairs = [project.scenes.pair(names) for names in ([pair] if pair else _chosen_pairs(project))]
     if not pairs or not pairs[0].is_stereo:

@@ -10,7 +10,7 @@ from dvpspot.formats.scenes.circumstances import Circumstances
 from dvpspot.formats.scenes.header import Header, MapProjectedScene
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
-from dvpspot.project.block import NEEDS_RAW_LEVEL, area_caveat
+from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat
 from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.sensors.jitter import steady
 from dvpspot.sensors.model import SensorModel

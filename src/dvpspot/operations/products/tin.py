@@ -11,8 +11,8 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
 from dvpspot.geodesy.ground import GroundSystem
-from dvpspot.progress import Progress, part, silent
-from dvpspot.project.products.relief import (
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.product import (
     Product,
     check_vector_name,
     features_in,
@@ -20,6 +20,7 @@ from dvpspot.project.products.relief import (
     levelled,
     notes_of,
 )
+from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.geotiff import geotiff
 from dvpspot.terrain.elevation.surface import metres_per_xy
@@ -40,7 +41,7 @@ def make_tin(
     progress: Progress = silent,
 ) -> Product:
     check_vector_name(path, _RASTERS)
-    project.guard(path)
+    guard(project, path)
     progress(0.0, "Triangulating")
     features, ground = features_in(project, layers, LAYERS), project.ground
     dry = [feature for feature in features if not is_lake(project, feature)]

@@ -24,7 +24,7 @@ _PLACES_A_SCENE = 150
 
 def stored_settings(store: ProjectStore) -> Settings:
     """Those of the orientation in force."""
-    return Settings(**store.database.setting(SETTINGS, {}))
+    return Settings(**store.settings.get(SETTINGS, {}))
 
 
 def solve(store: ProjectStore, settings: Settings) -> Orientation:
@@ -33,7 +33,7 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
     with ExitStack() as opened:
         dem = None
         if settings.jitter_rows is not None:
-            from dvpspot.project.reference import reference_dem
+            from dvpspot.operations.control.reference import reference_dem
 
             if dem := reference_dem(store):
                 opened.callback(dem.close)
@@ -53,8 +53,8 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
 
 
 def name_reference_dem(store: ProjectStore, path: Path, heights: str | None, jitter_rows: int | None) -> None:
-    from dvpspot.project.ground_dem import open_for
-    from dvpspot.project.reference import remember_reference
+    from dvpspot.operations.control.reference import remember_reference
+    from dvpspot.operations.project_dem import open_for
 
     if jitter_rows is None:
         raise DvpspotError(f"{path} would not be used: a DEM serves to hold the jitter correction.")

@@ -46,7 +46,7 @@ def dem_changed(store: ProjectStore) -> Signal[[]]:
 
 def project_dem_path(store: ProjectStore) -> Path | None:
     """Without opening it."""
-    record = store.database.setting(_SETTING)
+    record = store.settings.get(_SETTING)
     return paths.restored(record["file"], store.path) if record else None
 
 
@@ -54,9 +54,9 @@ def project_dem(store: ProjectStore) -> Dem | None:
     """Opened on first use, and shared. A file that has gone is an error, not None."""
     held = _held_by(store)
     if held.dem is None:
-        record, dem = store.database.setting(_SETTING), stored_dem(store, _SETTING)
-        with store.database.lock:  # the operator may have loaded another while this one was being opened
-            if held.dem is None and record == store.database.setting(_SETTING):
+        record, dem = store.settings.get(_SETTING), stored_dem(store, _SETTING)
+        with store.lock:  # the operator may have loaded another while this one was being opened
+            if held.dem is None and record == store.settings.get(_SETTING):
                 held.dem = dem
     return held.dem
 
@@ -95,14 +95,14 @@ def open_for(store: ProjectStore, path: Path, heights: str | None) -> Dem:
 
 def remember(store: ProjectStore, dem: Dem | None) -> None:
     held = _held_by(store)
-    with store.database.lock:
+    with store.lock:
         store_dem(store, _SETTING, dem)
         held.dem = dem
     held.changed.emit()
 
 
 def stored_dem(store: ProjectStore, setting: str) -> Dem | None:
-    if not (record := store.database.setting(setting)):
+    if not (record := store.settings.get(setting)):
         return None
     heights = paths.restored_heights(record["heights"], store.path)
     path = paths.restored(record["file"], store.path)
@@ -114,7 +114,7 @@ def store_dem(store: ProjectStore, setting: str, dem: Dem | None) -> None:
     if dem:
         name = paths.stored_heights(dem.system.heights, store.path)
         record = {"file": paths.stored(dem.path, store.path), "heights": name, "assumed": dem.assumed}
-    store.database.store_setting(setting, record)
+    store.settings.put(setting, record)
 
 
 def _reaches_scenes(store: ProjectStore, dem: Dem) -> bool:

@@ -1,13 +1,16 @@
 """Which files an output would replace, and whether one of them is needed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import GEOMETRIES
 from dvpspot.formats.deliveries import is_metadata
 from dvpspot.formats.scenes.scene_file import is_scene_file
+from dvpspot.geodesy.heights import HeightReference
+from dvpspot.project import paths
 from dvpspot.project.schema import is_project_file
+from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.quality import quality_path
 
 _WITH_PRJ = (".shp", ".dxf", ".csv", ".xyz", ".txt")
@@ -17,17 +20,40 @@ _JOURNALS = ("-journal", "-wal", "-shm")
 _VENDORS = (".dim", ".rpb", ".rpc", ".geom", ".imd", ".til", ".xml", ".jp2", ".ntf", ".bil", ".eph", ".att")
 
 
-def guard(output: Path, inputs: Iterable[Path | None], images: Sequence[Path] = ()) -> None:
-    """Refuse an output that, with its sidecars, would replace an input, a scene's file or a project."""
+def guard(project: ProjectStore | None, output: Path, *inputs: Path | None, new_dem: bool = False) -> None:
+    """Refuse an output that, with its sidecars, would replace an input, a scene's file or a project.
+
+    A `new_dem` may replace the project's, if dvpspot made that one: it then has a quality raster.
+    """
+    if project and output.resolve() in [Path(f"{project.path.resolve()}{ending}") for ending in _JOURNALS]:
+        raise _refusal(output, output, "the project's journal")
+    if not (replaced := [path for path in _written_with(output) if path.is_file()]):
+        return
+    images: list[Path] = []
+    if project:
+        images = [path for scene in project.scenes.images.values() for path in scene.raster.file.paths]
+        inputs += tuple(_remembered_files(project, new_dem))
     needed = [path for source in filter(None, (*images, *inputs)) for path in _read_with(source)]
-    for path in filter(Path.is_file, written_with(output)):
+    for path in replaced:
         if _is_among(path, needed) or _is_delivered(path, images):
-            raise refusal(output, path, "one of the inputs")
+            raise _refusal(output, path, "one of the inputs")
         if is_project_file(path):
-            raise refusal(output, path, "a dvpspot project")
+            raise _refusal(output, path, "a dvpspot project")
 
 
-def written_with(output: Path) -> list[Path]:
+def _remembered_files(project: ProjectStore, new_dem: bool) -> Iterator[Path | None]:
+    yield project.ground.heights.file
+    if ortho := project.settings.get("reference_ortho"):
+        yield paths.restored(ortho, project.path)
+    for setting in ("dem", "reference_dem"):
+        if record := project.settings.get(setting):
+            dem = paths.restored(record["file"], project.path)
+            if not (new_dem and setting == "dem" and quality_path(dem).is_file()):
+                yield dem
+            yield HeightReference(paths.restored_heights(record["heights"], project.path)).file
+
+
+def _written_with(output: Path) -> list[Path]:
     """An output, and the files beside it that writing it may replace or remove."""
     suffix = output.suffix.lower()
     parts = [output]
@@ -52,10 +78,6 @@ def _read_with(source: Path) -> list[Path]:
     ]
 
 
-def journals(project: Path) -> list[Path]:
-    return [Path(f"{project.resolve()}{ending}") for ending in _JOURNALS]
-
-
 def _is_among(path: Path, others: Iterable[Path]) -> bool:
     """The system is asked, so links count, and so does letter case where the disk ignores it."""
     return any(other.exists() and path.samefile(other) for other in others)
@@ -74,6 +96,6 @@ def _is_delivered(path: Path, images: Sequence[Path]) -> bool:
     return any(path.stem.lower().startswith(image.stem.lower()) for image in beside) and is_metadata(path)
 
 
-def refusal(output: Path, replaced: Path, what: str) -> DvpspotError:
+def _refusal(output: Path, replaced: Path, what: str) -> DvpspotError:
     subject = output if replaced == output else f"{output} comes with {replaced.name}, which"
     return DvpspotError(f"{subject} is {what}, and is not overwritten: choose another name.")

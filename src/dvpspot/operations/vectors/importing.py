@@ -15,13 +15,13 @@ from dvpspot.features.feature import Feature
 from dvpspot.formats.vectors.layer import Layer
 from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.matching.landing import find_ground
+from dvpspot.operations.project_dem import open_dem, project_dem
+from dvpspot.operations.vectors.draping import ground_heights
+from dvpspot.operations.vectors.import_classes import Classifier, with_fields
+from dvpspot.operations.vectors.import_heights import Draping, drape
+from dvpspot.operations.vectors.import_places import convert, coverage, without_duplicates
 from dvpspot.progress import Progress, silent
-from dvpspot.project.ground_dem import open_dem, project_dem
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.draping import ground_heights
-from dvpspot.project.vectors.import_classes import Classifier, with_fields
-from dvpspot.project.vectors.import_heights import Draping, drape
-from dvpspot.project.vectors.import_places import convert, coverage, without_duplicates
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
 from dvpspot.terrain.elevation.dem import Dem
 

@@ -11,8 +11,8 @@ from rasterio.io import DatasetReader
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.products.ortho import Drape, make_ortho
 from dvpspot.progress import Progress, part
-from dvpspot.project.products.ortho_making import Drape, make_ortho
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
 from dvpspot.terrain.elevation.bridging import write_bridged

@@ -8,8 +8,8 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
-from dvpspot.progress import Progress, silent
-from dvpspot.project.products.relief import (
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.product import (
     Product,
     features_in,
     is_lake,
@@ -18,6 +18,7 @@ from dvpspot.project.products.relief import (
     open_surface,
     polygons_of,
 )
+from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.corrections import Corrections
 from dvpspot.terrain.elevation.geotiff import check_name
@@ -43,7 +44,7 @@ def correct_dem(
         raise DvpspotError(f"The radius must be more than 0 m, not {radius_m:g}.")
     with open_surface(project, dem, dem_heights) as surface:
         for output in (path, quality_path(path)):
-            project.guard(output, *surface.dem.files, new_dem=True)
+            guard(project, output, *surface.dem.files, new_dem=True)
         progress(0.0, "Preparing the corrections")
         grid, radius_m = surface.grid, radius_m or _RADIUS_CELLS * surface.cell_m
         features = [_in_cells(grid, each) for each in features_in(project, layers, LAYERS)]

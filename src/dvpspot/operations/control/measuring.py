@@ -11,6 +11,7 @@ from dvpspot.arrays import Bools
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.csv_output import write_table
 from dvpspot.formats.points.lists import read_measurements
+from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.intersection import Rays, intersect
 from dvpspot.orientation.points import Measurement
@@ -117,6 +118,6 @@ def intersect_file(
     if not result.points:
         raise DvpspotError(f"{path} has no point that is measured in two scenes with a base between them.")
     if output:
-        project.guard(output, path)
+        guard(project, output, path)
         write_table(output, [field.name for field in fields(IntersectedPoint)], map(astuple, result.points))
     return result

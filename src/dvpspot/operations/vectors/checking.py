@@ -10,11 +10,11 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features import checks
 from dvpspot.features.feature import Feature
 from dvpspot.features.network import Network, unit_sizes_m
+from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
-from dvpspot.project.ground_dem import project_dem
 from dvpspot.project.store import ProjectStore
-from dvpspot.project.vectors.draping import ground_heights
 
 _DUPLICATE_SHARE = 0.2  # of the gap
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import ExportReport, write_features
 from dvpspot.formats.export.job import listed
+from dvpspot.operations.overwriting import guard
 from dvpspot.project.store import ProjectStore
 
 
@@ -18,7 +19,7 @@ def export_features(
     layers: Collection[str] | None = None,
 ) -> ExportReport:
     """`layers` are class codes; by default, all but the reference layers."""
-    project.guard(path)
+    guard(project, path)
     features = list(project.features.values())
     notes = [project.features.caveat] if project.features.caveat else []
     if layers is not None:

@@ -11,9 +11,9 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
-from dvpspot.progress import Progress, part, silent
-from dvpspot.project.products.backdrop import orthoimage
-from dvpspot.project.products.relief import (
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.backdrop import orthoimage
+from dvpspot.operations.products.product import (
     Product,
     check_vector_name,
     is_lake,
@@ -21,6 +21,7 @@ from dvpspot.project.products.relief import (
     open_surface,
     polygons_of,
 )
+from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.surface import Surface, metres_per_xy
 from dvpspot.terrain.products.water import WaterRule
@@ -47,7 +48,7 @@ def find_lakes(
     with open_surface(project, dem, dem_heights) as surface:
         if path:
             check_vector_name(path)
-            project.guard(path, ortho, *surface.dem.files)
+            guard(project, path, ortho, *surface.dem.files)
         with orthoimage(project, ortho, surface, part(progress, 0, 0.5), multiband=True) as (image, place):
 
             def to_ground(cells: Floats) -> Floats:

@@ -10,10 +10,10 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control import reference as remembered
+from dvpspot.operations.project_dem import open_dem
 from dvpspot.orientation.points import GroundPoint, Measurement
 from dvpspot.progress import Progress, part, silent
-from dvpspot.project import reference as remembered
-from dvpspot.project.ground_dem import open_dem
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.reference.alignment import MAX_OFFSET_M, Alignment, NoOverlapError, align
 from dvpspot.terrain.reference.control_points import find_control
@@ -72,13 +72,13 @@ def remembered_reference(store: ProjectStore) -> Reference | None:
 
 
 def remembered_accuracy(store: ProjectStore) -> Accuracy:
-    return Accuracy(*store.database.setting("reference_accuracy", ()))
+    return Accuracy(*store.settings.get("reference_accuracy", ()))
 
 
 def remember(store: ProjectStore, reference: Reference, accuracy: Accuracy) -> None:
-    with store.database.transaction():
+    with store.transaction():
         remembered.remember_reference(store, reference.image.path, reference.dem)
-        store.database.store_setting("reference_accuracy", [accuracy.ortho_m, accuracy.dem_m])
+        store.settings.put("reference_accuracy", [accuracy.ortho_m, accuracy.dem_m])
 
 
 def ground_point(

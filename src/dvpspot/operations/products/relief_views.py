@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.ortho import Drape, prepared
+from dvpspot.operations.products.product import Product
+from dvpspot.operations.project_dem import open_dem
 from dvpspot.outputs import staged
 from dvpspot.progress import Progress, silent
-from dvpspot.project.ground_dem import open_dem
-from dvpspot.project.overwriting import guard
-from dvpspot.project.products.ortho_making import Drape, prepared
-from dvpspot.project.products.relief import Product
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
@@ -38,10 +38,7 @@ def make_hillshade(
     else:
         dem = Dem.open(dem_path or "", dem_heights or "ellipsoid")
     with dem:
-        if project:
-            project.guard(path, *dem.files)
-        else:
-            guard(path, dem.files)
+        guard(project, path, *dem.files)
         grid = write_hillshade(path, dem, sun, progress)
     return Product(path, f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.path.name}.")
 

@@ -14,8 +14,8 @@ from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, Vecto
 from dvpspot.assessment.vectors import TOLERANCES_M
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Layer, Part
+from dvpspot.operations.project_dem import project_dem
 from dvpspot.progress import Progress, silent
-from dvpspot.project.ground_dem import project_dem
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 

@@ -1,0 +1,1 @@
+"""What can be done with a project. Commands, library calls and dialogs are thin over these."""

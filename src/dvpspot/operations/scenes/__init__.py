@@ -1,0 +1,1 @@
+"""Operations on a project's scenes: making a block of them, describing them, finding them again."""
