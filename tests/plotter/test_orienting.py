@@ -10,9 +10,9 @@ from dvpspot.errors import DvpspotError
 from dvpspot.operations.control.point_files import import_points
 from dvpspot.orientation.points import GroundPoint
 from dvpspot.orientation.result import Settings
+from dvpspot.plotter.orienting.pointing import PointingTool
 from dvpspot.plotter.orienting.rows import sorted_rows
 from dvpspot.plotter.orienting.workspace import Workspace
-from dvpspot.plotter.tools.pointing import PointingTool
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.sensors.records import load_model
 from dvpspot.sensors.viewing import project

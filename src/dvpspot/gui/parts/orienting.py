@@ -17,8 +17,8 @@ from dvpspot.gui.orienting.solution import SolutionPanel
 from dvpspot.gui.session import Session
 from dvpspot.operations.control.tie_search import keep_tie_points, search_tie_points
 from dvpspot.orientation.points import Measurement
+from dvpspot.plotter.orienting.pointing import PointingTool
 from dvpspot.plotter.orienting.workspace import Workspace
-from dvpspot.plotter.tools.pointing import PointingTool
 from dvpspot.plotter.tools.tool import Tool
 
 _Y_STEP_PX = 0.5
