@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +10,15 @@ from dvpspot.features import rules
 from dvpspot.features.feature import XYZ, Feature
 from dvpspot.geodesy.ellipsoid import LocalPlane
 from dvpspot.operations.vectors.feature_precision import rated
+from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.mark import Mark
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 Pins = Collection[tuple[float, ...]]  # the (x, y, z) of vertices that are joined to other features
 _TOLERANCE_PX = 0.5
 
 
 class Capture:
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self.streaming = False
         self.use_rules = True

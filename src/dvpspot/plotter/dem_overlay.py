@@ -9,9 +9,9 @@ from dvpspot.errors import DvpspotError
 from dvpspot.operations.products.product import open_surface
 from dvpspot.operations.project_dem import dem_changed
 from dvpspot.plotter import overlay
+from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.mark import ModelSpace
 from dvpspot.plotter.overlay import Batch, Symbol
-from dvpspot.plotter.plotter import Plotter
 from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED
 from dvpspot.terrain.elevation.surface import Surface, cells_of
@@ -45,7 +45,7 @@ class _Patch:
 class DemOverlay:
     """One patch is computed at a time, off the interface thread; until it comes, the last one is drawn."""
 
-    def __init__(self, plotter: Plotter) -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self.shown = Shown()
         self.interval_m: float | None = None  # of the contours now drawn

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
 from dvpspot.features.feature import Feature
+from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
 
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
-
-def selected(plotter: "Plotter") -> dict[FeatureKey, Feature]:
+def selected(plotter: Workbench) -> dict[FeatureKey, Feature]:
     if not plotter.selection.keys:
         raise Refusal("Nothing is selected.")
     chosen = {key: plotter.project.features[key] for key in plotter.selection.keys}
@@ -28,7 +25,7 @@ def selected(plotter: "Plotter") -> dict[FeatureKey, Feature]:
 
 
 def store(
-    plotter: "Plotter", label: str, changes: Mapping[FeatureKey, Feature | None], add: Sequence[Feature] = ()
+    plotter: Workbench, label: str, changes: Mapping[FeatureKey, Feature | None], add: Sequence[Feature] = ()
 ) -> list[FeatureKey]:
     """Under their classes' rules, which leave the ends of lines where they are."""
 
@@ -39,22 +36,22 @@ def store(
     return plotter.project.features.edit(label, changes, [finished(feature) for feature in add])
 
 
-def delete(plotter: "Plotter") -> None:
+def delete(plotter: Workbench) -> None:
     chosen = selected(plotter)
     plotter.project.features.edit("delete", dict.fromkeys(chosen))
     plotter.said.emit(f"Deleted {len(chosen)} feature(s); {{undo}} brings them back.")
 
 
-def shift(plotter: "Plotter", by: Floats, label: str = "move") -> None:
+def shift(plotter: Workbench, by: Floats, label: str = "move") -> None:
     _reshape(plotter, label, {key: each.xyz + by for key, each in selected(plotter).items()})
 
 
-def set_height(plotter: "Plotter", z: float) -> None:
+def set_height(plotter: Workbench, z: float) -> None:
     chosen = selected(plotter).items()
     _reshape(plotter, "set Z", {key: np.insert(each.xyz[:, :2], 2, z, axis=1) for key, each in chosen})
 
 
-def recode(plotter: "Plotter", code: str) -> None:
+def recode(plotter: Workbench, code: str) -> None:
     chosen, target = selected(plotter), plotter.project.classes[code]
     if target.reference or any(each.geometry != target.geometry for each in chosen.values()):
         kind = "a reference layer" if target.reference else f"a class of {target.geometry}s"
@@ -63,13 +60,13 @@ def recode(plotter: "Plotter", code: str) -> None:
     plotter.layers.show(code)
 
 
-def join(plotter: "Plotter") -> None:
+def join(plotter: Workbench) -> None:
     chosen = selected(plotter)
     first, whole = next(iter(chosen)), editing.joined(list(chosen.values()))
     store(plotter, "join", {**dict.fromkeys(chosen), first: whole})
 
 
-def _reshape(plotter: "Plotter", label: str, shapes: Mapping[FeatureKey, Floats]) -> None:
+def _reshape(plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats]) -> None:
     low, high = EARTH_HEIGHTS_M
     if any(((xyz[:, 2] < low - 200) | (xyz[:, 2] > high + 200)).any() for xyz in shapes.values()):
         raise Refusal("That would take a vertex beyond the heights of the Earth's surface.")

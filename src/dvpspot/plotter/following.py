@@ -1,18 +1,14 @@
 """Terrain following: as the operator moves the mark in plan, it rides the ground."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.project_dem import dem_changed, project_dem_path
 from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Source
+from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.signals import Signal
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 _SURE = 0.8  # correlation
 _GOOD, _WEAK, _LOST, _IDLE = "#50e070", "#ffb030", "#ff5050", "#a0a0a0"
@@ -22,7 +18,7 @@ _RING_SIZE = 41
 class Follower:
     """`ground` is the last reading: None where the mark holds its height."""
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self._finder = GroundFinder(plotter)
         self._read_at = np.full(2, np.nan)

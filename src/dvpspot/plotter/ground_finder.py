@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.tracking import Tracker
 from dvpspot.operations.project_dem import project_dem
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.instrument import Instrument
 
 Source = Literal["correlation", "dem"]
 
@@ -29,7 +27,7 @@ Probe = Callable[[Floats], Ground | None]  # the ground at (u, v), looked for fr
 class GroundFinder:
     """Runs one search at a time, off the plotter's thread. Of those that wait, only the last is run."""
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self._tracker: Tracker | None = None
         self._y_parallax_m: float | None = None

@@ -1,32 +1,13 @@
 """Moving on to the next pair of a block as the mark leaves one."""
 
-from typing import TYPE_CHECKING
-
-from dvpspot.arrays import Floats
+from dvpspot.plotter.instrument import Instrument, pair_seeing
 from dvpspot.plotter.setup import Setup
-from dvpspot.project.scene_store import SceneStore
-from dvpspot.sensors.viewing import inside, project
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
-
-
-def pair_seeing(scenes: SceneStore, geographic: Floats) -> tuple[str, str] | None:
-    """The best pair that has a place in both its images."""
-    seeing = {
-        name
-        for name, scene in scenes.current.items()
-        if inside(scene.model, project(scene.model, geographic))
-    }
-    return next(
-        ((each.first, each.second) for each in scenes.pairs if {each.first, each.second} <= seeing), None
-    )
 
 
 class HandOver:
     """The mark keeps its X, Y and Z, and a line in hand carries on."""
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self.enabled = True
         self._coming: tuple[str, str] | None = None

@@ -11,12 +11,14 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.height import HeightMatch
 from dvpspot.matching.landing import drop
-from dvpspot.plotter.hand_over import pair_seeing
 from dvpspot.plotter.mark import Mark, ModelSpace
+from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.setup import Setup, shown_at
 from dvpspot.plotter.tone import Tone, tones_of_area
 from dvpspot.plotter.view import StereoView
+from dvpspot.project.scene_store import SceneStore
 from dvpspot.project.store import ProjectStore
+from dvpspot.sensors import viewing
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
 from dvpspot.signals import Signal
 
@@ -28,6 +30,18 @@ _STEADY_Y_PARALLAX_PX = 0.3  # a smaller change is noise, and would only shake t
 
 def run_now(work: Callable[[], Any], done: Callable[[Any], None]) -> None:
     done(work())
+
+
+def pair_seeing(scenes: SceneStore, geographic: Floats) -> tuple[str, str] | None:
+    """The best pair that has a place in both its images."""
+    seeing = {
+        name
+        for name, scene in scenes.current.items()
+        if viewing.inside(scene.model, viewing.project(scene.model, geographic))
+    }
+    return next(
+        ((each.first, each.second) for each in scenes.pairs if {each.first, each.second} <= seeing), None
+    )
 
 
 class Instrument:
@@ -49,6 +63,7 @@ class Instrument:
         self.mark_moved: Signal[[]] = Signal()
         self.travelled: Signal[[]] = Signal()  # the operator has moved the mark in plan
         self.said: Signal[[str]] = Signal()
+        self.decorations: list[Callable[[], list[Batch]]] = []  # drawn over the features, and under the mark
         self.z_locked = self.roaming = False
         self.brightness = self.contrast = 0.0
         self.view = StereoView(setup.pair, setup.lean, setup.start)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -13,10 +13,9 @@ from dvpspot.features.network import unit_sizes_m
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.mark import ModelSpace
+from dvpspot.plotter.workbench import Workbench
+from dvpspot.project.scene_store import SceneStore
 from dvpspot.sensors.viewing import locate
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 Area = Literal["view", "model", "selection"]
 _MAX_NODES = 4_000_000
@@ -34,7 +33,7 @@ class ProfileGrid:
 
     @classmethod
     def over(
-        cls, plotter: "Plotter", area: Area, on_image: bool, spacing: float, code: str, source: Source
+        cls, plotter: Workbench, area: Area, on_image: bool, spacing: float, code: str, source: Source
     ) -> "ProfileGrid":
         """`spacing` is in pixels on the image, and in metres on the ground."""
         if not 0 < spacing < np.inf:
@@ -83,7 +82,7 @@ class ProfileGrid:
 
 
 def node_at(
-    plotter: "Plotter", space: ModelSpace, scene: str | None, nodes: Floats, height_m: float
+    scenes: SceneStore, space: ModelSpace, scene: str | None, nodes: Floats, height_m: float
 ) -> Floats:
     """(u, v, h) of nodes at an ellipsoid height. Those of an image slide along its lines of sight."""
     if scene is None:
@@ -91,7 +90,7 @@ def node_at(
         points[..., 2] = height_m
         return points
     side = dict(zip(space.pair.names, (0.5, -0.5), strict=True)).get(scene, 0.0)
-    geographic = locate(plotter.project.scenes.current[scene].model, nodes, height_m)
+    geographic = locate(scenes.current[scene].model, nodes, height_m)
     return space.pair.frame.from_geographic(geographic) - [0, side * space.y_parallax_m, 0]
 
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import Feature
 from dvpspot.plotter import overlay
+from dvpspot.plotter.feature_index import FeatureIndex
+from dvpspot.plotter.instrument import Instrument
+from dvpspot.plotter.layers import Layers
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.project.feature_rows import FeatureKey
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 Kind = Literal["end", "vertex", "edge"]
 KINDS: tuple[Kind, ...] = ("end", "vertex", "edge")  # in order of preference
@@ -45,21 +45,20 @@ class Hit:
 class Snapping:
     """In 3D a vertex takes the target's X, Y and Z. In plan it keeps the mark's Z, at any height."""
 
-    def __init__(self, plotter: "Plotter") -> None:
-        self._plotter = plotter
+    def __init__(self, plotter: Instrument, layers: Layers, index: Callable[[], FeatureIndex]) -> None:
+        self._plotter, self._layers, self._index = plotter, layers, index
         self.mode: Mode = "3d"
         self.kinds: set[Kind] = set(KINDS)
 
     def hits(self, in_3d: bool) -> list[Hit]:
         """On shown features, within reach of the mark: ends, then vertices, then edges; nearest first."""
-        plotter = self._plotter
-        view, here = plotter.view, plotter.mark.model
+        view, here = self._plotter.view, self._plotter.mark.model
         # A height counts as far as it moves each eye's image: half its parallax.
         scale = np.array([1.0, 1.0, in_3d * view.pair.pixel_size_m / view.pair.height_per_pixel_m / 2])
         scale /= view.metres_per_px
         low, high = (here[:2] + side * RADIUS_PX * view.metres_per_px for side in (-1, 1))
         hits = []
-        for chunk in plotter.index.chunks_in(low, high):
+        for chunk in self._index().chunks_in(low, high):
             firsts = chunk.edges_in(low, high)
             start, end = ((chunk.points[each] - here) * scale for each in (firsts, chunk.following[firsts]))
             along = end - start
@@ -73,7 +72,7 @@ class Snapping:
                 for i in near[np.argsort(distances[near])[:_MOST]].tolist():
                     owner = chunk.owner[firsts[i]]
                     feature, offset = chunk.features[owner], chunk.starts[owner]
-                    if not plotter.layers.is_shown(feature.code):
+                    if not self._layers.is_shown(feature.code):
                         continue
                     index, after = int(firsts[i] - offset), int(chunk.following[firsts[i]] - offset)
                     is_end = feature.geometry != "polygon" and index in (0, len(feature.vertices) - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.instrument import Instrument
 
 DEAD_ZONE = 0.08  # of the cap's travel, on each axis: a push sideways is never quite level
 PLAN_PX_PER_S, PARALLAX_PX_PER_S = 600.0, 40.0  # on the screen, at full travel
@@ -57,7 +57,7 @@ class SpaceMouse:
             self._device.close()
 
 
-def drive(plotter: Plotter, travel: Floats, seconds: float, speed: float = 1.0) -> None:
+def drive(plotter: Instrument, travel: Floats, seconds: float, speed: float = 1.0) -> None:
     """The cap sets a velocity. It grows as the square of the travel, so that a light touch is fine."""
     beyond = np.maximum(np.abs(travel) - DEAD_ZONE, 0.0) / (1 - DEAD_ZONE)
     step = np.sign(travel) * beyond**2 * min(seconds, _LONGEST_STEP_S) * speed

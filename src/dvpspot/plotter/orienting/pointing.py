@@ -96,6 +96,6 @@ class PointingTool(Tool):
 
     def _redraw(self) -> None:
         self._batches = None
-        if self.plotter.tool is self:
+        if self.workspace.plotter.tool is self:
             self.plotter.tool_changed.emit()
             self.plotter.changed.emit()

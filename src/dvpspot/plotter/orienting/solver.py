@@ -8,7 +8,7 @@ import numpy as np
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control.orienting import put_in_force, solve, stored_settings
 from dvpspot.orientation.result import Orientation, Settings
-from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.setup import Setup
 from dvpspot.signals import Signal
 
@@ -18,7 +18,7 @@ T = TypeVar("T")
 class Latest:
     """Runs one piece of work at a time. Requests made meanwhile become one, and overtake its result."""
 
-    def __init__(self, plotter: Plotter) -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter = plotter
         self._next: Callable[[], object] | None = None
         self.busy = False
@@ -57,7 +57,7 @@ class Latest:
 class Solver:
     """`result` is the last adjustment that succeeded, and `fault` says why a later one did not."""
 
-    def __init__(self, plotter: Plotter) -> None:
+    def __init__(self, plotter: Instrument) -> None:
         self._plotter, self._project = plotter, plotter.project
         self.settings = stored_settings(self._project)
         self.result: Orientation | None = None

@@ -1,7 +1,6 @@
 """Digitizing points, lines and polygons."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,13 +16,11 @@ from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.snapping import RADIUS_PX, Hit
 from dvpspot.plotter.tools.draft import DRAFT, Draft
 from dvpspot.plotter.tools.tool import Tool
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.workbench import Workbench
 
 
 class DrawTool(Tool):
-    def __init__(self, plotter: "Plotter", draft: Draft) -> None:
+    def __init__(self, plotter: Workbench, draft: Draft) -> None:
         super().__init__(plotter)
         self.draft = draft
         self._stream: Stream | None = None
@@ -31,12 +28,12 @@ class DrawTool(Tool):
         self._locked_z = False  # whether it was this tool that locked it
 
     @classmethod
-    def recovered(cls, plotter: "Plotter") -> "DrawTool | None":
+    def recovered(cls, plotter: Workbench) -> "DrawTool | None":
         draft = Draft.recovered(plotter.project.settings)
         return cls(plotter, draft) if draft and draft.code in plotter.project.classes else None
 
     @classmethod
-    def continuing(cls, plotter: "Plotter") -> "DrawTool":
+    def continuing(cls, plotter: Workbench) -> "DrawTool":
         """From the line's end that is at the mark, or else from the selected line's nearer end."""
         features = plotter.project.features
         near = [hit.key for hit in plotter.snapping.hits(in_3d=False) if hit.kind == "end"]

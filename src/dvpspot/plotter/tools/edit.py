@@ -1,7 +1,5 @@
 """Picking features, and changing them at the mark."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import shapely
 
@@ -13,16 +11,14 @@ from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.snapping import Hit
 from dvpspot.plotter.tools.grips import BoxGrip, CutGrip, Grip, MoveGrip, VertexGrip
 from dvpspot.plotter.tools.tool import Tool
+from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 
 class EditTool(Tool):
     """Things are picked in plan, so the mark need not be at their height."""
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Workbench) -> None:
         super().__init__(plotter)
         self._grip: Grip | None = None
 

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from dvpspot.features.feature import XYZ, Feature
 from dvpspot.plotter import edits, overlay
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.snapping import Hit
+from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 _COLOUR = "#ffffff"
 _PREVIEWED = 200  # features
@@ -26,7 +23,7 @@ _PREVIEWED = 200  # features
 class Grip(ABC):
     hint: str
 
-    def __init__(self, plotter: "Plotter", keys: Iterable[FeatureKey] = ()) -> None:
+    def __init__(self, plotter: Workbench, keys: Iterable[FeatureKey] = ()) -> None:
         self.plotter = plotter
         self.features = {key: plotter.project.features[key] for key in keys}
 
@@ -54,13 +51,13 @@ class VertexGrip(Grip):
 
     hint = "{record} puts the vertex at the mark"
 
-    def __init__(self, plotter: "Plotter", vertices: Sequence[tuple[FeatureKey, int]]) -> None:
+    def __init__(self, plotter: Workbench, vertices: Sequence[tuple[FeatureKey, int]]) -> None:
         super().__init__(plotter, (key for key, _ in vertices))
         self._vertices = vertices
         self.take_up(self.features[vertices[0][0]].xyz[vertices[0][1]])
 
     @classmethod
-    def of(cls, plotter: "Plotter", hit: Hit) -> "VertexGrip":
+    def of(cls, plotter: Workbench, hit: Hit) -> "VertexGrip":
         joined = [
             (each.key, each.index)
             for each in plotter.snapping.hits(in_3d=False)
@@ -96,7 +93,7 @@ class VertexGrip(Grip):
 class MoveGrip(Grip):
     hint = "{record} puts the selection down; the wheel raises it"
 
-    def __init__(self, plotter: "Plotter", handle: Floats) -> None:
+    def __init__(self, plotter: Workbench, handle: Floats) -> None:
         super().__init__(plotter, plotter.selection.keys)
         self._handle = handle
         self.take_up(handle)
@@ -119,7 +116,7 @@ class CutGrip(Grip):
 
     hint = "{record} ends the cut on the outline"
 
-    def __init__(self, plotter: "Plotter", key: FeatureKey, polygon: Feature, index: int) -> None:
+    def __init__(self, plotter: Workbench, key: FeatureKey, polygon: Feature, index: int) -> None:
         super().__init__(plotter, [key])
         self._key, self._start = key, polygon.vertices[index]
         self._added_at = index if len(polygon.vertices) > len(self.features[key].vertices) else None
@@ -147,7 +144,7 @@ class CutGrip(Grip):
 class BoxGrip(Grip):
     hint = "{record} selects what has a vertex in the box"
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Workbench) -> None:
         super().__init__(plotter)
         self._corner = plotter.mark.xyz
 

@@ -1,7 +1,6 @@
 """Measuring distances, slopes, height differences and areas. Nothing is stored."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pyproj import Geod
@@ -12,9 +11,7 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.plotter import overlay
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.tools.tool import Tool
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.workbench import Workbench
 
 _ELLIPSOID = Geod(ellps="WGS84")
 _COLOUR = "#ffffff"
@@ -59,7 +56,7 @@ class Measures:
 
 
 class MeasureTool(Tool):
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Workbench) -> None:
         super().__init__(plotter)
         self._stations: list[Floats] = []
         self._finished = False

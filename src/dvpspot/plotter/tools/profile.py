@@ -1,7 +1,7 @@
 """Grid profiling: the mark steps from node to node and proposes a height, which the operator judges."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Probe
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.profile_grid import ProfileGrid, node_at
+from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.project.feature_rows import FeatureKey
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 _GRID, _PLACE = "profile_grid", "profile_place"  # settings
 _LABEL = "grid point"
@@ -28,7 +26,9 @@ _SLIDES = 6  # along a line of sight, towards the ground
 class ProfileTool(Tool):
     """`done` nodes are behind. `_recent` holds the point stored at each of the last; None if skipped."""
 
-    def __init__(self, plotter: "Plotter", grid: ProfileGrid) -> None:
+    plotter: ToolHolder
+
+    def __init__(self, plotter: ToolHolder, grid: ProfileGrid) -> None:
         super().__init__(plotter)
         self.grid = grid
         self.done = 0
@@ -41,7 +41,7 @@ class ProfileTool(Tool):
         self._driving = self._judged = False
 
     @classmethod
-    def start(cls, plotter: "Plotter", grid: ProfileGrid) -> "ProfileTool":
+    def start(cls, plotter: ToolHolder, grid: ProfileGrid) -> "ProfileTool":
         tool = cls(plotter, grid)
         tool._check_class()
         with plotter.project.transaction():
@@ -51,7 +51,7 @@ class ProfileTool(Tool):
         return tool
 
     @classmethod
-    def unfinished(cls, plotter: "Plotter") -> "ProfileTool | None":
+    def unfinished(cls, plotter: ToolHolder) -> "ProfileTool | None":
         grid, place = map(plotter.project.settings.get, (_GRID, _PLACE))
         if not (grid and place):
             return None
@@ -145,7 +145,7 @@ class ProfileTool(Tool):
         if self.complete:
             return []
         plotter, ahead = self.plotter, self.grid.nodes[self.done + 1 : self.done + 1 + _SHOWN_AHEAD]
-        points = node_at(plotter, plotter.space, self.grid.scene, ahead, plotter.mark.model[2])
+        points = node_at(plotter.project.scenes, plotter.space, self.grid.scene, ahead, plotter.mark.model[2])
         return [overlay.symbols(points, "#ffffff", Symbol.DOT, 4)]
 
     def _check_class(self) -> None:
@@ -163,7 +163,9 @@ class ProfileTool(Tool):
     def _drive(self, height_m: float) -> None:
         plotter = self.plotter
         node = self.grid.nodes[self.done]
-        xyz = plotter.space.to_ground(node_at(plotter, plotter.space, self.grid.scene, node, height_m))
+        xyz = plotter.space.to_ground(
+            node_at(plotter.project.scenes, plotter.space, self.grid.scene, node, height_m)
+        )
         self._driving = True
         try:
             x, y = (xyz[:2] if self.grid.scene else node).tolist()
@@ -186,7 +188,7 @@ class ProfileTool(Tool):
             """Along a line of sight, the ground's height changes with the place: solve by secants."""
             height_m, last = start_m, None
             for _ in range(_SLIDES):
-                ground = probe(node_at(plotter, space, self.grid.scene, node, height_m))
+                ground = probe(node_at(plotter.project.scenes, space, self.grid.scene, node, height_m))
                 if ground is None or self.grid.scene is None:
                     return ground
                 miss_m = ground.height_m - height_m

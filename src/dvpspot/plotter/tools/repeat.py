@@ -1,16 +1,13 @@
 """Repeat pointing: the operator sets the mark on the same places, round after round."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
+from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.plotter.tools.tool import Tool
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
 
 _OFFSET_PX = (2.0, 5.0)  # of parallax: the mark comes back this far above or below the ground
 
@@ -18,7 +15,9 @@ _OFFSET_PX = (2.0, 5.0)  # of parallax: the mark comes back this far above or be
 class RepeatTool(Tool):
     """The first round chooses the places. Nothing is drawn, lest an earlier pointing guide the next."""
 
-    def __init__(self, plotter: "Plotter", rounds: int, done: Callable[[list[str], Floats], object]) -> None:
+    plotter: ToolHolder
+
+    def __init__(self, plotter: ToolHolder, rounds: int, done: Callable[[list[str], Floats], object]) -> None:
         super().__init__(plotter)
         self._rounds, self._done = rounds, done
         self._pointings: list[Floats] = []

@@ -1,17 +1,13 @@
 """What every tool answers to. A tool acts at the floating mark, never at the mouse pointer."""
 
-from typing import TYPE_CHECKING
-
 from dvpspot.plotter.overlay import Batch
-
-if TYPE_CHECKING:
-    from dvpspot.plotter.plotter import Plotter
+from dvpspot.plotter.workbench import Workbench
 
 
 class Tool:
     """By itself, the tool for only looking around."""
 
-    def __init__(self, plotter: "Plotter") -> None:
+    def __init__(self, plotter: Workbench) -> None:
         self.plotter = plotter
 
     @property
