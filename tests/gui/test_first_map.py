@@ -3,8 +3,9 @@
 import fiona
 import numpy as np
 import pytest
-from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PyQt6.QtGui import QDropEvent
+from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PyQt6.QtGui import QDragEnterEvent, QDropEvent
+from PyQt6.QtWidgets import QApplication
 
 APEX = (31.134202, 29.979175)
 FOOT = (31.1357, 29.9792)  # 30 m east of the pyramid's east side
@@ -13,11 +14,9 @@ FOOT = (31.1357, 29.9792)  # 30 m east of the pyramid's east side
 def drop_files(operator, paths):
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    operator.window.dropEvent(
-        QDropEvent(
-            QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0)
-        )
-    )
+    rest = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0)
+    for event in (QDragEnterEvent(QPoint(), *rest), QDropEvent(QPointF(), *rest)):
+        QApplication.sendEvent(operator.window, event)
     operator.wait()
     return operator.dialog()
 

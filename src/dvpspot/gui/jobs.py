@@ -45,6 +45,9 @@ class Jobs(QObject):
     def idle(self) -> bool:
         return not self._waiting
 
+    def is_running(self, title: str) -> bool:
+        return any(job.title == title for job in self.long)
+
     def run(self, work: Callable[[], Any], done: Done, failed: Failed | None = None) -> None:
         self._submit(work, done, failed, None)
 

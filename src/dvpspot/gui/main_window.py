@@ -1,42 +1,27 @@
-"""The main window: it opens and closes projects, and holds the frame that the parts fill."""
+"""The main window: it opens a project in the frame, installs the parts, and closes it."""
 
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSize, Qt
-from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import (
-    QFileDialog,
-    QMainWindow,
-    QMenu,
-    QMenuBar,
-    QMessageBox,
-    QStackedWidget,
-    QStatusBar,
-    QToolBar,
-    QVBoxLayout,
-    QWidget,
-)
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QFileDialog, QMenu, QMessageBox
 
 from dvpspot.errors import DvpspotError
-from dvpspot.gui import menus, opening
-from dvpspot.gui.commands import Actions, Command
+from dvpspot.gui import opening
+from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.new_project import NewProjectDialog
 from dvpspot.gui.dialogs.relink import RelinkDialog
 from dvpspot.gui.dialogs.shortcut_sheet import ShortcutSheet
-from dvpspot.gui.errors import sentence_for
-from dvpspot.gui.job_bar import JobBar
-from dvpspot.gui.jobs import Jobs
-from dvpspot.gui.message_bar import MessageBar
+from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
 from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.session import Session
 from dvpspot.gui.start_screen import StartScreen
 from dvpspot.gui.theme import ACCENT, apply_theme, icon
-from dvpspot.gui.viewport import Viewport
-from dvpspot.gui.widgets import dropped_paths
+from dvpspot.gui.widgets import FileDrops
 from dvpspot.project.store import SUFFIX
 from dvpspot.render.context import application
 
@@ -53,36 +38,34 @@ COMMANDS = (
 )
 
 
-class MainWindow(QMainWindow):
+class MainWindow(Frame):
     def __init__(self, preferences: Preferences, quad_buffer: bool = False) -> None:
-        super().__init__()
-        self.preferences = preferences
         dark = preferences.get("dark", True)
         apply_theme(application(), dark)
-        self.session: Session | None = None
-        self.jobs = Jobs()
-        self.viewport = Viewport(quad_buffer)
-        self.viewport.failed.connect(lambda error: self.messages.say(sentence_for(error)))
-        self.messages = MessageBar()
         commands = [*COMMANDS, *(command for part in PARTS for command in part.COMMANDS)]
-        self.commands = Actions(commands, self, self.viewport, preferences)
+        super().__init__(commands, preferences, quad_buffer)
+        self.session: Session | None = None
         self.start_screen = StartScreen(self.commands)
         self.start_screen.chosen.connect(self.open_project)
-        self._lay_out()
-        self._build_bars()
+        self.pages.addWidget(self.start_screen)
+        self.jobs.changed.connect(lambda: self.start_screen.setEnabled(not self.jobs.long))
+        self._recent_menu = QMenu("Recent projects", self)
+        self._recent_menu.aboutToShow.connect(self._list_recent)
+        self.menus["File"].insertMenu(self.commands["demo"], self._recent_menu)
+        self.menus["View"].insertMenu(self.commands["dark"], self.panels_menu)
         handlers: dict[str, Callable[[], object]] = {
             "new": self.new_project,
             "open": self._browse,
             "demo": lambda: self.open_project(opening.make_demo),
             "simulate": self._simulate,
             "quit": self.close,
-            "keys": lambda: ShortcutSheet(self).show(),
+            "keys": self._show_keys,
             "about": self._about,
         }
         for name, handler in handlers.items():
             self.commands.bind(name, handler)
         self.commands.bind("dark", self._set_theme).setChecked(dark)
-        self.setAcceptDrops(True)
+        FileDrops(self, self._take_dropped)
         self.setWindowIcon(icon("safety-goggles", ACCENT))
         if not self.restoreGeometry(self._recalled("geometry")) and (screen := self.screen()):
             self.resize((screen.availableSize() * 0.9).boundedTo(QSize(1680, 1000)))
@@ -98,7 +81,6 @@ class MainWindow(QMainWindow):
     def open_project(self, source: ProjectSource) -> None:
         """The project now open stays so if the other one fails."""
         title = f"Opening {source.name}" if isinstance(source, Path) else "Making the demo"
-        self.start_screen.setEnabled(False)
         self.jobs.run_long(title, lambda progress: opening.load(source, progress), self._opened)
 
     def close_project(self) -> None:
@@ -109,62 +91,17 @@ class MainWindow(QMainWindow):
             session.close()
         self._show_start()
 
-    def show_message(self, sentence: str, kind: QMessageBox.Icon = QMessageBox.Icon.Warning) -> None:
-        """Once, however often it recurs while it is on the screen."""
-        if any(box.isVisible() and box.text() == sentence for box in self.findChildren(QMessageBox)):
-            return
-        box = QMessageBox(kind, "dvpspot", sentence, parent=self)
-        box.setTextFormat(Qt.TextFormat.PlainText)
-        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        box.open()
-
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._remember("geometry", self.saveGeometry())
         self.jobs.abandon()
         self.close_project()
         super().closeEvent(event)
 
-    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and dropped_paths(event.mimeData()):
-            event.acceptProposedAction()
-
-    def dropEvent(self, event: QDropEvent | None) -> None:
-        paths = dropped_paths(event.mimeData() if event else None)
+    def _take_dropped(self, paths: list[Path]) -> None:
         if len(paths) == 1 and paths[0].suffix.lower() == SUFFIX:
             self.open_project(paths[0])
         else:
             self.new_project(paths)
-
-    def _lay_out(self) -> None:
-        self._pages = QStackedWidget()
-        self._pages.addWidget(self.start_screen)
-        self._pages.addWidget(self.viewport)
-        self.job_bar = JobBar(self.jobs)
-        self.jobs.changed.connect(lambda: self.start_screen.setEnabled(not self.jobs.long))
-        centre = QWidget()
-        layout = QVBoxLayout(centre)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        for widget in (self._pages, self.messages, self.job_bar):
-            layout.addWidget(widget, widget is self._pages)
-        self.setCentralWidget(centre)
-        self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-
-    def _build_bars(self) -> None:
-        bar, self.toolbar, self.status = QMenuBar(), QToolBar("Tools"), QStatusBar()
-        self.toolbar.setObjectName("Tools")
-        self.toolbar.setMovable(False)
-        self.toolbar.setIconSize(QSize(22, 22))
-        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-        self.setMenuBar(bar)
-        self.addToolBar(self.toolbar)
-        self.setStatusBar(self.status)
-        by_title = menus.fill(bar, self.toolbar, self.commands)
-        self.panels_menu, self._recent_menu = QMenu("Panels", self), QMenu("Recent projects", self)
-        by_title["View"].insertMenu(self.commands["dark"], self.panels_menu)
-        by_title["File"].insertMenu(self.commands["demo"], self._recent_menu)
-        self._recent_menu.aboutToShow.connect(self._list_recent)
 
     def _opened(self, loaded: Loaded | Lost) -> None:
         if isinstance(loaded, Lost):
@@ -179,7 +116,7 @@ class MainWindow(QMainWindow):
             project.close()
             raise
         self.close_project()
-        self.session = Session(self, project, setup)
+        self.session = Session(self, project, setup, lambda: self.open_project(project.path))
         self.session.on_close(lock.unlock)
         self.session.bind("close", self.close_project)
         for part in PARTS:
@@ -188,7 +125,7 @@ class MainWindow(QMainWindow):
         self.resizeDocks(docks, [dock.sizeHint().height() for dock in docks], Qt.Orientation.Vertical)
         self.restoreState(self._recalled("docks"))
         self.toolbar.show()
-        self._pages.setCurrentWidget(self.viewport)  # last, or it would be painted as each dock comes
+        self.pages.setCurrentWidget(self.viewport)  # last, or it would be painted as each dock comes
         self.preferences.remember_project(project.path)
         self.setWindowTitle(f"{project.path.name} – dvpspot")
         self.viewport.setFocus()
@@ -200,7 +137,7 @@ class MainWindow(QMainWindow):
 
     def _show_start(self) -> None:
         self.start_screen.list_recent(self.preferences.recent_projects)
-        self._pages.setCurrentWidget(self.start_screen)
+        self.pages.setCurrentWidget(self.start_screen)
         self.messages.clear()
         self.toolbar.hide()
         self.setWindowTitle("dvpspot")
@@ -215,6 +152,11 @@ class MainWindow(QMainWindow):
         from dvpspot.gui.dialogs.simulation import SimulationDialog  # the simulator is slow to load
 
         SimulationDialog(self, self.open_project).open()
+
+    def _show_keys(self) -> None:
+        ShortcutSheet(
+            self, self.commands, self.session.project.classes.values() if self.session else ()
+        ).show()
 
     def _list_recent(self) -> None:
         self._recent_menu.clear()

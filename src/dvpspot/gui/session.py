@@ -1,33 +1,35 @@
 """An open project in the window, and what the window's parts need to put themselves in it."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtGui import QAction
-from PyQt6.QtWidgets import QDockWidget, QMessageBox, QWidget
+from PyQt6.QtWidgets import QDockWidget, QMessageBox, QToolButton, QWidget
 
 from dvpspot.errors import Refusal
+from dvpspot.gui.frame import Frame
 from dvpspot.gui.pointer import Pointer
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
 from dvpspot.project.store import ProjectStore
 from dvpspot.signals import Signal
 
-if TYPE_CHECKING:
-    from dvpspot.gui.main_window import MainWindow
-
 
 class Session(QObject):
-    """Whatever is added through it, or has it for a parent, goes when the project is closed."""
+    """Whatever is added through it, or has it for a parent, goes when the project is closed.
 
-    def __init__(self, window: "MainWindow", project: ProjectStore, setup: Setup) -> None:
-        super().__init__(window)  # type: ignore[arg-type]
-        self.window = window
-        self.project = project
-        self.jobs = window.jobs
-        self.actions = window.commands
-        self.viewport = window.viewport
+    It is also the dialogs' `Host`. `reopen` loads the project afresh, for a change to its list of scenes.
+    """
+
+    def __init__(
+        self, frame: Frame, project: ProjectStore, setup: Setup, reopen: Callable[[], object]
+    ) -> None:
+        super().__init__(frame)  # type: ignore[arg-type]
+        self._frame, self.project, self.reopen = frame, project, reopen
+        self.window: QWidget = frame  # only as a parent
+        self.jobs, self.actions, self.preferences = frame.jobs, frame.commands, frame.preferences
+        self.viewport, self.messages = frame.viewport, frame.messages
+        self.show_message, self.resize_docks = frame.show_message, frame.resizeDocks
         self.plotter = Plotter(project, setup, self.jobs.run)
         self.pointer = Pointer(self.viewport, self.plotter, self.actions, self)
         self.docks: dict[str, QDockWidget] = {}
@@ -38,13 +40,13 @@ class Session(QObject):
         self.viewport.show_plotter(self.plotter)
 
     def say(self, message: str) -> None:
-        self.window.messages.say(self.actions.worded(message))
+        self.messages.say(self.actions.worded(message))
 
     def report(self, sentence: str, notes: Sequence[str] = ()) -> None:
         """How a job ended. Notes would not fit on the line, so they come in a box."""
         self.say(sentence)
         if notes:
-            self.window.show_message("\n\n".join([sentence, *notes]), QMessageBox.Icon.Information)
+            self.show_message("\n\n".join([sentence, *notes]), QMessageBox.Icon.Information)
 
     def bind(self, command_id: str, handler: Callable[..., object], checked: bool = False) -> QAction:
         self.on_close(lambda: self.actions.bind(command_id, None))
@@ -60,28 +62,49 @@ class Session(QObject):
         return action
 
     def add_dock(
-        self, title: str, widget: QWidget, area: Qt.DockWidgetArea, shown: bool = True
+        self, title: str, widget: QWidget, area: Qt.DockWidgetArea, shown: bool = True, closable: bool = True
     ) -> QDockWidget:
+        """One that the operator may close is listed under Panels."""
         dock = self.docks[title] = QDockWidget(title, self.window)
         dock.setObjectName(title)
         dock.setWidget(widget)
-        self.window.addDockWidget(area, dock)
+        self._frame.addDockWidget(area, dock)
         dock.setVisible(shown)
-        self.window.panels_menu.addAction(dock.toggleViewAction())
+        if closable:
+            self._frame.panels_menu.addAction(dock.toggleViewAction())
+        else:
+            dock.setFeatures(dock.features() & ~QDockWidget.DockWidgetFeature.DockWidgetClosable)
         self.on_close(dock.deleteLater)
-        self.on_close(lambda: self.window.removeDockWidget(dock))
+        self.on_close(lambda: self._frame.removeDockWidget(dock))
         return dock
 
+    def add_results_dock(self, title: str, widget: QWidget, height_px: int) -> Callable[[], None]:
+        """A dock under the view, for what is not kept with the project. Returns the call that shows it."""
+        dock = self.add_dock(title, widget, Qt.DockWidgetArea.BottomDockWidgetArea, shown=False)
+        self.closing.connect(dock.hide)
+
+        def show() -> None:
+            if not dock.isVisible():
+                dock.show()
+                self.resize_docks([dock], [height_px], Qt.Orientation.Vertical)
+
+        return show
+
+    def label_button(self, action: QAction, text: str) -> None:
+        action.setIconText(text)
+        if isinstance(button := self._frame.toolbar.widgetForAction(action), QToolButton):
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+
     def add_to_toolbar(self, widget: QWidget) -> None:
-        action = self.window.toolbar.addWidget(widget)
+        action = self._frame.toolbar.addWidget(widget)
         assert action
         self.on_close(action.deleteLater)
-        self.on_close(lambda: self.window.toolbar.removeAction(action))
+        self.on_close(lambda: self._frame.toolbar.removeAction(action))
 
     def add_to_status_bar(self, widget: QWidget, stretch: int = 0) -> None:
-        self.window.status.addPermanentWidget(widget, stretch)
+        self._frame.status.addPermanentWidget(widget, stretch)
         self.on_close(widget.deleteLater)
-        self.on_close(lambda: self.window.status.removeWidget(widget))
+        self.on_close(lambda: self._frame.status.removeWidget(widget))
 
     def on_close(self, action: Callable[[], object]) -> None:
         self._on_close.append(action)

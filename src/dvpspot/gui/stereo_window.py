@@ -43,7 +43,7 @@ class Readout(QWidget):
             painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, text)
 
     def _refresh(self) -> None:
-        session, bar = self._session, self._session.window.messages
+        session, bar = self._session, self._session.messages
         (x, y, z), places = session.plotter.mark.xyz, session.project.ground.decimals
         position = f"X {x:.{places}f}   Y {y:.{places}f}   Z {z:.2f} m"
         way_back = session.actions.worded("{full_screen} returns")

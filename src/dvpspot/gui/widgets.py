@@ -1,10 +1,11 @@
 """Small widgets that several windows share."""
 
+from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-from PyQt6.QtCore import QMimeData, QSize, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QPalette
+from PyQt6.QtCore import QEvent, QObject, QSize, Qt
+from PyQt6.QtGui import QDropEvent, QPainter, QPaintEvent, QPalette
 from PyQt6.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QLabel, QLineEdit, QPushButton, QWidget
 
 from dvpspot.geodesy.heights import GEOIDS
@@ -25,8 +26,23 @@ def plain_tip(text: str) -> str:
     return text and f"<span style='white-space: pre-wrap'>{escape(text)}</span>"
 
 
-def dropped_paths(data: QMimeData | None) -> list[Path]:
-    return [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()] if data else []
+class FileDrops(QObject):
+    """Has a widget accept dropped files, and hands on their paths."""
+
+    def __init__(self, widget: QWidget, take: Callable[[list[Path]], object]) -> None:
+        super().__init__(widget)  # type: ignore[arg-type]
+        self._take = take
+        widget.setAcceptDrops(True)
+        widget.installEventFilter(self)  # type: ignore[arg-type]
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if not (isinstance(event, QDropEvent) and (data := event.mimeData())):
+            return False
+        if paths := [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()]:
+            event.acceptProposedAction()
+            if event.type() == QEvent.Type.Drop:
+                self._take(paths)
+        return True
 
 
 class ElidedLabel(QLabel):

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from PyQt6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit
+from PyQt6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
-from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def _metres(field: QLineEdit) -> list[float]:
 
 
 class _Comparison(JobDialog):
-    def __init__(self, session: Session, title: str, introduction: str, show: Show) -> None:
-        super().__init__(session, title, "Assess", introduction)
+    def __init__(self, host: Host, title: str, introduction: str, show: Show) -> None:
+        super().__init__(host, title, "Assess", introduction)
         self._show = show
         self.measured, self.reference, self.area = (
             PathField(name, _FILES) for name in ("Measured", "Reference", "Area")
@@ -73,9 +73,9 @@ class _Comparison(JobDialog):
 
 
 class VectorsDialog(_Comparison):
-    def __init__(self, session: Session, show: Show) -> None:
+    def __init__(self, host: Host, show: Show) -> None:
         introduction = "Features against a reference map. Classes are paired by their names."
-        super().__init__(session, "Assess features", introduction, show)
+        super().__init__(host, "Assess features", introduction, show)
         self.match.setPlaceholderText("Twice the largest distance; the rest is omission or commission")
         self.within = fields.line("", "3, 6, 9, 12, 15, 20, 30")
         self.class_field = fields.line("A field named class or code, or else the layers")
@@ -104,8 +104,8 @@ class VectorsDialog(_Comparison):
 
 
 class HeightsDialog(_Comparison):
-    def __init__(self, session: Session, show: Show) -> None:
-        super().__init__(session, "Assess heights", "Points or a DEM, against points or a DEM.", show)
+    def __init__(self, host: Host, show: Show) -> None:
+        super().__init__(host, "Assess heights", "Points or a DEM, against points or a DEM.", show)
         self.match.setPlaceholderText("10; for points against points with no common ids")
         self.heights, self.reference_heights = (HeightsField("Heights: as it states") for _ in range(2))
         self.systems[0].addWidget(self.heights)
@@ -123,12 +123,12 @@ class HeightsDialog(_Comparison):
 
 
 class RepeatDialog(FormDialog):
-    def __init__(self, session: Session, start: Callable[[int], object]) -> None:
+    def __init__(self, parent: QWidget, start: Callable[[int], object]) -> None:
         introduction = (
             "Record some places, on varied ground. The mark then returns to each in turn, off the ground, "
             "for you to set it again. Nothing is stored in the project."
         )
-        super().__init__(session.window, "Repeat pointing", "Start", introduction)
+        super().__init__(parent, "Repeat pointing", "Start", introduction)
         self._start = start
         self.rounds = self.row("Pointings of each place", fields.number(5, "", 2, 50, 0))
 
@@ -138,9 +138,9 @@ class RepeatDialog(FormDialog):
 
 
 class RepeatFileDialog(JobDialog):
-    def __init__(self, session: Session, show: Show) -> None:
+    def __init__(self, host: Host, show: Show) -> None:
         about = "Pointing precision, from stored points that repeat an id, or else a place."
-        super().__init__(session, "Assess repeated points", "Assess", about)
+        super().__init__(host, "Assess repeated points", "Assess", about)
         self._show = show
         self.measured = self.row("Measured", PathField("Measured", _FILES))
         self.measured.edit.setPlaceholderText("This project")
@@ -157,14 +157,14 @@ class RepeatFileDialog(JobDialog):
 
 
 class ReportDialog(JobDialog):
-    def __init__(self, session: Session, result: "Assessment") -> None:
-        super().__init__(session, "Accuracy report", "Save", "The tables and their plots, as one web page.")
+    def __init__(self, host: Host, result: "Assessment") -> None:
+        super().__init__(host, "Accuracy report", "Save", "The tables and their plots, as one web page.")
         self._result = result
         self.ask_file("accuracy.html", "Web pages (*.html)")
 
     def submit(self) -> None:
         from dvpspot.reports.assessment import write_assessment
 
-        session, result = self.session, self._result
+        host, result = self.host, self._result
         if path := self.target():
-            self.start(lambda _: write_assessment(result, path), lambda _: session.say(f"Wrote {path}."))
+            self.start(lambda _: write_assessment(result, path), lambda _: host.say(f"Wrote {path}."))

@@ -14,7 +14,7 @@ from dvpspot.formats.catalogue_file import read_catalogue, write_catalogue
 from dvpspot.gui.commands import Actions
 from dvpspot.gui.dialogs.class_form import ClassForm, side_button
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.theme import swatch
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.vectors.catalogue_editing import Revision, revise
@@ -33,13 +33,13 @@ def taken_keys(actions: Actions) -> dict[str, str]:
 
 
 class CatalogueDialog(FormDialog):
-    def __init__(self, session: Session, code: str | None = None) -> None:
-        super().__init__(session.window, "Feature catalogue", "Apply")
-        self._session = session
-        if not session.plotter.only_looking:  # what it has in hand counts among the features
-            session.plotter.use(Tool(session.plotter))
-        self._in_use = {feature.code for feature in session.project.features.values()}
-        self._revisions = [_unchanged(each) for each in session.project.classes.values()]
+    def __init__(self, host: Host, actions: Actions, code: str | None = None) -> None:
+        super().__init__(host.window, "Feature catalogue", "Apply")
+        self._host, self._actions = host, actions
+        if not host.plotter.only_looking:  # what it has in hand counts among the features
+            host.plotter.use(Tool(host.plotter))
+        self._in_use = {feature.code for feature in host.project.features.values()}
+        self._revisions = [_unchanged(each) for each in host.project.classes.values()]
         self._row = -1
         self.classes, self.editor = QListWidget(), ClassForm()
         self.add, self.remove = side_button("Add class"), side_button("Remove class")
@@ -62,11 +62,11 @@ class CatalogueDialog(FormDialog):
         save.clicked.connect(
             lambda: self.save(QFileDialog.getSaveFileName(self, "Save", "catalogue.csv", _FILTERS)[0])
         )
-        self._list(list(session.project.classes).index(code) if code else 0)
+        self._list(list(host.project.classes).index(code) if code else 0)
 
     def submit(self) -> None:
         self._keep()
-        revise(self._session.project, self._revisions, taken_keys(self._session.actions))
+        revise(self._host.project, self._revisions, taken_keys(self._actions))
         self.accept()
 
     def load(self, name: str) -> None:
@@ -79,7 +79,7 @@ class CatalogueDialog(FormDialog):
             self.show_fault(error)
             return
         codes, keys = {each.code for each in loaded}, {each.hotkey for each in loaded}
-        present = self._session.project.classes
+        present = self._host.project.classes
         kept = [each for code, each in present.items() if code in self._in_use - codes]
         kept = [replace(each, hotkey="") if each.hotkey in keys else each for each in kept]
         self._revisions = [
@@ -96,12 +96,12 @@ class CatalogueDialog(FormDialog):
         classes = [revision.kind for revision in self._revisions]
         try:
             check_catalogue(classes)
-            guard(self._session.project, Path(name))
+            guard(self._host.project, Path(name))
             write_catalogue(Path(name), classes)
         except DvpspotError as error:
             self.show_fault(error)
         else:
-            self._session.say(f"Saved {len(classes)} classes to {name}.")
+            self._host.say(f"Saved {len(classes)} classes to {name}.")
 
     def _list(self, row: int) -> None:
         self._row = -1

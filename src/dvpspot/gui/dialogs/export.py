@@ -4,15 +4,15 @@ from pathlib import Path
 
 from dvpspot.formats.export import FORMATS
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
-from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField
 from dvpspot.operations.vectors.exporting import export_features
 
 
 class ExportDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Export features", "Export", "A 3D vector file, for a GIS or for CAD.")
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Export features", "Export", "A 3D vector file, for a GIS or for CAD.")
         ground = self.project.ground
         own = [each.code for each in self.project.classes.values() if not each.reference]
         self.layers = self.row("Layers", fields.LayerList(self.project, own))
@@ -29,7 +29,7 @@ class ExportDialog(JobDialog):
         settings = fields.typed(self.crs), self.heights.value, self.layers.codes()
         if path := self.target():
             self.submit_later(
-                self.session.jobs, lambda: export_features(self.project, path, *settings), self.tell
+                self.host.jobs, lambda: export_features(self.project, path, *settings), self.tell
             )
 
     def _set_extension(self) -> None:

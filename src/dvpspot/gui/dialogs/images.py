@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QCheckBox
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
-from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.products.ortho import Drape, make_ortho
 from dvpspot.operations.products.product import Product
@@ -24,8 +24,8 @@ SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 21
 
 
 class _ImageDialog(JobDialog):
-    def __init__(self, session: Session, title: str, introduction: str) -> None:
-        super().__init__(session, title, "Make", introduction)
+    def __init__(self, host: Host, title: str, introduction: str) -> None:
+        super().__init__(host, title, "Make", introduction)
         self.dem = fields.DemField(self.project, self.form)
 
     def work(self, path: Path) -> Work:
@@ -45,8 +45,8 @@ class _ImageDialog(JobDialog):
 
 
 class _DrapingDialog(_ImageDialog):
-    def __init__(self, session: Session, title: str, introduction: str) -> None:
-        super().__init__(session, title, introduction)
+    def __init__(self, host: Host, title: str, introduction: str) -> None:
+        super().__init__(host, title, introduction)
         scenes = {name: name for name in self.project.scenes.images}
         bundle = any(scene.multispectral for scene in self.project.scenes.current.values())
         default = f"The {'bundle' if bundle else 'one'} nearest the vertical"
@@ -57,7 +57,7 @@ class _DrapingDialog(_ImageDialog):
         self.panchromatic = self.row("", QCheckBox("Panchromatic only"))
         self.panchromatic.toggled.connect(self.multiband.setDisabled)
         self.form.setRowVisible(self.panchromatic, bundle)
-        self.area = self.row("Area", fields.AreaField(session.plotter))
+        self.area = self.row("Area", fields.AreaField(host.plotter))
 
     def _drape(self, crs: str | None = None) -> Drape:
         grey = self.panchromatic.isChecked()
@@ -66,12 +66,12 @@ class _DrapingDialog(_ImageDialog):
 
 
 class OrthoDialog(_DrapingDialog):
-    def __init__(self, session: Session, mate: bool = False) -> None:
+    def __init__(self, host: Host, mate: bool = False) -> None:
         if mate:
             about = "The right eye's partner of the orthoimage that the same settings give."
         else:
             about = "A scene on the map, with its relief taken out."
-        super().__init__(session, "Stereomate" if mate else "Orthoimage", about)
+        super().__init__(host, "Stereomate" if mate else "Orthoimage", about)
         self.resolution = self.row("Pixel size", fields.number(0, " m", zero="About the scene's"))
         self.crs = self.row("Coordinate system", fields.crs_line(self.project))
         self.base_to_height = self.row("B/H", fields.number(0.5, "", 0.01, 2)) if mate else None
@@ -85,8 +85,8 @@ class OrthoDialog(_DrapingDialog):
 
 
 class HillshadeDialog(_ImageDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Hillshade", "The DEM under an artificial sun.")
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Hillshade", "The DEM under an artificial sun.")
         self.form.setRowVisible(self.dem.heights, False)
         self._sun = self._ask_aspect("Sun's", 315, 45)
         self.ask_file("hillshade.tif", fields.GEOTIFF)
@@ -96,8 +96,8 @@ class HillshadeDialog(_ImageDialog):
 
 
 class PerspectiveDialog(_DrapingDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Perspective view", "The image and the features draped on the DEM.")
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Perspective view", "The image and the features draped on the DEM.")
         self._eye = self._ask_aspect("Eye's", 160, 30)
         self.picture_size = self.row("Size", fields.choice(SIZES))
         self.features = self.row("", QCheckBox("Draw the features"))

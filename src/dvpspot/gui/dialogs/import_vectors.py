@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QComboBox, QLineEdit
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.project_dem import open_dem, project_dem_path
 from dvpspot.progress import Progress
@@ -22,10 +22,10 @@ _FILTERS = f"Vector files ({_PATTERNS});;All files (*)"
 
 
 class ImportDialog(FormDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         introduction = "Each layer becomes a class. Features with no heights are draped."
-        super().__init__(session.window, "Import features", "Import", introduction)
-        self._session = session
+        super().__init__(host.window, "Import features", "Import", introduction)
+        self._host = host
         self.file = PathField("Import from", _FILTERS)
         self.use = QComboBox()
         self.use.addItem("Editable features", False)
@@ -35,7 +35,7 @@ class ImportDialog(FormDialog):
         self.crs.setPlaceholderText("As the file states, or a code such as EPSG:4326")
         self.heights = HeightsField("As the file states")
         self.dem = PathField("Drape on", fields.RASTERS)
-        own_dem = project_dem_path(session.project)
+        own_dem = project_dem_path(host.project)
         self.dem.edit.setPlaceholderText(
             f"The project's, {own_dem.name}" if own_dem else "None: by correlation"
         )
@@ -51,7 +51,7 @@ class ImportDialog(FormDialog):
     def submit(self) -> None:
         from dvpspot.operations.vectors import importing  # fiona is slow to load
 
-        path, dem, project = self.file.path, self.dem.path, self._session.project
+        path, dem, project = self.file.path, self.dem.path, self._host.project
         if path is None:
             raise DvpspotError("Name the file to import.")
         reference, crs, heights = self.use.currentData(), self.crs.text().strip() or None, self.heights.value
@@ -62,21 +62,21 @@ class ImportDialog(FormDialog):
             found = importing.read(project, path, reference, crs, heights, layers)
             return found, open_dem(project, dem, dem_heights) if dem else None
 
-        session = self._session
-        self.submit_later(session.jobs, read, lambda result: _drape_and_store(session, *result))
+        host = self._host
+        self.submit_later(host.jobs, read, lambda result: _drape_and_store(host, *result))
 
 
-def _drape_and_store(session: Session, found: "VectorImport", dem: "Dem | None") -> None:
+def _drape_and_store(host: Host, found: "VectorImport", dem: "Dem | None") -> None:
     from dvpspot.operations.vectors import importing
 
     def drape(progress: Progress) -> None:
         with closing(dem) if dem else nullcontext():
-            importing.give_heights(session.project, found, dem, progress)
+            importing.give_heights(host.project, found, dem, progress)
 
     def store(_: None) -> None:
-        importing.store(session.project, found)
+        importing.store(host.project, found)
         for code in found.counts:
-            session.plotter.layers.show(code)
-        session.report(found.sentence, found.notes)
+            host.plotter.layers.show(code)
+        host.report(found.sentence, found.notes)
 
-    session.jobs.run_long(f"Importing {found.path.name}", drape, store)
+    host.jobs.run_long(f"Importing {found.path.name}", drape, store)

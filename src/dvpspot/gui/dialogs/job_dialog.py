@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.overwriting import guard
 from dvpspot.progress import Progress
@@ -24,11 +24,11 @@ class Outcome(Protocol):
 class JobDialog(FormDialog):
     """It hides while its job runs, leaving Cancel in reach, and comes back as it was if the job fails."""
 
-    def __init__(self, session: Session, title: str, verb: str, introduction: str = "") -> None:
-        super().__init__(session.window, title, verb, introduction)
-        self.session, self.project = session, session.project
-        session.closing.connect(self.reject)
-        self.finished.connect(lambda: session.closing.disconnect(self.reject))
+    def __init__(self, host: Host, title: str, verb: str, introduction: str = "") -> None:
+        super().__init__(host.window, title, verb, introduction)
+        self.host, self.project = host, host.project
+        host.closing.connect(self.reject)
+        self.finished.connect(lambda: host.closing.disconnect(self.reject))
 
     def ask_file(self, ending: str, filters: str) -> None:
         """The row of the file to write, which comes last. `ending` follows the project's name."""
@@ -58,7 +58,7 @@ class JobDialog(FormDialog):
                 self.open()
 
         self.hide()
-        self.session.jobs.run_long(self.windowTitle(), work, succeeded, failed)
+        self.host.jobs.run_long(self.windowTitle(), work, succeeded, failed)
 
     def tell(self, outcome: Outcome) -> None:
-        self.session.report(outcome.sentence, outcome.notes)
+        self.host.report(outcome.sentence, outcome.notes)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PyQt6.QtCore import QStandardPaths, Qt
-from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
@@ -24,7 +23,7 @@ from dvpspot.geodesy.ground import local_utm
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.jobs import Jobs
-from dvpspot.gui.widgets import HeightsField, PathField, dropped_paths
+from dvpspot.gui.widgets import FileDrops, HeightsField, PathField
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.block import checked_block
 from dvpspot.operations.scenes.new import create_project
@@ -65,20 +64,13 @@ class ScenesDialog(FormDialog):
         self.notes.setWordWrap(True)
         self.form.addRow(self.notes)
         self._show_notes()
-        self.setAcceptDrops(True)
+        FileDrops(self, self.add_scenes)
         self.resize(880, 440)
 
     def add_scenes(self, paths: Sequence[Path]) -> None:
         if paths:
             self.setEnabled(False)
             self._jobs.run(lambda: _open_all(paths), self._list, self.show_fault)
-
-    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and dropped_paths(event.mimeData()):
-            event.acceptProposedAction()
-
-    def dropEvent(self, event: QDropEvent | None) -> None:
-        self.add_scenes(dropped_paths(event.mimeData() if event else None))
 
     def _list(self, opened: _Opened) -> None:
         self.setEnabled(True)

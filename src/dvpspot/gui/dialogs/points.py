@@ -8,9 +8,9 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.go_to import CoordinateFields, typed_value
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.dialogs.list_preview import ListPreviewPane
-from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.control.measuring import IntersectedPoints, intersect_file
 from dvpspot.operations.control.point_files import export_points, import_points
@@ -64,19 +64,19 @@ class CoordinatesDialog(FormDialog):
 
 
 class PointListsDialog(FormDialog):
-    def __init__(self, session: Session, workspace: Workspace, saving: bool) -> None:
+    def __init__(self, host: Host, workspace: Workspace, saving: bool) -> None:
         verb = "Export" if saving else "Import"
         introduction = (
             "Name either file, or both.\nGround points: id,role,x,y,z,sigma_xy,sigma_z\n"
             "Measurements: id,scene,col,row,sigma"
         )
-        super().__init__(session.window, f"{verb} points", verb, introduction)
-        self._session, self._workspace, self._saving = session, workspace, saving
+        super().__init__(host.window, f"{verb} points", verb, introduction)
+        self._host, self._workspace, self._saving = host, workspace, saving
         self._confirmed: set[object] = set()
-        ground = session.project.ground
+        ground = host.project.ground
         self.ground = PathField("Ground points", _WRITTEN if saving else _READ, saving)
         self.measurements = PathField("Measurements", _WRITTEN if saving else _READ, saving)
-        self.crs, self.origin = fields.crs_line(session.project), fields.choice(_ORIGINS)
+        self.crs, self.origin = fields.crs_line(host.project), fields.choice(_ORIGINS)
         self.heights = HeightsField(f"{ground.heights.title}, as the project")
         self.form.addRow("Ground points", self.ground)
         self.form.addRow("Coordinate system", self.crs)
@@ -84,15 +84,15 @@ class PointListsDialog(FormDialog):
         self.form.addRow("Measurements", self.measurements)
         self.form.addRow("First pixel's centre", self.origin)
         if not saving:
-            scenes = list(session.project.scenes.current)
-            self.ground_preview = ListPreviewPane(session.jobs, self.ground, True, scenes)
-            self.measurement_preview = ListPreviewPane(session.jobs, self.measurements, False, scenes)
+            scenes = list(host.project.scenes.current)
+            self.ground_preview = ListPreviewPane(host.jobs, self.ground, True, scenes)
+            self.measurement_preview = ListPreviewPane(host.jobs, self.measurements, False, scenes)
             self.form.insertRow(4, self.measurement_preview)
             self.form.insertRow(1, self.ground_preview)
             self.setMinimumWidth(820)
 
     def submit(self) -> None:
-        project, paths = self._session.project, (self.ground.path, self.measurements.path)
+        project, paths = self._host.project, (self.ground.path, self.measurements.path)
         for path in filter(None, paths if self._saving else ()):
             guard(project, path)
             if path not in self._confirmed and not self.may_replace(path):
@@ -108,15 +108,15 @@ class PointListsDialog(FormDialog):
         sentence = (
             f"{self.button.text()}ed {moved.ground} ground point(s) and {moved.measurements} measurement(s)."
         )
-        self._session.report(sentence, moved.notes)
+        self._host.report(sentence, moved.notes)
         if not (self._saving or self._workspace.selected):
             self._workspace.select_unmeasured()
 
 
 class IntersectDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = "Reads id,scene,col,row and writes id,x,y,z with their sigmas. The project is not changed."
-        super().__init__(session, "Intersect measurements", "Intersect", about)
+        super().__init__(host, "Intersect measurements", "Intersect", about)
         self.measurements = self.row("Measurements", PathField("Measurements", _READ))
         self.origin = self.row("First pixel's centre", fields.choice(_ORIGINS))
         self.ask_file("intersected.csv", _WRITTEN)
@@ -127,15 +127,15 @@ class IntersectDialog(JobDialog):
             raise DvpspotError("Name the file of measurements.")
 
         def done(result: IntersectedPoints) -> None:
-            self.session.report(f"Wrote {len(result.points)} point(s) to {path}.", result.notes)
+            self.host.report(f"Wrote {len(result.points)} point(s) to {path}.", result.notes)
 
         if path := self.target():
             self.start(lambda _: intersect_file(self.project, source, path, origin), done)
 
 
 class ReportDialog(JobDialog):
-    def __init__(self, session: Session, solver: Solver) -> None:
-        super().__init__(session, "Orientation report", "Save", "Residuals and precision, as one web page.")
+    def __init__(self, host: Host, solver: Solver) -> None:
+        super().__init__(host, "Orientation report", "Save", "Residuals and precision, as one web page.")
         self._solver = solver
         self.browse = self.row("", QCheckBox("Open it in the browser"))
         self.browse.setChecked(True)
@@ -156,8 +156,8 @@ class ReportDialog(JobDialog):
             write_report(self.project, result, path)
 
         def written(_: None) -> None:
-            self.session.say(f"Wrote {path}.")
+            self.host.say(f"Wrote {path}.")
             if browse:
                 QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.resolve())))
 
-        self.submit_later(self.session.jobs, write, written)
+        self.submit_later(self.host.jobs, write, written)

@@ -7,8 +7,8 @@ from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import FORMATS
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
-from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.products import correct_dem as dem_correcting
 from dvpspot.operations.products import tin as tin_making
@@ -34,8 +34,8 @@ def _ortho_field(placeholder: str) -> PathField:
 
 
 class ContourDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Contours", "Make", "3D lines, in the format that the extension names.")
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Contours", "Make", "3D lines, in the format that the extension names.")
         self.dem = fields.DemField(self.project, self.form)
         self.interval = self.row("Interval", _optional(" m"))
         index = fields.number(ContourStyle.index, " contours", decimals=0, zero="None")
@@ -60,9 +60,9 @@ class ContourDialog(JobDialog):
 
 
 class TinDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = "Triangulates the digitized heights. A .tif holds its grid; a vector format, its triangles."
-        super().__init__(session, "TIN", "Make", about)
+        super().__init__(host, "TIN", "Make", about)
         self.layers = self.row("Layers", fields.LayerList(self.project, tin_making.LAYERS))
         self.resolution = self.row("Cell size", _optional(" m"))
         self.ask_file("tin.tif", f"{fields.GEOTIFF};;{_VECTORS}")
@@ -74,12 +74,12 @@ class TinDialog(JobDialog):
 
 
 class CorrectionDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = (
             "Lakes are levelled, bad patches are re-interpolated, and spot heights and breaklines pull the "
             "surface to them. The new DEM becomes the project's."
         )
-        super().__init__(session, "Correct the DEM", "Correct", about)
+        super().__init__(host, "Correct the DEM", "Correct", about)
         self.dem = fields.DemField(self.project, self.form)
         self.layers = self.row("Layers", fields.LayerList(self.project, dem_correcting.LAYERS))
         self.radius = self.row("Heights pull within", _optional(" m"))
@@ -101,9 +101,9 @@ class CorrectionDialog(JobDialog):
 
 
 class LakeDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = "Adds the water of a multiband orthoimage to the lake layer, for you to review."
-        super().__init__(session, "Find lakes", "Find", about)
+        super().__init__(host, "Find lakes", "Find", about)
         self.ortho = self.row("Orthoimage", _ortho_field("Made from the project's multiband scene"))
         self.dem = fields.DemField(self.project, self.form)
         self.green = self.row("Green band", _optional("", 0))
@@ -126,15 +126,15 @@ class LakeDialog(JobDialog):
 
 
 class SheetDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = "A PDF at a true scale, with contours and features over the orthoimage."
-        super().__init__(session, "Map sheet", "Make", about)
+        super().__init__(host, "Map sheet", "Make", about)
         self.title = self.row("Title", fields.line(text=self.project.path.stem))
         self.paper = self.row("Paper", fields.choice({name: name for name in PAPERS_MM}))
         self.paper.setCurrentText("A3")
         self.scale = self.row("Scale", fields.number(0, decimals=0, zero="The largest that fits"))
         self.scale.setPrefix("1:")
-        self.area = self.row("Area", fields.AreaField(session.plotter))
+        self.area = self.row("Area", fields.AreaField(host.plotter))
         self.at_mark = self.row("", QCheckBox("Centre the sheet on the mark instead"))
         self.at_mark.toggled.connect(self.area.setDisabled)
         self.interval = self.row("Contour interval", _optional(" m"))
@@ -143,7 +143,7 @@ class SheetDialog(JobDialog):
         self.ask_file("sheet.pdf", "PDF (*.pdf)")
 
     def submit(self) -> None:
-        centre = self.session.plotter.mark.xyz[:2].tolist() if self.at_mark.isChecked() else None
+        centre = self.host.plotter.mark.xyz[:2].tolist() if self.at_mark.isChecked() else None
         paper = self.scale.value() or None, self.paper.currentText(), self.title.text().strip()
         area = centre, None if centre else self.area.bounds()
         settings = *paper, *area, self.interval.value() or None, self.ortho.path, *self.dem.chosen

@@ -1,16 +1,15 @@
 """The sheet of keys and mouse actions."""
 
+from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtWidgets import QDialog, QLineEdit, QTextBrowser, QVBoxLayout
+from PyQt6.QtWidgets import QDialog, QLineEdit, QTextBrowser, QVBoxLayout, QWidget
 
+from dvpspot.features.catalogue import FeatureClass
+from dvpspot.gui.commands import Actions
 from dvpspot.gui.menus import by_menu
 from dvpspot.gui.theme import ACCENT
-
-if TYPE_CHECKING:
-    from dvpspot.gui.main_window import MainWindow
 
 _COLUMNS = 3
 _ARROWS = ("Left", "Right", "Up", "Down")
@@ -27,18 +26,15 @@ _MOUSE = [
 
 
 class ShortcutSheet(QDialog):
-    def __init__(self, window: "MainWindow") -> None:
-        super().__init__(window)
+    def __init__(self, parent: QWidget, actions: Actions, classes: Iterable[FeatureClass]) -> None:
+        super().__init__(parent)
         self.setWindowTitle("Keys and mouse")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        actions = window.commands
         groups = {"Mouse": _MOUSE}
         for title, commands in by_menu(actions).items():
             rows = [(actions.keys(each.id), each.title.rstrip("…")) for each in commands]
             groups[title] = _folded([(" or ".join(keys[:2]), what) for keys, what in rows if keys])
-        if window.session:
-            classes = window.session.project.classes.values()
-            groups["Feature classes"] = [(key, each.name) for key, each in actions.hotkeys(classes).items()]
+        groups["Feature classes"] = [(key, each.name) for key, each in actions.hotkeys(classes).items()]
         self.search, self.text = QLineEdit(), QTextBrowser()
         self.search.setPlaceholderText("Search. To change a key: Edit › Keys, buttons and speeds")
         self.search.textChanged.connect(lambda words: self.text.setHtml(_html(groups, words)))
@@ -46,7 +42,7 @@ class ShortcutSheet(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(self.search)
         layout.addWidget(self.text)
-        self.resize(QSize(1400, 900).boundedTo(window.size() * 0.97))
+        self.resize(QSize(1400, 900).boundedTo(parent.size() * 0.97))
 
 
 def _folded(rows: Rows) -> Rows:

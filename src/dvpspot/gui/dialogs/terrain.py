@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 
+from PyQt6.QtWidgets import QWidget
+
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.project_dem import open_for, project_dem_path, remember
 from dvpspot.operations.vectors.checking import Limits
+from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.profile_grid import ProfileGrid
 from dvpspot.plotter.tools.profile import ProfileTool
 from dvpspot.terrain.elevation.dem import Dem
@@ -18,43 +21,43 @@ _GAP_PX, _HEIGHT_PX = 3, 3
 
 
 class DemDialog(FormDialog):
-    def __init__(self, session: Session, then: Callable[[], object] = lambda: None) -> None:
+    def __init__(self, host: Host, then: Callable[[], object] = lambda: None) -> None:
         introduction = "For following, profiling, draping and the check. It may be in any coordinate system."
-        super().__init__(session.window, "Load a DEM", "Load", introduction)
-        self._session, self._then = session, then
-        self.file = PathField("DEM", fields.RASTERS, text=str(project_dem_path(session.project) or ""))
+        super().__init__(host.window, "Load a DEM", "Load", introduction)
+        self._host, self._then = host, then
+        self.file = PathField("DEM", fields.RASTERS, text=str(project_dem_path(host.project) or ""))
         self.heights = HeightsField("As the file states")
         self.form.addRow("File", self.file)
         self.form.addRow("Heights above", self.heights)
 
     def submit(self) -> None:
-        session, path, heights = self._session, self.file.path, self.heights.value
+        host, path, heights = self._host, self.file.path, self.heights.value
         if path is None:
             raise DvpspotError("Choose the DEM's file.")
 
         def loaded(dem: Dem) -> None:
-            remember(session.project, dem)
+            remember(host.project, dem)
             overruled = ", as the file states" if heights and heights != dem.system.heights.name else ""
             self._then()
-            session.say(f"The DEM is {path.name}: {dem.system.title}{overruled}. {dem.caveat or ''}")
+            host.say(f"The DEM is {path.name}: {dem.system.title}{overruled}. {dem.caveat or ''}")
 
-        self.submit_later(session.jobs, lambda: open_for(session.project, path, heights), loaded)
+        self.submit_later(host.jobs, lambda: open_for(host.project, path, heights), loaded)
 
 
 class ProfileDialog(FormDialog):
-    def __init__(self, session: Session) -> None:
-        plotter, introduction = session.plotter, "The mark steps through a grid and proposes each height."
+    def __init__(self, parent: QWidget, plotter: Plotter) -> None:
+        introduction = "The mark steps through a grid and proposes each height."
         if old := ProfileTool.unfinished(plotter):
             introduction += f" This replaces the grid now at node {old.done + 1:,}; its points stay."
-        super().__init__(session.window, "Grid profiling", "Start", introduction)
+        super().__init__(parent, "Grid profiling", "Start", introduction)
         self._plotter = plotter
         self.on_image = fields.choice({"The left image": True, "The ground": False})
         self.spacing = fields.number(_PAPER_SPACING_PX, " px", 0.01)
         self.area = fields.choice(
             {"What is in view": "view", "The whole model": "model", "The selected polygons": "selection"}
         )
-        self.source = fields.choice(_sources(session))
-        classes = [c for c in session.project.classes.values() if c.geometry == "point" and not c.reference]
+        self.source = fields.choice(_sources(plotter))
+        classes = [c for c in plotter.project.classes.values() if c.geometry == "point" and not c.reference]
         self.code = fields.choice({each.name: each.code for each in classes})
         self.code.setCurrentIndex(max(self.code.findData("spot_height"), 0))
         self.form.addRow("Grid on", self.on_image)
@@ -83,17 +86,19 @@ class ProfileDialog(FormDialog):
 
 
 class CheckDialog(FormDialog):
-    def __init__(self, session: Session, last: Limits | None, run: Callable[[Limits, bool], None]) -> None:
+    def __init__(
+        self, parent: QWidget, plotter: Plotter, last: Limits | None, run: Callable[[Limits, bool], None]
+    ) -> None:
         introduction = "Lists self-intersections, dangles, duplicates and vertices that are off the ground."
-        super().__init__(session.window, "Check the features", "Check", introduction)
-        self._run, pair = run, session.plotter.view.pair
+        super().__init__(parent, "Check the features", "Check", introduction)
+        self._run, pair = run, plotter.view.pair
         self.selected = fields.choice({"The layers that are shown": False, "The selected features": True})
         gap_m = last.gap_m if last else float(f"{_GAP_PX * pair.pixel_size_m:.2g}")
         self.gap = fields.number(gap_m, " m", 0.01)
         height_m = last.height_m if last else float(f"{_HEIGHT_PX * pair.height_per_pixel_m:.2g}")
         self.tolerance = fields.number(height_m, " m", 0.01)
         self.ground = fields.choice(
-            {**dict(reversed(_sources(session).items())), "Do not check heights": None}
+            {**dict(reversed(_sources(plotter).items())), "Do not check heights": None}
         )
         if last:
             self.ground.setCurrentIndex(self.ground.findData(last.ground) % self.ground.count())
@@ -108,8 +113,8 @@ class CheckDialog(FormDialog):
         self.accept()
 
 
-def _sources(session: Session) -> dict[str, object]:
-    sources: dict[str, object] = {"Correlation": "correlation"} if session.plotter.view.pair.is_stereo else {}
-    if path := project_dem_path(session.project):
+def _sources(plotter: Plotter) -> dict[str, object]:
+    sources: dict[str, object] = {"Correlation": "correlation"} if plotter.view.pair.is_stereo else {}
+    if path := project_dem_path(plotter.project):
         sources[f"The DEM, {path.name}"] = "dem"
     return sources

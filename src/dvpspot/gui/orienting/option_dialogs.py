@@ -7,10 +7,10 @@ from PyQt6.QtWidgets import QWidget
 
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
 from dvpspot.operations.control.orienting import name_reference_dem
 from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.plotter.orienting.solver import Solver
+from dvpspot.project.store import ProjectStore
 
 
 class TiesDialog(FormDialog):
@@ -26,13 +26,13 @@ class TiesDialog(FormDialog):
 
 
 class JitterDialog(FormDialog):
-    def __init__(self, session: Session, solver: Solver) -> None:
+    def __init__(self, parent: QWidget, project: ProjectStore, solver: Solver) -> None:
         about = "Follows the attitude's quick changes through dense tie points. A DEM holds the heights."
-        super().__init__(session.window, "Correct jitter", "Adjust", about)
-        self._project, self._solver = session.project, solver
+        super().__init__(parent, "Correct jitter", "Adjust", about)
+        self._project, self._solver = project, solver
         rows = fields.number(solver.settings.jitter_rows or JITTER_ROWS, " rows", 1, decimals=0)
         self.rows = self.row("A knot every", rows)
-        self.dem = fields.DemField(session.project, self.form)
+        self.dem = fields.DemField(project, self.form)
         self.dem.edit.setPlaceholderText("The reference DEM, if one has been named")
 
     def submit(self) -> None:

@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QCheckBox
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.session import Session
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.control.control_search import (
     Accuracy,
@@ -21,13 +21,13 @@ _TITLE = "Finding control"
 
 
 class ReferenceDialog(FormDialog):
-    def __init__(self, session: Session, picker: Picker) -> None:
+    def __init__(self, host: Host, picker: Picker) -> None:
         introduction = (
             "Control takes X and Y from an orthoimage, and Z from a DEM. The orthoimage then stands beside "
             "the magnifiers, where a click picks a point by hand."
         )
-        super().__init__(session.window, "Control from a reference", "Use", introduction)
-        self._session, self._picker = session, picker
+        super().__init__(host.window, "Control from a reference", "Use", introduction)
+        self._host, self._picker = host, picker
         self.ortho, self.dem = (
             PathField("Reference orthoimage", fields.RASTERS),
             PathField("Reference DEM", fields.RASTERS),
@@ -55,11 +55,11 @@ class ReferenceDialog(FormDialog):
         self.form.addRow("Points in each scene", self.count)
 
     def submit(self) -> None:
-        session, picker, project = self._session, self._picker, self._session.project
+        host, picker, project = self._host, self._picker, self._host.project
         ortho, dem, heights = self.ortho.path, self.dem.path, self.heights.value
         if not (ortho and dem):
             raise DvpspotError("Name both the orthoimage and the DEM.")
-        if any(job.title == _TITLE for job in session.jobs.long):
+        if host.jobs.is_running(_TITLE):
             raise DvpspotError("Control is still being sought: wait for that, or cancel it.")
         accuracy = Accuracy(self.ortho_sigma.value(), self.dem_sigma.value())
         count = int(self.count.value()) if self.search.isChecked() else None
@@ -67,14 +67,14 @@ class ReferenceDialog(FormDialog):
         def opened(reference: Reference) -> None:
             def keep(found: FoundControl) -> None:
                 picker.use(reference, accuracy)
-                session.report(str(keep_control(project, found)), found.notes)
+                host.report(str(keep_control(project, found)), found.notes)
 
             if count:
-                session.jobs.run_long(
+                host.jobs.run_long(
                     _TITLE, lambda tell: search_control(project, reference, count, accuracy, tell), keep
                 )
             else:
                 picker.use(reference, accuracy)
-                session.say(reference.dem.caveat or "Click the reference to give a point its coordinates.")
+                host.say(reference.dem.caveat or "Click the reference to give a point its coordinates.")
 
-        self.submit_later(session.jobs, lambda: open_reference(project, ortho, dem, heights), opened)
+        self.submit_later(host.jobs, lambda: open_reference(project, ortho, dem, heights), opened)

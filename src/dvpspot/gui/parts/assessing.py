@@ -47,14 +47,13 @@ class Assessor:
         panel.addWidget(self.tabs)
         panel.addWidget(self.worst)
         panel.setSizes([900, 450])
-        self._dock = session.add_dock("Accuracy", panel, Qt.DockWidgetArea.BottomDockWidgetArea, False)
+        self._show_dock = session.add_results_dock("Accuracy", panel, _HEIGHT_PX)
         session.bind("assess_vectors", lambda: VectorsDialog(session, self._show).open())
         session.bind("assess_heights", lambda: HeightsDialog(session, self._show).open())
-        session.bind("repeat_pointing", lambda: RepeatDialog(session, self._start_pointing).open())
+        session.bind("repeat_pointing", lambda: RepeatDialog(session.window, self._start_pointing).open())
         session.bind("assess_repeats", lambda: RepeatFileDialog(session, self._show).open())
         session.bind("next_worst", lambda: self.worst.step(1))
         session.bind("assessment_report", self._report)
-        session.closing.connect(self._dock.hide)  # its tables are not kept
 
     def _start_pointing(self, rounds: int) -> None:
         plotter = self._session.plotter
@@ -95,9 +94,7 @@ class Assessor:
         places = [Place(tuple(cells[:3]), partial(self._visit, place)) for cells, place in rows]
         self.worst.show_places(places, f"{len(places)} worst place(s)")
         self._session.say(" ".join(["Assessed.", *result.notes, "{next_worst} drives to the worst places."]))
-        if not self._dock.isVisible():
-            self._dock.show()
-            self._session.window.resizeDocks([self._dock], [_HEIGHT_PX], Qt.Orientation.Vertical)
+        self._show_dock()
 
     def _visit(self, place: "WorstPlace") -> None:
         """A height's place is shown at the height that was measured, so that its error can be seen."""

@@ -88,7 +88,7 @@ def _install_drawing(session: Session) -> None:
 
 
 def _install_snapping(session: Session) -> None:
-    snapping, preferences = session.plotter.snapping, session.window.preferences
+    snapping, preferences = session.plotter.snapping, session.preferences
     defaults = {"snap": True, "snap_plan": False} | {f"snap_{kind}": True for kind in KINDS}
 
     def take_up() -> None:
@@ -134,7 +134,7 @@ def _install_z_lock(session: Session) -> None:
 
     def show() -> None:
         lock.setChecked(plotter.z_locked)
-        session.window.messages.set_badge("z_lock", "Z LOCKED" if plotter.z_locked else None, ACCENT)
+        session.messages.set_badge("z_lock", "Z LOCKED" if plotter.z_locked else None, ACCENT)
 
     lock = session.bind("z_lock", lambda on: plotter.lock_z(plotter.mark.z if on else None))
     session.bind("lock_at", ask)

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-from PyQt6.QtCore import Qt
-
 from dvpspot.errors import DvpspotError
 from dvpspot.features.checks import Fault
 from dvpspot.gui.commands import Command
@@ -26,13 +24,12 @@ class Checker:
         self._limits: Limits | None = None
         self.faults = PlaceList(("Fault", "Class", "What is wrong"), "Nothing has been checked yet.")
         self.faults.add_button("Check…", self._ask)
-        self._dock = session.add_dock("Check", self.faults, Qt.DockWidgetArea.BottomDockWidgetArea, False)
+        self._show_dock = session.add_results_dock("Check", self.faults, _HEIGHT_PX)
         session.bind("check", self._ask)
         session.bind("next_fault", lambda: self.faults.step(1))
-        session.closing.connect(self._dock.hide)  # its list is not kept
 
     def _ask(self) -> None:
-        CheckDialog(self._session, self._limits, self._run).open()
+        CheckDialog(self._session.window, self._session.plotter, self._limits, self._run).open()
 
     def _run(self, limits: Limits, selected: bool) -> None:
         project, plotter = self._session.project, self._session.plotter
@@ -57,9 +54,8 @@ class Checker:
             summary += f" No ground was found under {result.unjudged:,} vertices, which are not judged."
         self.faults.show_places(places, summary)
         self._session.say(summary + " {next_fault} drives to each." * bool(places))
-        if places and not self._dock.isVisible():
-            self._dock.show()
-            self._session.window.resizeDocks([self._dock], [_HEIGHT_PX], Qt.Orientation.Vertical)
+        if places:
+            self._show_dock()
 
     def _visit(self, key: FeatureKey, fault: Fault) -> None:
         plotter = self._session.plotter

@@ -6,6 +6,7 @@ from PyQt6.QtWidgets import QCheckBox
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.operations.project_dem import open_for, remember
@@ -21,14 +22,14 @@ COMMANDS = (Command("make_dem", "Make a DEM…", "Terrain/dem", ("Ctrl+D",), "te
 
 
 class MakeDemDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, host: Host) -> None:
         about = "Matches the scenes pixel by pixel, in the background. The result becomes the project's DEM."
-        super().__init__(session, "Make a DEM", "Make", about)
+        super().__init__(host, "Make a DEM", "Make", about)
         pairs = {f"{p.first} + {p.second}": (p.first, p.second) for p in self.project.scenes.pairs}
         choices = {"All, fused by B/H": None, **pairs} if len(pairs) > 1 else dict.fromkeys(pairs)
         self.pairs = self.row("Pairs", fields.choice(choices))
-        self.area = self.row("Area", fields.AreaField(session.plotter, "All that is seen in stereo"))
-        cell_m = round_resolution(session.plotter.view.pair.pixel_size_m)
+        self.area = self.row("Area", fields.AreaField(host.plotter, "All that is seen in stereo"))
+        cell_m = round_resolution(host.plotter.view.pair.pixel_size_m)
         self.resolution = self.row("Cell size", fields.number(cell_m, " m", 0.01))
         self.fill = self.row("", QCheckBox("Fill the holes smoothly"))
         self.fill.setChecked(True)

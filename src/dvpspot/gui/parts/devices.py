@@ -21,7 +21,7 @@ _POLL_MS = 15
 
 class SpaceMouseDriver:
     def __init__(self, session: Session) -> None:
-        self._session, self._preferences = session, session.window.preferences
+        self._session, self._preferences = session, session.preferences
         self._device: SpaceMouse | None = None
         self._polled_at = 0.0
         self._timer = QTimer(session)
@@ -81,5 +81,5 @@ def install(session: Session) -> None:
     driver = SpaceMouseDriver(session)
     session.bind("spacemouse", driver.switch)
     session.on_close(driver.stop)
-    if session.window.preferences.get("spacemouse", False):
+    if session.preferences.get("spacemouse", False):
         driver.start()

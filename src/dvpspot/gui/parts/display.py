@@ -63,12 +63,12 @@ class DisplayPanel(QWidget):
         form.addRow(buttons)
         for mode in self._modes:
             session.bind(f"mode_{mode}", partial(self._choose, mode))
-        session.bind("swap", self._swap, checked=session.window.preferences.get("swapped", False))
+        session.bind("swap", self._swap, checked=session.preferences.get("swapped", False))
         session.bind("nearer", lambda: self.parallax.setValue(self.parallax.value() - _PARALLAX_STEP_PX))
         session.bind("farther", lambda: self.parallax.setValue(self.parallax.value() + _PARALLAX_STEP_PX))
         session.bind("stretch", plotter.stretch_to_view)
         plotter.set_swapped(session.actions["swap"].isChecked())
-        preferences = session.window.preferences
+        preferences = session.preferences
         wanted = preferences.get("stereo_mode", "")
         self._show(StereoMode(wanted) if wanted in self._modes else self._modes[0])
         if (
@@ -81,7 +81,7 @@ class DisplayPanel(QWidget):
 
     def _choose(self, mode: StereoMode, checked: bool = True) -> None:
         if mode not in (StereoMode.LEFT, StereoMode.RIGHT):  # mono is a glance, not a set-up
-            self._session.window.preferences.set("stereo_mode", mode.value)
+            self._session.preferences.set("stereo_mode", mode.value)
         self._show(mode)
 
     def _show(self, mode: StereoMode) -> None:
@@ -94,7 +94,7 @@ class DisplayPanel(QWidget):
             self._session.actions[f"mode_{each}"].setChecked(each is mode)
 
     def _swap(self, swapped: bool) -> None:
-        self._session.window.preferences.set("swapped", swapped)
+        self._session.preferences.set("swapped", swapped)
         self._session.plotter.set_swapped(swapped)
 
     def _set_levels(self, _: int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PyQt6.QtWidgets import QComboBox
+from PyQt6.QtWidgets import QComboBox, QWidget
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.form import FormDialog
@@ -12,6 +12,7 @@ from dvpspot.gui.dialogs.numbers import NumbersDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
 from dvpspot.plotter import edits
+from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.tools.edit import EditTool
 from dvpspot.plotter.tools.tool import Tool
 
@@ -40,13 +41,13 @@ COMMANDS = (
 
 
 class RecodeDialog(FormDialog):
-    def __init__(self, session: Session) -> None:
-        first = next(iter(edits.selected(session.plotter).values()))
-        super().__init__(session.window, "Change the class", "Change")
+    def __init__(self, parent: QWidget, plotter: Plotter) -> None:
+        first = next(iter(edits.selected(plotter).values()))
+        super().__init__(parent, "Change the class", "Change")
         self.setMinimumWidth(380)
-        self._plotter = session.plotter
+        self._plotter = plotter
         self.choice = QComboBox()
-        for each in session.project.classes.values():
+        for each in plotter.project.classes.values():
             if each.geometry == first.geometry and not each.reference:
                 self.choice.addItem(swatch(each.colour), each.name, each.code)
         self.choice.setCurrentIndex(self.choice.findData(first.code))
@@ -101,7 +102,7 @@ def install(session: Session) -> None:
         "join": partial(edits.join, plotter),
         "raise_features": ask_rise,
         "level_features": ask_height,
-        "recode": lambda: RecodeDialog(session).open(),
+        "recode": lambda: RecodeDialog(session.window, plotter).open(),
         "delete": delete,
     }
     for name, handler in handlers.items():

@@ -24,7 +24,7 @@ def install(session: Session) -> None:
         session.say(f"{outcome}{' {undo} takes it back.' * bool(outcome.moved)}")
 
     def move() -> None:
-        if not any(job.title == _TITLE for job in session.jobs.long):
+        if not session.jobs.is_running(_TITLE):
             session.jobs.run_long(_TITLE, MovePlan(project).work_out, apply)
 
     def remind() -> None:

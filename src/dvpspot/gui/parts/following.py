@@ -53,7 +53,7 @@ def install(session: Session) -> None:
         if tool := ProfileTool.unfinished(plotter):
             tool.resume()
         else:
-            ProfileDialog(session).open()
+            ProfileDialog(session.window, plotter).open()
 
     def offer_forgetting() -> None:
         forget.setEnabled(project_dem_path(project) is not None)
@@ -61,7 +61,7 @@ def install(session: Session) -> None:
     by_correlation = session.bind("follow", partial(follow, "correlation"))
     on_dem = session.bind("follow_dem", partial(follow, "dem"))
     session.bind("profile", profile)
-    session.bind("new_profile", lambda: ProfileDialog(session).open())
+    session.bind("new_profile", lambda: ProfileDialog(session.window, plotter).open())
     session.bind("load_dem", lambda: DemDialog(session).open())
     forget = session.bind("forget_dem", lambda: set_project_dem(project, None))
     session.add_to_status_bar(confidence)

@@ -14,7 +14,7 @@ _SLID = "The plotter slides the two images by this much across the base, so that
 
 
 def install(session: Session) -> None:
-    plotter, bar, project = session.plotter, session.window.messages, session.project
+    plotter, bar, project = session.plotter, session.messages, session.project
     slid: str | None = None
 
     def is_relative() -> bool:
@@ -64,4 +64,4 @@ def install(session: Session) -> None:
     badges()
     notes = (project.ground.caveat, area_caveat(project.ground), project.features.caveat)
     if caveats := [each for each in notes if each]:
-        session.window.show_message("\n\n".join(caveats))
+        session.show_message("\n\n".join(caveats))

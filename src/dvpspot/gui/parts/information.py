@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout, QWidget
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
@@ -16,12 +16,12 @@ COMMANDS = (Command("information", "Project information…", "File/about", (), "
 
 
 class InformationDialog(QDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session.window)
+    def __init__(self, parent: QWidget, project: ProjectStore) -> None:
+        super().__init__(parent)
         self.setWindowTitle("Project information")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.page = QTextBrowser()
-        self.page.setHtml(_page(session.project))
+        self.page.setHtml(_page(project))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
@@ -95,4 +95,4 @@ def _section(title: str, rows: Iterable[tuple[str, object]]) -> str:
 
 
 def install(session: Session) -> None:
-    session.bind("information", lambda: InformationDialog(session).show())
+    session.bind("information", lambda: InformationDialog(session.window, session.project).show())

@@ -68,7 +68,7 @@ class LayerPanel(QTreeWidget):
             "Show all layers": lambda: layers.show_only(project.classes),
             "Attribute table": lambda: attributes.show_layer(self._session, code),
             "Select its features": lambda: self._plotter.selection.set(keys),
-            "Edit class…": lambda: CatalogueDialog(self._session, code).open(),
+            "Edit class…": lambda: CatalogueDialog(self._session, self._session.actions, code).open(),
             "Make editable" if each.reference else "Make a reference layer": lambda: without_tool(
                 lambda: revise_class(project, toggled)
             ),

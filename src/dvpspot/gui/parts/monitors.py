@@ -85,14 +85,14 @@ class StereoWindows:
     def set_up(self) -> None:
         count = len(self.windows)
         self.leave()
-        dialog = MonitorsDialog(self._session.window, self._session.window.preferences)
+        dialog = MonitorsDialog(self._session.window, self._session.preferences)
         if count:
             dialog.finished.connect(lambda _: self._open(count))
         dialog.open()
 
     def _open(self, count: int) -> None:
         session = self._session
-        chosen = Monitors.recalled(session.window.preferences)
+        chosen = Monitors.recalled(session.preferences)
         names = [chosen.full_screen] if count == 1 else [chosen.left, chosen.right]
         screens = choose_screens(names, QGuiApplication.screens(), session.window.screen())
         for eye, screen in zip([None] if count == 1 else Eye, screens, strict=True):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtWidgets import QDockWidget, QSplitter, QToolButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDockWidget, QSplitter, QVBoxLayout, QWidget
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.points import CoordinatesDialog, IntersectDialog, PointListsDialog, ReportDialog
@@ -68,12 +68,13 @@ class Desk:
         strip.addWidget(self.map)
         strip.setSizes([630, 260])
         self._docks = [
-            session.add_dock("Orientation", side, Qt.DockWidgetArea.RightDockWidgetArea, False),
-            session.add_dock("Magnifiers", strip, Qt.DockWidgetArea.BottomDockWidgetArea, False),
+            session.add_dock(
+                "Orientation", side, Qt.DockWidgetArea.RightDockWidgetArea, False, closable=False
+            ),
+            session.add_dock(
+                "Magnifiers", strip, Qt.DockWidgetArea.BottomDockWidgetArea, False, closable=False
+            ),
         ]
-        for dock in self._docks:
-            dock.setFeatures(dock.features() & ~QDockWidget.DockWidgetFeature.DockWidgetClosable)
-            session.window.panels_menu.removeAction(dock.toggleViewAction())
         self._docks[1].setWindowTitle("Magnifiers and residuals")
         self._displaced: list[QDockWidget] | None = None  # None while closed
         self._sizes: list[QSize] = []
@@ -108,13 +109,13 @@ class Desk:
         for dock in self._docks:
             dock.setVisible(shown)
         if shown:
-            session.window.resizeDocks(self._docks[:1], [_SIDE_PX], Qt.Orientation.Horizontal)
+            session.resize_docks(self._docks[:1], [_SIDE_PX], Qt.Orientation.Horizontal)
             height = max(_STRIP_PX, session.window.height() // 3)
-            session.window.resizeDocks(self._docks[1:], [height], Qt.Orientation.Vertical)
+            session.resize_docks(self._docks[1:], [height], Qt.Orientation.Vertical)
         else:
             docks, self._displaced = self._displaced or [], None
-            session.window.resizeDocks(docks, [s.width() for s in self._sizes], Qt.Orientation.Horizontal)
-            session.window.resizeDocks(docks, [s.height() for s in self._sizes], Qt.Orientation.Vertical)
+            session.resize_docks(docks, [s.width() for s in self._sizes], Qt.Orientation.Horizontal)
+            session.resize_docks(docks, [s.height() for s in self._sizes], Qt.Orientation.Vertical)
         for name, handler in self._handlers.items():
             session.actions.bind(name, handler if shown else None)
         session.actions["orient"].setChecked(shown)
@@ -125,14 +126,13 @@ class OrientMenu:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        action = session.bind("orient", self._toggle)
-        action.setIconText("Orient")
-        if isinstance(button := session.window.toolbar.widgetForAction(action), QToolButton):
-            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        session.label_button(session.bind("orient", self._toggle), "Orient")
         session.bind("find_ties", self._find_ties)
         session.bind("find_more_ties", lambda: TiesDialog(session.window, self._find_ties).open())
         session.bind("intersect", lambda: IntersectDialog(session).open())
-        session.bind("jitter", lambda: JitterDialog(session, self._opened().solver).open())
+        session.bind(
+            "jitter", lambda: JitterDialog(session.window, session.project, self._opened().solver).open()
+        )
         session.bind("find_control", self._find_control)
         session.bind("import_points", lambda: PointListsDialog(session, self._opened(), False).open())
         session.bind("export_points", lambda: PointListsDialog(session, self._opened(), True).open())
@@ -161,7 +161,7 @@ class OrientMenu:
             session.say(f"Found {keep_tie_points(session.project, found)} tie points.")
 
         self._opened()
-        if not any(job.title == title for job in session.jobs.long):
+        if not session.jobs.is_running(title):
             session.jobs.run_long(title, lambda tell: search_tie_points(session.project, count, tell), keep)
 
     def _find_control(self) -> None:

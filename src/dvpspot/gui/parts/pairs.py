@@ -32,11 +32,10 @@ def install(session: Session) -> None:
     def next_pair() -> None:
         session.show_pair(choices[(box.currentIndex() + 1) % len(scenes.pairs)])
 
-    def add_scenes() -> None:
-        window, project = session.window, session.project
-        AddScenesDialog(window, session.jobs, project, lambda: window.open_project(project.path)).open()
-
-    session.bind("add_scenes", add_scenes)
+    session.bind(
+        "add_scenes",
+        lambda: AddScenesDialog(session.window, session.jobs, session.project, session.reopen).open(),
+    )
     box.activated.connect(lambda index: session.show_pair(choices[index]))
     session.bind("next_pair", next_pair).setEnabled(len(scenes.pairs) > 1)
     hand_over = HandOver(plotter)

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
+from PyQt6.QtWidgets import QWidget
+
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
@@ -31,9 +33,9 @@ _DIALOGS = {
 
 
 class IntervalDialog(FormDialog):
-    def __init__(self, session: Session, overlay: DemOverlay) -> None:
+    def __init__(self, parent: QWidget, overlay: DemOverlay) -> None:
         introduction = "Where the lines would merge on the screen, only every fifth is drawn."
-        super().__init__(session.window, "Contours shown in stereo", "Show", introduction)
+        super().__init__(parent, "Contours shown in stereo", "Show", introduction)
         self._overlay = overlay
         interval = fields.number(overlay.shown.interval_m or 0, " m", most=1000, zero="Follows the zoom")
         self.interval = self.row("Interval", interval)
@@ -67,7 +69,7 @@ def install(session: Session) -> None:
 
     dots = session.bind("dem_dots", show_dots)
     lines = session.bind("dem_contours", lambda wanted: overlay.show(replace(overlay.shown, contours=wanted)))
-    session.bind("dem_interval", lambda: IntervalDialog(session, overlay).open())
+    session.bind("dem_interval", lambda: IntervalDialog(session.window, overlay).open())
     for command, dialog in _DIALOGS.items():
         session.bind(command, partial(ask, dialog))
     session.add_to_status_bar(interval)

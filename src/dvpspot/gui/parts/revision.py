@@ -13,4 +13,4 @@ COMMANDS = (
 
 def install(session: Session) -> None:
     session.bind("import", lambda: ImportDialog(session).open())
-    session.bind("catalogue", lambda: CatalogueDialog(session).open())
+    session.bind("catalogue", lambda: CatalogueDialog(session, session.actions).open())

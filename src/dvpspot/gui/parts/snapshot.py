@@ -5,10 +5,12 @@ from PyQt6.QtWidgets import QCheckBox
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.images import SIZES
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.parts.display import MODES
 from dvpspot.gui.session import Session
+from dvpspot.gui.viewport import Viewport
 from dvpspot.render.outputs import StereoMode
 from dvpspot.render.snapshot import snapshot, write_png
 
@@ -16,12 +18,12 @@ COMMANDS = (Command("snapshot", "Save a snapshot…", "File/out", ("F12",), "cam
 
 
 class SnapshotDialog(JobDialog):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Snapshot", "Save", "The stereo view, with its place, zoom and contrast.")
+    def __init__(self, host: Host, viewport: Viewport) -> None:
+        super().__init__(host, "Snapshot", "Save", "The stereo view, with its place, zoom and contrast.")
         modes = {title: mode for mode, (title, _) in MODES.items() if mode is not StereoMode.QUAD_BUFFER}
         self.mode = self.row("Stereo", fields.choice(modes))
-        self.mode.setCurrentText(MODES[session.viewport.mode][0])
-        surface = session.viewport.surface
+        self.mode.setCurrentText(MODES[viewport.mode][0])
+        surface = viewport.surface
         shown = {f"As the view, {surface.width} × {surface.height}": (surface.width, surface.height)}
         self.picture_size = self.row("Size", fields.choice(shown | SIZES))
         self.overlays = self.row("", QCheckBox("Draw the mark and the features"))
@@ -33,7 +35,7 @@ class SnapshotDialog(JobDialog):
             return
         if path.suffix.lower() != ".png":
             raise DvpspotError(f"{path} must end in .png: a snapshot is a PNG picture.")
-        plotter, mode = self.session.plotter, StereoMode(self.mode.currentData())
+        plotter, mode = self.host.plotter, StereoMode(self.mode.currentData())
         size = plotter.view.size
         try:
             rgb = snapshot(plotter, mode, self.picture_size.currentData(), self.overlays.isChecked())
@@ -41,8 +43,8 @@ class SnapshotDialog(JobDialog):
             plotter.view.size = size
         write_png(path, rgb)
         self.accept()
-        self.session.say(f"Wrote {path}.")
+        self.host.say(f"Wrote {path}.")
 
 
 def install(session: Session) -> None:
-    session.bind("snapshot", lambda: SnapshotDialog(session).open())
+    session.bind("snapshot", lambda: SnapshotDialog(session, session.viewport).open())

@@ -40,4 +40,4 @@ def install(session: Session) -> None:
     session.on_close(timer.stop)
     if not all(os.access(path, os.W_OK) for path in (project.path, project.path.resolve().parent)):
         tip = "The project or its folder cannot be written to: you can look, measure and export."
-        session.window.messages.set_badge("read_only", "READ-ONLY", BAD, tip)
+        session.messages.set_badge("read_only", "READ-ONLY", BAD, tip)

@@ -1,0 +1,62 @@
+"""The empty window: the stereo view, with its bars and menus. It knows no project and no part."""
+
+from collections.abc import Iterable
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtWidgets import (
+    QMainWindow,
+    QMenu,
+    QMenuBar,
+    QMessageBox,
+    QStackedWidget,
+    QStatusBar,
+    QToolBar,
+    QVBoxLayout,
+    QWidget,
+)
+
+from dvpspot.gui import menus
+from dvpspot.gui.commands import Actions, Command
+from dvpspot.gui.errors import sentence_for
+from dvpspot.gui.job_bar import JobBar
+from dvpspot.gui.jobs import Jobs
+from dvpspot.gui.message_bar import MessageBar
+from dvpspot.gui.preferences import Preferences
+from dvpspot.gui.viewport import Viewport
+
+
+class Frame(QMainWindow):
+    def __init__(self, commands: Iterable[Command], preferences: Preferences, quad_buffer: bool) -> None:
+        super().__init__()
+        self.preferences, self.jobs = preferences, Jobs()
+        self.viewport, self.messages, self.job_bar = Viewport(quad_buffer), MessageBar(), JobBar(self.jobs)
+        self.viewport.failed.connect(lambda error: self.messages.say(sentence_for(error)))
+        self.commands = Actions(commands, self, self.viewport, preferences)
+        self.pages, centre = QStackedWidget(), QWidget()
+        self.pages.addWidget(self.viewport)
+        layout = QVBoxLayout(centre)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        for widget in (self.pages, self.messages, self.job_bar):
+            layout.addWidget(widget, widget is self.pages)
+        self.setCentralWidget(centre)
+        self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        bar, self.toolbar, self.status = QMenuBar(), QToolBar("Tools"), QStatusBar()
+        self.toolbar.setObjectName("Tools")
+        self.toolbar.setMovable(False)
+        self.toolbar.setIconSize(QSize(22, 22))
+        self.setMenuBar(bar)
+        self.addToolBar(self.toolbar)
+        self.setStatusBar(self.status)
+        self.menus, self.panels_menu = menus.fill(bar, self.toolbar, self.commands), QMenu("Panels", self)
+
+    def show_message(self, sentence: str, kind: QMessageBox.Icon = QMessageBox.Icon.Warning) -> None:
+        """Once, however often it recurs while it is on the screen."""
+        if any(box.isVisible() and box.text() == sentence for box in self.findChildren(QMessageBox)):
+            return
+        box = QMessageBox(kind, "dvpspot", sentence, parent=self)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.open()
