@@ -22,7 +22,9 @@ def drop_files(operator, paths):
 
 
 def test_the_great_pyramid_is_measured_and_exported(operator, data, tmp_path):
-    dialog = drop_files(operator, sorted((data / "pleiades-giza").glob("*.tif")))
+    dialog = drop_files(
+        operator, [data / "pleiades-giza" / f"{name}.tif" for name in ("img1", "img2", "srtm")]
+    )
     assert dialog.table.topLevelItemCount() == 2
     assert "EPSG:32636" in dialog.crs.placeholderText()
     operator.type(dialog.file.edit, tmp_path / "giza")
