@@ -1,4 +1,4 @@
-"""The limits that docs/limits.md states for vector layers and XML."""
+"""The limits that docs/reference/limits.md states for vector layers and XML."""
 
 import json
 

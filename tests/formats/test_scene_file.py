@@ -15,7 +15,7 @@ from dvpspot.geodesy.ellipsoid import EARTH_RATE_RAD_S, offsets, to_cartesian
 from dvpspot.sensors.viewing import locate
 from dvpspot.simulation.missions import write_image
 
-MANUAL = Path(__file__).parents[2] / "docs" / "scene-file.md"
+MANUAL = Path(__file__).parents[2] / "docs/reference/scene-file.md"
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Each of the papers' experiments, with few seeds, still shows what docs/accuracy.md says it does."""
+"""Each of the papers' experiments, with few seeds, still shows what docs/methods/papers.md says."""
 
 import runpy
 import sys

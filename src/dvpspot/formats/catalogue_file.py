@@ -1,4 +1,4 @@
-"""The feature catalogue as a table, a row a class. docs/catalogue.md describes it."""
+"""The feature catalogue as a table, a row a class. docs/reference/catalogue.md describes it."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""The project's tables, and its format version. docs/project-file.md describes them."""
+"""The project's tables, and its format version. docs/reference/project-file.md describes them."""
 
 import sqlite3
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""The vendor-neutral scene file: any line scanner's geometry in JSON. See `docs/scene-file.md`."""
+"""The vendor-neutral scene file: any line scanner's geometry in JSON. See `docs/reference/scene-file.md`."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""The orbit, attitude and camera of a scene file, as `docs/scene-file.md` defines them.
+"""The orbit, attitude and camera of a scene file, as `docs/reference/scene-file.md` defines them.
 
 The file's axes are those usual in aerospace: x ahead, y to the right, z down.
 """

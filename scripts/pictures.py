@@ -1,0 +1,112 @@
+"""Makes the guides' pictures from the simulated demo. A scripted operator works the real window.
+
+    xvfb-run -a -s "-screen 0 1600x1000x24" .venv/bin/python scripts/pictures.py
+
+The map sheet's picture needs poppler's `pdftoppm`.
+"""
+
+import subprocess
+import sys
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+from PIL import Image
+from PyQt6.QtCore import Qt
+from PyQt6.QtTest import QTest
+
+from dvpspot.gui.main_window import MainWindow
+from dvpspot.gui.preferences import Preferences
+from dvpspot.render.context import application
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+from operator_desk import Operator  # noqa: E402
+
+
+class Patience:
+    """All that the operator needs of pytest-qt."""
+
+    def waitUntil(self, condition, timeout=5000):
+        for _ in range(timeout // 20):
+            if condition():
+                return
+            QTest.qWait(20)
+        raise TimeoutError("The window did not get there.")
+
+
+def run(line):
+    subprocess.run([Path(sys.executable).with_name("dvpspot"), *line.split()], check=True)
+
+
+def keep(image, name, width=1100):
+    image = image.convert("RGB")
+    image.thumbnail((width, width), Image.Resampling.LANCZOS)
+    image.save(ROOT / "docs/images" / f"{name}.jpg", quality=72, optimize=True)
+
+
+def photograph(operator, name):
+    operator.picture()  # waits for the tiles
+    QTest.qWait(1500)  # and for the panels, which fill on timers
+    operator.window.grab().save("window.png")
+    keep(Image.open("window.png"), name)
+
+
+def choose(operator, command):
+    operator.window.commands[command].trigger()
+    operator.wait()
+
+
+def products():
+    run("demo --no-gui --dir . --size 1000x1000")
+    run("import demo.gpkg truth/features.gpkg")
+    run("dem demo.gpkg -o dem.tif --fill")
+    run("perspective demo.gpkg -o view.png --size 1100x620")
+    run("mapsheet demo.gpkg -o sheet.pdf --paper A4 --title Valley")
+    subprocess.run(["pdftoppm", "-png", "-singlefile", "-r", "120", "sheet.pdf", "sheet"], check=True)
+    keep(Image.open("view.png"), "perspective")
+    keep(Image.open("sheet.png"), "sheet")
+
+
+def screenshots():
+    window = MainWindow(Preferences(Path("preferences.json")))
+    window.setWindowState(Qt.WindowState.WindowNoState)
+    window.setGeometry(0, 0, 1366, 800)
+    window.show()
+    operator = Operator(Patience(), window).open(Path("demo.gpkg").resolve())
+
+    operator.press("F4")
+    photograph(operator, "orienting")
+    operator.press("F4", "End", "+", "+", "F", "1")
+    for right, up in ((-60, 10), (-50, 35), (-20, 55)):
+        operator.click()
+        operator.drag(right, up)
+    photograph(operator, "digitizing")
+    operator.press("Esc", "Esc", "F", "F6")
+    photograph(operator, "revising")
+    operator.press("F6", "Ctrl+E")
+    dialog = operator.dialog()
+    operator.type(dialog.file.edit, "map.gpkg")
+    dialog.grab().save("dialog.png")
+    keep(Image.open("dialog.png"), "export")
+    dialog.reject()
+
+    choose(operator, "dem_contours")
+    photograph(operator, "terrain")
+    choose(operator, "dem_contours")
+
+    choose(operator, "assess_heights")
+    dialog = operator.dialog()
+    operator.type(dialog.measured.edit, "dem.tif")
+    operator.type(dialog.reference.edit, "truth/dem.tif")
+    operator.push(dialog.button)
+    operator.press("Shift+F3")
+    photograph(operator, "accuracy")
+    window.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        products()
+        app = application()
+        screenshots()
