@@ -11,9 +11,11 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import fiona
 from PIL import Image
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
+from shapely.geometry import Point, shape
 
 from dvpspot.gui.main_window import MainWindow
 from dvpspot.gui.preferences import Preferences
@@ -22,6 +24,8 @@ from dvpspot.render.context import application
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from operator_desk import Operator  # noqa: E402
+
+TOWN, HILLSIDE = (311900, 5485300), Point(313500, 5484000)
 
 
 class Patience:
@@ -58,14 +62,20 @@ def choose(operator, command):
 
 
 def products():
-    run("demo --no-gui --dir . --size 1000x1000")
-    run("import demo.gpkg truth/features.gpkg")
-    run("dem demo.gpkg -o dem.tif --fill")
     run("perspective demo.gpkg -o view.png --size 1100x620")
     run("mapsheet demo.gpkg -o sheet.pdf --paper A4 --title Valley")
     subprocess.run(["pdftoppm", "-png", "-singlefile", "-r", "120", "sheet.pdf", "sheet"], check=True)
     keep(Image.open("view.png"), "perspective")
     keep(Image.open("sheet.png"), "sheet")
+
+
+def road_vertices():
+    """A stretch of the true road that passes nearest to HILLSIDE."""
+    with fiona.open("truth/features.gpkg", layer="road") as layer:
+        roads = [shape(feature.geometry) for feature in layer]
+    road = min((each for each in roads if each.length > 2500), key=HILLSIDE.distance)
+    start_m = min(road.project(HILLSIDE), road.length - 1500)
+    return [road.interpolate(start_m + along_m).coords[0] for along_m in range(0, 1500, 150)]
 
 
 def screenshots():
@@ -75,14 +85,23 @@ def screenshots():
     window.show()
     operator = Operator(Patience(), window).open(Path("demo.gpkg").resolve())
 
-    operator.press("F4")
+    operator.press("F4", "N", "N", "N")
     photograph(operator, "orienting")
-    operator.press("F4", "End", "+", "+", "F", "1")
-    for right, up in ((-60, 10), (-50, 35), (-20, 55)):
-        operator.click()
-        operator.drag(right, up)
+    operator.press("F4", "End", "+", "+", "+", "F", "1")
+    for vertex in road_vertices():
+        operator.go_to(*vertex)
+        operator.press("Space")
+    operator.drag(-12, 0)
     photograph(operator, "digitizing")
-    operator.press("Esc", "Esc", "F", "F6")
+    operator.press("Esc", "Esc", "F", "-")
+
+    choose(operator, "dem_contours")
+    photograph(operator, "terrain")
+    choose(operator, "dem_contours")
+
+    run("import demo.gpkg truth/features.gpkg")  # the window takes up what another program writes
+    operator.go_to(*TOWN)
+    operator.press("B", "F6")
     photograph(operator, "revising")
     operator.press("F6", "Ctrl+E")
     dialog = operator.dialog()
@@ -90,10 +109,6 @@ def screenshots():
     dialog.grab().save("dialog.png")
     keep(Image.open("dialog.png"), "export")
     dialog.reject()
-
-    choose(operator, "dem_contours")
-    photograph(operator, "terrain")
-    choose(operator, "dem_contours")
 
     choose(operator, "assess_heights")
     dialog = operator.dialog()
@@ -107,6 +122,8 @@ def screenshots():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        products()
+        run("demo --no-gui --dir . --size 1000x1000")
+        run("dem demo.gpkg -o dem.tif --fill")
         app = application()
         screenshots()
+        products()
