@@ -106,7 +106,7 @@ def test_a_late_match_does_not_move_a_mark_that_has_moved_on(plotter):
 
 
 def test_drop_measures_the_pyramid_over_the_geoid_and_in_degrees(data, tmp_path, open_plotter):
-    scenes = sorted((data / "pleiades-giza").glob("*.tif"))
+    scenes = sorted((data / "pleiades-giza").glob("img*.tif"))
     dvpspot.Project.create(tmp_path / "giza.gpkg", scenes, crs="EPSG:4326", heights="egm96").close()
     plotter = open_plotter(tmp_path / "giza.gpkg")
     plotter.go_to(*GIZA_APEX)

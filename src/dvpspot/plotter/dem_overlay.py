@@ -12,6 +12,7 @@ from dvpspot.plotter import overlay
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.mark import ModelSpace
 from dvpspot.plotter.overlay import Batch, Symbol
+from dvpspot.plotter.view import CORNERS
 from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED
 from dvpspot.terrain.elevation.surface import Surface, cells_of
@@ -40,6 +41,9 @@ class _Patch:
     centre: Floats
     half_size_m: Floats
     metres_per_px: float
+
+
+_Drawn = tuple[Surface, list[Batch], float | None]  # and the contours' interval
 
 
 class DemOverlay:
@@ -78,7 +82,7 @@ class DemOverlay:
         plotter, view, old = self._plotter, self._plotter.view, self._patch
         if self._busy or not (self.shown.dots or self.shown.contours):
             return
-        half_size_m = np.array(view.size) / 2 * view.metres_per_px
+        half_size_m = view.half_size_m
         if (
             old
             and old.shown == self.shown
@@ -91,18 +95,15 @@ class DemOverlay:
         )
         self._patch, self._busy, surface = patch, True, self._surface
 
-        def work() -> tuple[Surface, list[Batch], float | None] | DvpspotError:
+        def work() -> _Drawn | DvpspotError:
             try:
-                opened = surface or open_surface(plotter.project)
-                return opened, *_drawn(opened, patch)
+                return _drawn(surface or open_surface(plotter.project), patch)
             except DvpspotError as error:
                 return error
 
         plotter.run(work, lambda result: self._arrived(patch, result))
 
-    def _arrived(
-        self, patch: _Patch, result: tuple[Surface, list[Batch], float | None] | DvpspotError
-    ) -> None:
+    def _arrived(self, patch: _Patch, result: _Drawn | DvpspotError) -> None:
         self._busy = False
         if patch is self._patch and isinstance(result, DvpspotError):
             self.show(Shown(interval_m=self.shown.interval_m))
@@ -113,9 +114,8 @@ class DemOverlay:
         self._plotter.changed.emit()
 
 
-def _drawn(surface: Surface, patch: _Patch) -> tuple[list[Batch], float | None]:
-    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * patch.half_size_m
-    xy = patch.space.to_ground(patch.centre + np.pad(corners, ((0, 0), (0, 1))))[:, :2]
+def _drawn(surface: Surface, patch: _Patch) -> _Drawn:
+    xy = patch.space.to_ground(patch.centre + np.pad(CORNERS * patch.half_size_m, ((0, 0), (0, 1))))[:, :2]
 
     def stride_for(gap_px: float) -> int:
         """A power of two, so that dots keep their places as the view moves and zooms."""
@@ -143,4 +143,4 @@ def _drawn(surface: Surface, patch: _Patch) -> tuple[list[Batch], float | None]:
         points, quality = patch.space.to_model(xyz), surface.quality(box, stride)[np.isfinite(z)]
         batches.append(overlay.symbols(points[~np.isin(quality, list(_OTHERS))], *_MEASURED))
         batches += [overlay.symbols(points[quality == value], *look) for value, look in _OTHERS.items()]
-    return batches, interval_m
+    return surface, batches, interval_m

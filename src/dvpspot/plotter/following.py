@@ -5,7 +5,7 @@ import numpy as np
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.project_dem import dem_changed, project_dem_path
 from dvpspot.plotter import overlay
-from dvpspot.plotter.ground_finder import Ground, GroundFinder, Source
+from dvpspot.plotter.ground_finder import NO_DEM, Ground, GroundFinder, Source
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.signals import Signal
@@ -32,7 +32,7 @@ class Follower:
 
     def follow(self, source: Source | None) -> None:
         if source == "dem" and project_dem_path(self._plotter.project) is None:
-            raise DvpspotError("The project has no DEM: load one from the Terrain menu.")
+            raise DvpspotError(NO_DEM)
         if source == "correlation" and not self._plotter.view.pair.is_stereo:
             raise DvpspotError("Correlation needs a stereo pair: with one scene, follow a DEM.")
         self.source, self.ground, self._read_at = source, None, np.full(2, np.nan)

@@ -13,6 +13,7 @@ from dvpspot.operations.project_dem import project_dem
 from dvpspot.plotter.instrument import Instrument
 
 Source = Literal["correlation", "dem"]
+NO_DEM = "The project has no DEM: load one from the Terrain menu."
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class GroundFinder:
 
         def probe(point: Floats) -> Ground | None:
             if (dem := project_dem(project)) is None:
-                raise DvpspotError("The project has no DEM: load one from the Terrain menu.")
+                raise DvpspotError(NO_DEM)
             height_m = float(dem.heights_at(*frame.to_geographic(point)[:2]))
             return Ground(height_m) if np.isfinite(height_m) else None
 

@@ -93,13 +93,12 @@ class Instrument:
 
     @property
     def oriented(self) -> bool:
-        return all(self.project.scenes.is_oriented(name) for name in self.view.pair.names)
+        return all(self.project.scenes.is_oriented(name) for name in self.setup.pair.names)
 
     def _mount(self, setup: Setup, xyz: Floats | None) -> None:
         self.setup, self.tones = setup, setup.tones
         left, right = (self.project.scenes.numbers[name] for name in setup.pair.names)
-        oriented = all(map(self.project.scenes.is_oriented, setup.pair.names))
-        y_parallax_m = 0.0 if oriented else setup.y_parallax_m or 0.0
+        y_parallax_m = 0.0 if self.oriented else setup.y_parallax_m or 0.0
         self.space = ModelSpace(setup.pair, self.project.ground, (left, right), y_parallax_m)
         self.mark = self.space.mark_at(setup.start)
         if xyz is not None and all((kept := self.space.mark_at_ground(xyz)).in_images):
@@ -144,11 +143,8 @@ class Instrument:
             raise DvpspotError(f"Z {z:g} m is not a height on the Earth's surface.")
         mark = self.space.mark_at_ground([x, y, self.mark.z if z is None else z])
         scenes = self.project.scenes
-        if (
-            self.view.pair.is_stereo
-            and not all(mark.in_images)
-            and (names := pair_seeing(scenes, mark.geographic))
-        ):
+        off_the_pair = self.view.pair.is_stereo and not all(mark.in_images)
+        if off_the_pair and (names := pair_seeing(scenes, mark.geographic)):
 
             def arrived(setup: Setup) -> None:
                 self.show(setup)
@@ -244,8 +240,7 @@ class Instrument:
 
     def stretch_to_view(self) -> None:
         """Fit the automatic contrast to what is on the screen."""
-        view, centre = self.view, self.view.centre.copy()
-        half_size_m = np.array(view.size) / 2 * view.metres_per_px
+        view, centre, half_size_m = self.view, self.view.centre.copy(), self.view.half_size_m
 
         def stretched(tones: tuple[Tone, Tone] | None) -> None:
             if tones and self.view is view:

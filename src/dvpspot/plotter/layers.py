@@ -5,7 +5,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dvpspot.arrays import Bools
 from dvpspot.plotter import overlay
 from dvpspot.plotter.feature_index import Chunk, FeatureIndex
 from dvpspot.plotter.overlay import Batch, Symbol
@@ -36,10 +35,6 @@ class Layers:
         self._hidden = set(self._classes) - set(codes)
         self._restyle()
 
-    def shown_in(self, chunk: Chunk) -> Bools:
-        """For each of its features."""
-        return np.array([feature.code not in self._hidden for feature in chunk.features])
-
     def batches(self, index: FeatureIndex, view: StereoView) -> list[Batch]:
         half = np.array(view.size) / 2 + abs(view.x_parallax_px)
         batches = []
@@ -52,7 +47,8 @@ class Layers:
     def _draw(self, chunk: Chunk) -> list[Batch]:
         palette = [overlay.rgb(self._classes[feature.code].colour) for feature in chunk.features]
         colours = np.array(palette)[chunk.owner]
-        shown = self.shown_in(chunk)[chunk.owner] & np.isfinite(chunk.points).all(axis=1)
+        shown = np.array([self.is_shown(feature.code) for feature in chunk.features])[chunk.owner]
+        shown &= np.isfinite(chunk.points).all(axis=1)
         edges = np.flatnonzero(shown & shown[chunk.following] & (chunk.following != np.arange(len(shown))))
         alone = shown & (np.diff(chunk.starts) == 1)[chunk.owner]
         ends = np.column_stack([edges, chunk.following[edges]])

@@ -13,6 +13,7 @@ from dvpspot.features.network import unit_sizes_m
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.mark import ModelSpace
+from dvpspot.plotter.view import CORNERS
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.scene_store import SceneStore
 from dvpspot.sensors.viewing import locate
@@ -47,11 +48,10 @@ class ProfileGrid:
             points = np.column_stack([places[:, :2], np.full(len(places), plotter.mark.model[2])])
             return shapely.MultiPoint(to_grid(points)).convex_hull
 
-        corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
         box = plotter.setup.data_box
-        shape = outline(box.mean(axis=0) + corners * (box[1] - box[0]))
+        shape = outline(box.mean(axis=0) + CORNERS / 2 * (box[1] - box[0]))
         if area == "view":
-            shape &= outline(np.array([plotter.view.on_plane(each) for each in corners * plotter.view.size]))
+            shape &= outline(plotter.view.corners)
         elif area == "selection":
             polygons = [
                 plotter.project.features[k] for k in plotter.selection.keys if k.geometry == "polygon"
@@ -60,7 +60,7 @@ class ProfileGrid:
                 raise DvpspotError("No polygon is selected to profile within.")
             rings = [np.split(to_grid(space.to_model(each.xyz)), each.holes) for each in polygons]
             shape &= shapely.union_all([shapely.make_valid(shapely.Polygon(r[0], r[1:])) for r in rings])
-        common = [_frame(space, eye, plotter.mark.model[2]) for eye in Eye]
+        common = [_image_corners(space, eye, plotter.mark.model[2]) for eye in Eye]
         shape &= outline(common[0]) & outline(common[1])
         x, y = (spacing / (np.ones(2) if on_image else unit_sizes_m(space.ground))).tolist()
         grid = cls(pair.names[0] if on_image else None, (x, y), shape.wkt, code, source)
@@ -94,8 +94,7 @@ def node_at(
     return space.pair.frame.from_geographic(geographic) - [0, side * space.y_parallax_m, 0]
 
 
-def _frame(space: ModelSpace, eye: Eye, height_m: float) -> Floats:
-    """The corners of an image, as (u, v, h)."""
+def _image_corners(space: ModelSpace, eye: Eye, height_m: float) -> Floats:
     model = space.pair.scenes[eye].model
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (model.cols - 1.0, model.rows - 1.0)
     return space.pair.to_model(eye, corners, height_m)

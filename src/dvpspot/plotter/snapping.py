@@ -19,7 +19,7 @@ Kind = Literal["end", "vertex", "edge"]
 KINDS: tuple[Kind, ...] = ("end", "vertex", "edge")  # in order of preference
 Mode = Literal["off", "3d", "plan"]
 RADIUS_PX = 10.0
-_MOST = 16  # hits of one kind in one chunk: zoomed far out, thousands are within reach
+_MOST_HITS = 16  # of one kind in one chunk: zoomed far out, thousands are within reach
 _CUES = {"end": Symbol.SQUARE, "vertex": Symbol.DIAMOND, "edge": Symbol.CIRCLE}
 _CUE_COLOUR = "#ffffff"
 
@@ -69,7 +69,7 @@ class Snapping:
             )
             for distances, on_edge in ((to_vertex, False), (np.where(lengths > 0, to_edge, np.inf), True)):
                 near = np.flatnonzero(distances <= RADIUS_PX)
-                for i in near[np.argsort(distances[near])[:_MOST]].tolist():
+                for i in near[np.argsort(distances[near])[:_MOST_HITS]].tolist():
                     owner = chunk.owner[firsts[i]]
                     feature, offset = chunk.features[owner], chunk.starts[owner]
                     if not self._layers.is_shown(feature.code):

@@ -17,6 +17,7 @@ from dvpspot.plotter.lean import Lean
 from dvpspot.sensors.viewing import centre_pixel, footprint, inside, project
 
 MAX_ZOOM = 16.0
+CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])  # of a box, from its centre, in half sides
 _MESH_STEP_PX = 96
 
 
@@ -49,6 +50,10 @@ class StereoView:
     def metres_per_px(self) -> float:
         return self.pair.pixel_size_m / self.zoom
 
+    @property
+    def half_size_m(self) -> Floats:
+        return np.array(self.size) / 2 * self.metres_per_px
+
     @cached_property
     def extent(self) -> tuple[Floats, Floats]:
         """The corners of a box around both scenes, in (u, v)."""
@@ -80,7 +85,7 @@ class StereoView:
     @property
     def corners(self) -> Floats:
         """(u, v) under the picture's four corners."""
-        return self.on_plane(np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.size / 2)
+        return self.on_plane(CORNERS * self.size / 2)
 
     def to_screen(self, points: Floats, scene: Eye | None = None) -> Floats:
         """Where points appear in one scene's picture, or by default midway between the two."""

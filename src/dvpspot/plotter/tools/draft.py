@@ -39,11 +39,11 @@ class Draft:
         return len(self.vertices)
 
     def add(self, vertex: Floats) -> None:
-        self._earlier.append(len(self._keep(np.vstack([self.vertices, vertex]))))
+        self._earlier.append(len(self._become(np.vstack([self.vertices, vertex]))))
         self._later.clear()
 
     def discard(self) -> None:
-        self._earlier.append(self._keep(EMPTY))
+        self._earlier.append(self._become(EMPTY))
         self._later.clear()
 
     def forget(self) -> None:
@@ -60,14 +60,14 @@ class Draft:
 
     def undo(self) -> None:
         state = self._earlier[-1]
-        self._later.append(self._keep(self.vertices[:state] if isinstance(state, int) else state))
+        self._later.append(self._become(self.vertices[:state] if isinstance(state, int) else state))
         self._earlier.pop()
 
     def redo(self) -> None:
-        self._earlier.append(self._keep(self._later[-1]))
+        self._earlier.append(self._become(self._later[-1]))
         self._later.pop()
 
-    def _keep(self, vertices: Floats) -> Floats:
+    def _become(self, vertices: Floats) -> Floats:
         """Make `vertices` the draft, on the disk first. Returns the previous ones."""
         record = {
             "code": self.code,

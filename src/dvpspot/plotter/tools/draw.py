@@ -10,11 +10,11 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.editing import is_closed_line
 from dvpspot.features.feature import MIN_VERTICES, XYZ, Feature
 from dvpspot.plotter import overlay
-from dvpspot.plotter.capture import Stream
 from dvpspot.plotter.mark import Mark
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.snapping import RADIUS_PX, Hit
 from dvpspot.plotter.tools.draft import DRAFT, Draft
+from dvpspot.plotter.tools.stream import Stream
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
 
@@ -25,7 +25,7 @@ class DrawTool(Tool):
         self.draft = draft
         self._stream: Stream | None = None
         self._pins: set[tuple[float, ...]] = set()
-        self._locked_z = False  # whether it was this tool that locked it
+        self._locked_z = False  # whether it was this tool that locked Z
 
     @classmethod
     def recovered(cls, plotter: Workbench) -> "DrawTool | None":
@@ -76,7 +76,7 @@ class DrawTool(Tool):
 
     def record(self) -> None:
         if self._stream:
-            self._keep(self._stream.passed(self.plotter.mark, self.plotter.capture.tolerance_m))
+            self._add_streamed(self._stream.passed(self.plotter.mark, self.plotter.capture.tolerance_m))
         if self._at_start():
             self.close()
             return
@@ -93,12 +93,11 @@ class DrawTool(Tool):
         self._stream = Stream(start, self.plotter.mark) if starting else None
 
     def moved(self) -> None:
-        if self._stream and not (
-            self.plotter.capture.streaming and self._stream.pair is self.plotter.view.pair
-        ):
+        plotter = self.plotter
+        if self._stream and plotter.capture.streaming and self._stream.pair is plotter.view.pair:
+            self._add_streamed(self._stream.moved(plotter.mark, plotter.capture.tolerance_m))
+        else:
             self._stream = None
-        if self._stream:
-            self._keep(self._stream.moved(self.plotter.mark, self.plotter.capture.tolerance_m))
 
     def finish(self) -> None:
         if self._stream:
@@ -122,7 +121,7 @@ class DrawTool(Tool):
         if not len(self.draft):
             return False
         self.draft.discard()
-        self._settle()
+        self._pause()
         self.plotter.said.emit("Discarded; {undo} brings it back.")
         return True
 
@@ -131,7 +130,7 @@ class DrawTool(Tool):
             self.finish()
         if len(self.draft):
             self.draft.discard()
-        self._settle()
+        self._pause()
 
     @property
     def undo_label(self) -> str | None:
@@ -143,11 +142,11 @@ class DrawTool(Tool):
 
     def undo(self) -> None:
         self.draft.undo()
-        self._settle()
+        self._pause()
 
     def redo(self) -> None:
         self.draft.redo()
-        self._settle()
+        self._pause()
 
     def batches(self) -> list[Batch]:
         cue = [] if self._stream else self.plotter.snapping.cue(self._target())
@@ -183,7 +182,7 @@ class DrawTool(Tool):
         size = np.linalg.norm((ends - ends[0])[:, :2], axis=1).max()
         return bool(first < min(RADIUS_PX * self.plotter.view.metres_per_px, size / 4, *others))
 
-    def _keep(self, place: Mark | None) -> None:
+    def _add_streamed(self, place: Mark | None) -> None:
         if place:
             z = place.z if self._level is None else self._level
             self._add(place.space.measured(np.append(place.xyz[:2], z)))
@@ -194,7 +193,7 @@ class DrawTool(Tool):
             self.draft.add(vertex)
             self._hold_level()
 
-    def _settle(self) -> None:
+    def _pause(self) -> None:
         self._stream = None
         self._hold_level()
 
@@ -223,7 +222,7 @@ class DrawTool(Tool):
                 self.plotter.said.emit("Stored, but the outline crosses itself; {undo} takes it back.")
         self.draft.forget()
         self._pins.clear()
-        self._settle()
+        self._pause()
 
     def _continued(self, vertices: Floats) -> Feature | None:
         """The stored line with the new vertices, in its own direction, if the draft still begins with it."""

@@ -1,5 +1,7 @@
 """Picking features, and changing them at the mark."""
 
+from collections.abc import Collection
+
 import numpy as np
 import shapely
 
@@ -8,7 +10,7 @@ from dvpspot.features import editing
 from dvpspot.features.feature import Feature
 from dvpspot.plotter import edits
 from dvpspot.plotter.overlay import Batch
-from dvpspot.plotter.snapping import Hit
+from dvpspot.plotter.snapping import KINDS, Hit, Kind
 from dvpspot.plotter.tools.grips import BoxGrip, CutGrip, Grip, MoveGrip, VertexGrip
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
@@ -72,7 +74,7 @@ class EditTool(Tool):
 
     def insert_vertex(self) -> None:
         """On the edge at the mark, at its interpolated height; it is then in hand, to be moved."""
-        hit = self._needed("an edge", edges=True)
+        hit = self._editable_at_mark("an edge", ["edge"])
         if not 0 < hit.share < 1:
             raise Refusal("There is a vertex here already.")
         feature, index = self._with_vertex_at(hit)
@@ -82,7 +84,7 @@ class EditTool(Tool):
         self._grip = VertexGrip(self.plotter, [(hit.key, index)])
 
     def delete_vertex(self) -> None:
-        hit = self._needed("a vertex", edges=False)
+        hit = self._editable_at_mark("a vertex", ["end", "vertex"])
         edits.store(self.plotter, "delete vertex", {hit.key: editing.without_vertex(hit.feature, hit.index)})
 
     def move(self) -> None:
@@ -92,7 +94,7 @@ class EditTool(Tool):
 
     def split(self) -> None:
         """A line at the mark; a polygon from here to a second place on its outline."""
-        hit = self._needed("a line or an outline")
+        hit = self._editable_at_mark("a line or an outline")
         feature, index = self._with_vertex_at(hit)
         if feature.geometry == "polygon":
             self._grip = CutGrip(self.plotter, hit.key, feature, index)
@@ -120,10 +122,11 @@ class EditTool(Tool):
         hit = self._at_mark()
         return hit if hit and hit.key in self.plotter.selection.keys else None
 
-    def _needed(self, what: str, edges: bool | None = None) -> Hit:
+    def _editable_at_mark(self, what: str, kinds: Collection[Kind] = KINDS) -> Hit:
+        """Its feature becomes the selection."""
         self._grip = None
-        hits = [hit for hit in self._hits() if edges in (None, hit.kind == "edge")]
-        if not (hit := next((each for each in hits if self.plotter.is_editable(each.key)), None)):
+        hits = (hit for hit in self._hits() if hit.kind in kinds and self.plotter.is_editable(hit.key))
+        if not (hit := next(hits, None)):
             raise Refusal(f"Bring the mark to {what} of an editable feature first.")
         self.plotter.selection.set([hit.key])
         return hit

@@ -71,11 +71,9 @@ class MeasureTool(Tool):
 
     def record(self) -> None:
         snapping = self.plotter.snapping
-        station = snapping.vertex(snapping.target())[XYZ]
-        self._stations, self._finished = (
-            [*self._stations[: None if not self._finished else 0], station],
-            False,
-        )
+        if self._finished:
+            self._stations, self._finished = [], False
+        self._stations.append(snapping.vertex(snapping.target())[XYZ])
 
     def finish(self) -> None:
         self._finished = True

@@ -46,7 +46,7 @@ class ProfileTool(Tool):
         tool._check_class()
         with plotter.project.transaction():
             plotter.project.settings.put(_GRID, asdict(grid))
-            tool._keep(0, [])
+            tool._save_place(0, [])
         tool.resume()
         return tool
 
@@ -94,13 +94,13 @@ class ProfileTool(Tool):
         point = rated(project, Feature(self.grid.code, "point", self.plotter.mark.vertex[None]))
         passed = {"done": self.done + 1, "recent": []}  # so that a crash cannot repeat the node
         (key,) = project.features.edit(_LABEL, add=[point], settings={_PLACE: passed})
-        self._keep(self.done + 1, [*self._recent, key.fid])
+        self._save_place(self.done + 1, [*self._recent, key.fid])
         self._undone.clear()
         self._arrive()
 
     def finish(self) -> None:
         if not self.complete:
-            self._keep(self.done + 1, [*self._recent, None])
+            self._save_place(self.done + 1, [*self._recent, None])
             self._undone.clear()
             self._arrive()
 
@@ -131,14 +131,14 @@ class ProfileTool(Tool):
                 features.undo()
             else:  # from before the project was opened, or before another edit
                 features.edit(f"delete {_LABEL}", {key: None})
-        self._keep(self.done - 1, self._recent[:-1])
+        self._save_place(self.done - 1, self._recent[:-1])
         self._undone = [*self._undone, fid] if fid is None or features.redo_label == _LABEL else []
         self._arrive()
 
     def redo(self) -> None:
         if (fid := self._undone.pop()) is not None:
             self.plotter.project.features.redo()
-        self._keep(self.done + 1, [*self._recent, fid])
+        self._save_place(self.done + 1, [*self._recent, fid])
         self._arrive()
 
     def batches(self) -> list[Batch]:
@@ -155,7 +155,7 @@ class ProfileTool(Tool):
                 f"Profiling needs an editable class of points, which '{self.grid.code}' is not."
             )
 
-    def _keep(self, done: int, recent: list[int | None]) -> None:
+    def _save_place(self, done: int, recent: list[int | None]) -> None:
         place: dict[str, Any] = {"done": done, "recent": recent[-_STEPS_BACK:]}
         self.plotter.project.settings.put(_PLACE, place)
         self.done, self._recent = done, place["recent"]

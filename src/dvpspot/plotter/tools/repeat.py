@@ -21,7 +21,7 @@ class RepeatTool(Tool):
         super().__init__(plotter)
         self._rounds, self._done = rounds, done
         self._pointings: list[Floats] = []
-        self._places = 0  # until the first round has ended
+        self._places = 0  # how many a round has; 0 until the first has ended
         self._random = np.random.default_rng()
 
     @property
