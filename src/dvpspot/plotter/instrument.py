@@ -131,7 +131,8 @@ class Instrument:
         if self.z_locked:
             self.said.emit(f"Z is locked at {self.mark.z:.2f} m; {{z_lock}} frees it.")
             return
-        self._place(self.space.mark_at_ground([*self.mark.xyz[:2], np.clip(z, *EARTH_HEIGHTS_M)]))
+        low, high = EARTH_HEIGHTS_M
+        self._place(self.space.mark_at_ground([*self.mark.xyz[:2], min(max(z, low), high)]))
 
     def raise_by(self, parallax_px: float) -> None:
         """By screen pixels of x-parallax, so that a step looks the same at every zoom and base."""

@@ -93,14 +93,16 @@ class _Image:
         rows, cols = nodes.shape[:2]
         planes = np.ascontiguousarray(pixels.reshape(-1, 2).T)
         low, high = planes.min(axis=1) + 0.5, planes.max(axis=1) + 0.5
-        spans = (pixels[rows // 2, -1] - pixels[rows // 2, 0], pixels[-1, cols // 2] - pixels[0, cols // 2])
-        density = max(math.hypot(*span) / side for span, side in zip(spans, 2 * nodes[-1, -1], strict=True))
+        across, up = pixels[rows // 2, :: cols - 1].tolist(), pixels[:: rows - 1, cols // 2].tolist()
+        right, top = nodes[-1, -1].tolist()
+        density = max(math.dist(*across) / right, math.dist(*up) / top) / 2
         level = max(0, math.ceil(math.log2(density / _MAX_TEXELS_PER_PX)))
-        while not self.tiles.fits(max(map(min, high - low, raster.size)) / 2**level):
+        while not self.tiles.fits(max(map(min, (high - low).tolist(), raster.size)) / 2**level):
             level += 1
-        self.tiles.cover(raster, level, low / 2**level, high / 2**level, wait)
+        first = (low / 2**level).tolist()
+        self.tiles.cover(raster, level, first, (high / 2**level).tolist(), wait)
         self.magnified, self.in_colour = density < _MAGNIFIED_BELOW, len(raster.bands) > 1
-        self.edge_in_view = bool(low.min() < 0 or (high + 2**level > raster.size).any())
+        self.edge_in_view = min(first) < 0 or any((high + 2**level > raster.size).tolist())
 
         if self._toned != (raster, tone):
             self._toned, scale = (raster, tone), full_scale(raster)
@@ -112,7 +114,7 @@ class _Image:
             self.uniforms |= {name: tuple(np.resize(values, 3).tolist()) for name, values in levels.items()}
         # Count texels from a nearby corner of the texture, where float32 is still exact enough.
         side = self.tiles.side_px
-        col, row = (low / 2**level // side * side).tolist()
+        col, row = (each // side * side for each in first)
         self.uniforms["per_texel"] = 1 / side
         self.uniforms["bounds"] = (
             -col,
@@ -120,4 +122,4 @@ class _Image:
             (raster.size[0] >> level) - col,
             (raster.size[1] >> level) - row,
         )
-        return (pixels + 0.5) / 2**level - (col, row)
+        return ((planes + 0.5) / 2**level - [[col], [row]]).T.reshape(pixels.shape)

@@ -6,10 +6,8 @@ come into view, filtering crosses tile borders with no seam, and each eye is one
 
 from itertools import product
 
-import numpy as np
 from OpenGL import GL
 
-from dvpspot.arrays import Floats
 from dvpspot.imagery.raster import Raster
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
 
@@ -43,12 +41,13 @@ class TileWindow:
     def fits(self, extent_px: float) -> bool:
         return extent_px + 2 * (_AHEAD_PX + TILE_PX) <= self.max_side_px
 
-    def cover(self, raster: Raster, level: int, low: Floats, high: Floats, wait: bool) -> None:
+    def cover(self, raster: Raster, level: int, low: list[float], high: list[float], wait: bool) -> None:
         """Hold the box from `low` to `high`, in the pixels of `level`."""
-        size = np.array(raster.size) >> level
         # The blank tiles just outside the image are held too, as filtering reaches into them.
+        ends = [(side >> level) + 3 for side in raster.size]
         first, last = (
-            (np.clip([low - _AHEAD_PX, high + _AHEAD_PX], -3, size + 3) // TILE_PX).astype(int).tolist()
+            [int(min(max(at + ahead, -3), end) // TILE_PX) for at, end in zip(corner, ends, strict=True)]
+            for corner, ahead in ((low, -_AHEAD_PX), (high, _AHEAD_PX))
         )
         covered = (raster, level, first, last)
         if covered == self._covered and not self._awaited:
