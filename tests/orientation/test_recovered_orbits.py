@@ -50,7 +50,7 @@ def test_real_pairs_lose_their_y_parallax_as_under_the_rpcs(data, tmp_path, pair
 @pytest.fixture(scope="module")
 def maxar(data):
     """The RPCs of a real WorldView-2 pair, and simulated points under a few metres of error."""
-    rpcs = {f"s{n}": rpc_files.read_model(data / f"orbits/wv_mvp_{n}.xml") for n in (1, 2)}
+    rpcs = {f"s{n}": rpc_files.read_rpc(data / f"orbits/wv_mvp_{n}.xml") for n in (1, 2)}
     errors = np.array([[6, 0.3, -0.2, -4, 0.2, 0.4], [-3, -0.3, 0.1, 8, 0.3, -0.2]])
     true = {name: rpc.with_parameters(error) for (name, rpc), error in zip(rpcs.items(), errors, strict=True)}
     lon, lat, height = rpcs["s1"].offsets[:3]
@@ -128,6 +128,6 @@ def test_the_default_jitter_suits_a_whole_scene(maxar):
 
 def test_the_refusal_names_the_scene(maxar, data):
     survey = maxar()
-    models = {**survey.delivered, "s2": rpc_files.read_model(data / "rpc-formats/rpc_PLANET_L1A.txt")}
+    models = {**survey.delivered, "s2": rpc_files.read_rpc(data / "rpc-formats/rpc_PLANET_L1A.txt")}
     with pytest.raises(DvpspotError, match="No line scanner in orbit fits s2, so it needs the rpc model"):
         orient(models, survey.points(4), survey.system, Settings("orbit-attitude"))

@@ -31,7 +31,7 @@ def positions(acquisition):
 
 @pytest.fixture(scope="module")
 def pleiades(data):
-    return rpc_files.read_model(data / "rpc-formats/rpc_PLEIADES.xml")
+    return rpc_files.read_rpc(data / "rpc-formats/rpc_PLEIADES.xml")
 
 
 @pytest.mark.parametrize("part", ["whole", "crop"])
@@ -48,7 +48,7 @@ def pleiades(data):
     ],
 )
 def test_the_satellites_own_orbit_is_found(data, file, altitude_km, inclination_deg, line_us, part):
-    rpc = rpc_files.read_model(data / file)
+    rpc = rpc_files.read_rpc(data / file)
     if part == "crop":
         rpc = rpc.cropped((rpc.cols // 5, rpc.rows // 2), (1, 1), 300, 200)
     model, misfit_px = recover_orbit(rpc)
@@ -62,7 +62,7 @@ def test_the_satellites_own_orbit_is_found(data, file, altitude_km, inclination_
 
 def test_the_position_is_the_one_that_airbus_delivers(data):
     folder = data / "deliveries/pleiades-1a-primary/IMG_PHR1A_P_001"
-    rpc = rpc_files.read_model(next(folder.glob("RPC_*")))
+    rpc = rpc_files.read_rpc(next(folder.glob("RPC_*")))
     own = preferred_model(next(folder.glob("DIM_*")), rpc)[0].acquisition
     assert (
         np.linalg.norm(positions(recover_orbit(own.rpc)[0].acquisition) - positions(own), axis=1).max() < 20
@@ -106,7 +106,7 @@ def test_it_holds_around_a_crop_and_is_repeatable(pleiades):
 )
 def test_real_frames_and_map_projected_products_are_refused(data, file):
     with pytest.raises(DvpspotError, match=r"No line scanner .* over the limit of 0.3 px"):
-        recover_orbit(rpc_files.read_model(next(data.glob(file))))
+        recover_orbit(rpc_files.read_rpc(next(data.glob(file))))
 
 
 def test_a_satellite_that_stands_still_is_no_orbit(pleiades):
