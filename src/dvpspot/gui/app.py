@@ -20,7 +20,7 @@ from dvpspot.render.context import application, offscreen_context, surface_forma
 
 def run(project: ProjectSource | None = None) -> None:
     if isinstance(project, Path):
-        ProjectStore(project).close()  # a wrong file is the command line's error, not the window's
+        project = ProjectStore(project)  # a wrong file is the command line's error, not the window's
     qt = application(stereo=True)
     qt.setApplicationName("dvpspot")
     with offscreen_context():  # says so if there is no OpenGL 3.3

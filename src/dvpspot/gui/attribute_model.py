@@ -34,14 +34,12 @@ class AttributeModel(QAbstractTableModel):
         return None
 
     def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
+        cell = index.row(), index.column()
         if role in (_Role.DisplayRole, _Role.EditRole):
-            return shown(self.table.value(index.row(), index.column()))
-        if role == _Role.TextAlignmentRole and type(self.table.value(index.row(), index.column())) in (
-            int,
-            float,
-        ):
+            return shown(self.table.value(*cell))
+        if role == _Role.TextAlignmentRole and type(self.table.value(*cell)) in (int, float):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-        if role == _Role.ToolTipRole and (field := self.table.field(index.row(), index.column())):
+        if role == _Role.ToolTipRole and (field := self.table.field(*cell)):
             return f"Double-click or type to edit ({field.type})"
         return None
 

@@ -109,6 +109,11 @@ class Actions:
         wanted = {key_name(each.hotkey): each for each in classes if each.hotkey and not each.reference}
         return {key: each for key, each in wanted.items() if self.for_key(key) is None}
 
+    def titles_by_key(self) -> dict[str, str]:
+        return {
+            key: self.commands[name].title.rstrip("…") for name, keys in self._keys.items() for key in keys
+        }
+
     def for_key(self, key: str | None) -> str | None:
         return next((name for name, keys in self._keys.items() if key in keys), None)
 

@@ -11,7 +11,6 @@ from PyQt6.QtWidgets import (
     QStackedWidget,
     QStatusBar,
     QToolBar,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -20,6 +19,7 @@ from dvpspot.gui.commands import Actions, Command
 from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.job_bar import JobBar
 from dvpspot.gui.jobs import Jobs
+from dvpspot.gui.layouts import FLUSH, column_of
 from dvpspot.gui.message_bar import MessageBar
 from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.viewport import Viewport
@@ -34,11 +34,7 @@ class Frame(QMainWindow):
         self.commands = Actions(commands, self, self.viewport, preferences)
         self.pages, centre = QStackedWidget(), QWidget()
         self.pages.addWidget(self.viewport)
-        layout = QVBoxLayout(centre)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        for widget in (self.pages, self.messages, self.job_bar):
-            layout.addWidget(widget, widget is self.pages)
+        centre.setLayout(column_of([self.pages, self.messages, self.job_bar], [self.pages], FLUSH, spacing=0))
         self.setCentralWidget(centre)
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)

@@ -1,9 +1,10 @@
 """The progress of the latest long job, with a button to cancel it."""
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+from PyQt6.QtWidgets import QProgressBar, QPushButton, QWidget
 
 from dvpspot.gui.jobs import Jobs
+from dvpspot.gui.layouts import row_of
 from dvpspot.gui.widgets import ElidedLabel
 
 
@@ -16,11 +17,7 @@ class JobBar(QWidget):
         self._bar.setFixedWidth(220)
         self.cancel = QPushButton("Cancel")
         self.cancel.clicked.connect(lambda: jobs.long[-1].cancelled.set())
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(8, 3, 8, 3)
-        layout.addWidget(self._label, 1)
-        layout.addWidget(self._bar)
-        layout.addWidget(self.cancel)
+        self.setLayout(row_of([self._label, self._bar, self.cancel], [self._label], (8, 3, 8, 3)))
         self._timer = QTimer(self)
         self._timer.setInterval(100)
         self._timer.timeout.connect(self._refresh)

@@ -22,7 +22,7 @@ from dvpspot.gui.session import Session
 from dvpspot.gui.start_screen import StartScreen
 from dvpspot.gui.theme import ACCENT, apply_theme, icon
 from dvpspot.gui.widgets import FileDrops
-from dvpspot.project.store import SUFFIX
+from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.render.context import application
 
 COMMANDS = (
@@ -80,7 +80,8 @@ class MainWindow(Frame):
 
     def open_project(self, source: ProjectSource) -> None:
         """The project now open stays so if the other one fails."""
-        title = f"Opening {source.name}" if isinstance(source, Path) else "Making the demo"
+        file = source.path if isinstance(source, ProjectStore) else source
+        title = f"Opening {file.name}" if isinstance(file, Path) else "Making the demo"
         self.jobs.run_long(title, lambda progress: opening.load(source, progress), self._opened)
 
     def close_project(self) -> None:

@@ -15,7 +15,7 @@ from dvpspot.plotter.setup import Setup
 from dvpspot.progress import Progress
 from dvpspot.project.store import ProjectStore
 
-ProjectSource = Path | Callable[[Progress], Path]  # a project, or a job that makes one
+ProjectSource = Path | ProjectStore | Callable[[Progress], Path]  # the last is a job that makes one
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ class Lost:
 
 def load(source: ProjectSource, progress: Progress) -> Loaded | Lost:
     with ExitStack() as failing:
-        project = ProjectStore(source if isinstance(source, Path) else source(progress))
+        made = source(progress) if callable(source) else source
+        project = ProjectStore(made) if isinstance(made, Path) else made
         failing.callback(project.close)
         lost = lost_scenes(project)
         pairs = [(each.first, each.second) for each in project.scenes.pairs]

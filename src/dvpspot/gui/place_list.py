@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt
-from PyQt6.QtWidgets import QHBoxLayout, QPushButton, QTreeView, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QTreeView, QWidget
 
-from dvpspot.gui.widgets import plain_label
+from dvpspot.gui.layouts import column_of, row_of
+from dvpspot.gui.widgets import panel_button, plain_label
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,6 @@ class _Places(QAbstractTableModel):
 
 
 class PlaceList(QWidget):
-    """`buttons` is the row under the list, for its owner to add to."""
-
     def __init__(self, headings: Sequence[str], summary: str = "") -> None:
         super().__init__()
         self._model = _Places(headings)
@@ -48,24 +47,17 @@ class PlaceList(QWidget):
         self.table.setUniformRowHeights(True)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the stereo view
         self.table.clicked.connect(lambda index: self.visit(index.row()))
-        self.buttons = QHBoxLayout()
-        self.buttons.addWidget(self.summary, 1)
+        self._buttons = row_of([self.summary], [self.summary])
         self.add_button("Previous", lambda: self.step(-1))
         self.add_button("Next", lambda: self.step(1))
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 2, 6, 4)
-        layout.addWidget(self.table)
-        layout.addLayout(self.buttons)
+        self.setLayout(column_of([self.table, self._buttons], margins=(6, 2, 6, 4)))
 
     @property
     def places(self) -> Sequence[Place]:
         return self._model.places
 
     def add_button(self, text: str, action: Callable[[], object]) -> None:
-        button = QPushButton(text)
-        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        button.clicked.connect(lambda: action())
-        self.buttons.addWidget(button)
+        self._buttons.addWidget(panel_button(text, action))
 
     def show_places(self, places: Sequence[Place], summary: str) -> None:
         self._model.beginResetModel()

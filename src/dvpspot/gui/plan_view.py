@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QWidget
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.gui.pictures import toned_image
 from dvpspot.gui.theme import ACCENT
 from dvpspot.imagery.raster import Raster, from_level
 from dvpspot.plotter.plotter import Plotter
@@ -57,13 +58,7 @@ class PlanView(QWidget):
     def paint_block(self, painter: QPainter, ground: str | None = None) -> None:
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
         painter.fillRect(self.rect(), QColor(ground) if ground else self.palette().base().color())
-        transform = QTransform()
-        if QTransform.quadToQuad(
-            self._image_corners, polygon(self.to_widget(self._ground_corners)), transform
-        ):
-            painter.setTransform(transform)
-            painter.drawImage(0, 0, self._image)
-            painter.resetTransform()
+        self.drape(painter, self._image, self._ground_corners)
         for name, outline in self._footprints.items():
             shown = name in self.plotter.view.pair.names
             style = Qt.PenStyle.SolidLine if shown else Qt.PenStyle.DashLine
@@ -71,6 +66,14 @@ class PlanView(QWidget):
             painter.drawPolygon(polygon(self.to_widget(outline)))
         painter.setPen(self.palette().placeholderText().color())
         painter.drawText(self.rect().adjusted(5, 2, 0, 0), 0, "N↑")
+
+    def drape(self, painter: QPainter, image: QImage, corners: Floats) -> None:
+        """`corners` are the image's on the ground, clockwise from its top left."""
+        transform = QTransform()
+        if QTransform.quadToQuad(polygon(_corners(image)), polygon(self.to_widget(corners)), transform):
+            painter.setTransform(transform)
+            painter.drawImage(0, 0, image)
+            painter.resetTransform()
 
     @property
     def _half_size(self) -> Floats:
@@ -97,16 +100,9 @@ class PlanView(QWidget):
             low, high = np.nanmin(data, axis=0), np.nanmax(data, axis=0)
         self._data_box = np.array([low, high])
         self.fit(self._also)
-        scene, tone = pair.scenes[0], self.plotter.setup.tones[0]
-        values = np.clip((scene.raster.preview - tone.black) / (tone.white - tone.black), 0, 1)
-        rgba = np.empty((*values.shape[:2], 4), np.uint8)
-        rgba[..., :3] = 255 * np.nan_to_num(values / (values + tone.bend * (1 - values)))
-        rgba[..., 3] = 255 * np.isfinite(values[..., 0])
-        rows, cols = rgba.shape[:2]
-        self._image = QImage(rgba.tobytes(), cols, rows, QImage.Format.Format_RGBA8888).copy()
-        edges = np.array([[0.0, 0], [cols, 0], [cols, rows], [0, rows]])
-        self._image_corners = polygon(edges)
-        pixels = from_level(edges - 0.5, scene.raster.thumbnail_level)
+        scene = pair.scenes[0]
+        self._image = toned_image(scene.raster.preview, self.plotter.setup.tones[0])
+        pixels = from_level(_corners(self._image) - 0.5, scene.raster.thumbnail_level)
         self._ground_corners = locate(scene.model, pixels, self._height_m)
         self.update()
         if not scene.raster.is_surveyed:
@@ -115,11 +111,14 @@ class PlanView(QWidget):
             QTimer.singleShot(_SHARPEN_AFTER_MS, reader.start)
 
     def _sharpen(self, raster: Raster) -> None:
-        with suppress(
-            DvpspotError, RuntimeError
-        ):  # the stereo view reports a bad image; the widget may be gone
+        # The stereo view reports a bad image, and the widget may be gone.
+        with suppress(DvpspotError, RuntimeError):
             raster.survey()
             self._sharpened.emit()
+
+
+def _corners(image: QImage) -> Floats:
+    return np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]) * (image.width(), image.height())
 
 
 def polygon(points: Floats) -> QPolygonF:

@@ -11,7 +11,7 @@ from dvpspot.gui.gearing import Gearing
 from dvpspot.gui.viewport import Viewport
 from dvpspot.plotter.plotter import Plotter
 
-ZOOM_STEP = 2**0.25
+_ZOOM_STEP = 2**0.25
 _COARSE, _FINE = 10.0, 0.2
 _NOTCH = 120
 _DRAG_START_PX = 4
@@ -97,7 +97,7 @@ class Pointer(QObject):
     def _wheel(self, event: QWheelEvent) -> None:
         notches = (event.angleDelta().y() or event.angleDelta().x()) / _NOTCH  # Qt turns Alt+wheel sideways
         if event.modifiers() & _CTRL_SHIFT == _Modifier.ControlModifier:
-            self._plotter.set_zoom(self._plotter.view.zoom * ZOOM_STEP**notches)
+            self._plotter.set_zoom(self._plotter.view.zoom * _ZOOM_STEP**notches)
         else:
             step_px = self.gearing.wheel_step_px * (-1 if self.gearing.wheel_reversed else 1)
             self._plotter.raise_by(notches * step_px * _gear(event.modifiers(), _COARSE))

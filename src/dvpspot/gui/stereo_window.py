@@ -1,12 +1,13 @@
 """The stereo view in a window of its own: a whole monitor, or one eye of a beam-splitter."""
 
 from collections.abc import Callable
-from functools import partial
 
 from PyQt6.QtCore import QEvent, QObject, QRectF, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QShortcut
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QWidget
 
+from dvpspot.gui.hotkeys import ClassHotkeys
+from dvpspot.gui.layouts import FLUSH, column_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.viewport import Viewport
 from dvpspot.orientation.pair import Eye
@@ -60,33 +61,28 @@ class StereoWindow(QWidget):
         self, session: Session, leave: Callable[[], object], eye: Eye | None, mirror: Mirror
     ) -> None:
         super().__init__()
-        self._session, self._leave = session, leave
-        self._hotkeys: list[QShortcut] = []
+        self._plotter, self._leave = session.plotter, leave
         self.viewport = session.viewport.twin(eye, mirror)
         self.readout = Readout(session, self.viewport)
         self.setWindowTitle(f"{'Stereo' if eye is None else eye.name.capitalize() + ' eye'} – dvpspot")
         self.setWindowIcon(session.window.windowIcon())
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.viewport)
-        layout.insertWidget(0 if mirror is Mirror.VERTICAL else 1, self.readout)
+        stack = [self.readout, self.viewport] if mirror is Mirror.VERTICAL else [self.viewport, self.readout]
+        self.setLayout(column_of(stack, margins=FLUSH, spacing=0))
         self.addActions(session.window.actions())
         self.viewport.addActions(session.viewport.actions())
         self.viewport.installEventFilter(self)  # type: ignore[arg-type]
         self.viewport.setFocus()
-        session.project.classes.changed.connect(self._take_hotkeys)
-        self._take_hotkeys()
+        self._hotkeys = ClassHotkeys(self, session.actions, session.plotter)
 
     def dismiss(self) -> None:
-        self._session.project.classes.changed.disconnect(self._take_hotkeys)
+        self._hotkeys.remove()
         self.readout.timer.stop()
         self.hide()
         self.deleteLater()
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
-            idle = event.key() == Qt.Key.Key_Escape and self._session.plotter.only_looking
+            idle = event.key() == Qt.Key.Key_Escape and self._plotter.only_looking
             event.setAccepted(idle)  # with no tool to put down, Esc comes to keyPressEvent
             return idle
         return False
@@ -98,12 +94,3 @@ class StereoWindow(QWidget):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._leave()
-
-    def _take_hotkeys(self) -> None:
-        while self._hotkeys:
-            self._hotkeys[-1].setEnabled(False)
-            self._hotkeys.pop().deleteLater()
-        session = self._session
-        for key, each in session.actions.hotkeys(session.project.classes.values()).items():
-            self._hotkeys.append(QShortcut(QKeySequence(key), self))
-            self._hotkeys[-1].activated.connect(partial(session.plotter.digitize, each.code))

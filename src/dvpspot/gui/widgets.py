@@ -4,11 +4,12 @@ from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-from PyQt6.QtCore import QEvent, QObject, QSize, Qt
+from PyQt6.QtCore import QEvent, QItemSelectionModel, QObject, QSize, Qt
 from PyQt6.QtGui import QDropEvent, QPainter, QPaintEvent, QPalette
-from PyQt6.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QLabel, QLineEdit, QPushButton, QWidget
+from PyQt6.QtWidgets import QComboBox, QFileDialog, QLabel, QLineEdit, QPushButton, QWidget
 
 from dvpspot.geodesy.heights import GEOIDS
+from dvpspot.gui.layouts import FLUSH, row_of
 
 
 def plain_label(text: str = "", muted: bool = False, wrap: bool = False) -> QLabel:
@@ -24,6 +25,27 @@ def plain_label(text: str = "", muted: bool = False, wrap: bool = False) -> QLab
 def plain_tip(text: str) -> str:
     """A tooltip has no plain mode: Qt guesses whether it is markup, so it is made so."""
     return text and f"<span style='white-space: pre-wrap'>{escape(text)}</span>"
+
+
+def side_button(text: str, action: Callable[[], object]) -> QPushButton:
+    """One that Enter does not press."""
+    button = QPushButton(text)
+    button.setAutoDefault(False)
+    button.clicked.connect(lambda: action())
+    return button
+
+
+def panel_button(text: str, action: Callable[[], object]) -> QPushButton:
+    """One that leaves the keys with the stereo view."""
+    button = side_button(text, action)
+    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return button
+
+
+def selected_rows(selection: QItemSelectionModel) -> list[int]:
+    """Qt's own `selectedRows` visits every cell."""
+    spans = selection.selection()
+    return [row for i in range(len(spans)) for row in range(spans[i].top(), spans[i].bottom() + 1)]
 
 
 class FileDrops(QObject):
@@ -67,13 +89,7 @@ class PathField(QWidget):
         self._title, self._filters, self._saving = title, filters, saving
         self.edit = QLineEdit(text)
         self.setFocusProxy(self.edit)  # type: ignore[arg-type]
-        browse = QPushButton("Browse…")
-        browse.setAutoDefault(False)
-        browse.clicked.connect(self._browse)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.edit)
-        layout.addWidget(browse)
+        self.setLayout(row_of([self.edit, side_button("Browse…", self._browse)], margins=FLUSH))
 
     @property
     def path(self) -> Path | None:

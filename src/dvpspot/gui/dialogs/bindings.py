@@ -7,10 +7,8 @@ from PyQt6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDoubleSpinBox,
-    QHBoxLayout,
     QKeySequenceEdit,
     QLineEdit,
-    QPushButton,
     QTreeWidget,
     QTreeWidgetItem,
     QWidget,
@@ -20,8 +18,9 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.gui.commands import BUTTONS, Actions
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.gearing import LIMITS, Gearing
+from dvpspot.gui.layouts import row_of
 from dvpspot.gui.menus import by_menu
-from dvpspot.gui.widgets import plain_label
+from dvpspot.gui.widgets import plain_label, side_button
 
 _TITLE, _MENU, _KEYS = range(3)
 _SPEEDS = {
@@ -59,22 +58,19 @@ class BindingsDialog(FormDialog):
         self.buttons.setPlaceholderText("or a button")
         self.buttons.addItems(BUTTONS)
         self.buttons.textActivated.connect(self._add)
-        self.take, self.clear, self.default, self.reset = (
-            QPushButton(title) for title in ("Take it", "Clear", "Default", "Reset all")
+        self.take, self.clear = side_button("Take it", self._take), side_button("Clear", self._clear)
+        self.default, self.reset = (
+            side_button("Default", self._restore),
+            side_button("Reset all", self._reset),
         )
-        self.take.clicked.connect(self._take)
-        self.clear.clicked.connect(self._clear)
-        self.default.clicked.connect(self._restore)
-        self.reset.clicked.connect(self._reset)
         self.speeds = {name: _speed_field(name) for name in _SPEEDS}
         self.reversed = QCheckBox("Reverse the wheel")
         labelled = [w for name, box in self.speeds.items() for w in (plain_label(_SPEEDS[name][0]), box)]
         self.form.addRow(self.search)
         self.form.addRow(self.table)
-        self.form.addRow(
-            _row(plain_label("Add"), self.key, self.buttons, self.take, self.clear, self.default)
-        )
-        self.form.addRow(_row(*labelled, self.reversed, self.reset))
+        adding = [plain_label("Add"), self.key, self.buttons, self.take, self.clear, self.default]
+        self.form.addRow(row_of(adding, [self.key]))
+        self.form.addRow(row_of([*labelled, self.reversed, self.reset], self.speeds.values()))
         self.table.setCurrentItem(next(iter(self.rows.values())))
         self.table.currentItemChanged.connect(lambda *_: self._show())
         self._show_gearing(Gearing.recalled(actions.preferences))
@@ -167,10 +163,3 @@ def _speed_field(name: str) -> QDoubleSpinBox:
     box.setSingleStep(0.05)
     box.setSuffix(_SPEEDS[name][1])
     return box
-
-
-def _row(*widgets: QWidget) -> QHBoxLayout:
-    row = QHBoxLayout()
-    for widget in widgets:
-        row.addWidget(widget, isinstance(widget, QKeySequenceEdit | QDoubleSpinBox))
-    return row

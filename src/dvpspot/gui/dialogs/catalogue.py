@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from PyQt6.QtGui import QKeySequence
 from PyQt6.QtWidgets import QFileDialog, QGridLayout, QListWidget, QListWidgetItem
 
 from dvpspot.errors import DvpspotError
@@ -12,24 +11,16 @@ from dvpspot.features.catalogue import FeatureClass, spare_colour
 from dvpspot.features.catalogue_checks import check_catalogue
 from dvpspot.formats.catalogue_file import read_catalogue, write_catalogue
 from dvpspot.gui.commands import Actions
-from dvpspot.gui.dialogs.class_form import ClassForm, side_button
+from dvpspot.gui.dialogs.class_form import ClassForm
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.theme import swatch
+from dvpspot.gui.widgets import side_button
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.vectors.catalogue_editing import Revision, revise
 from dvpspot.plotter.tools.tool import Tool
 
 _FILTERS = "Catalogues (*.csv *.txt *.tsv);;All files (*)"
-
-
-def taken_keys(actions: Actions) -> dict[str, str]:
-    """The title of the command that has each key."""
-    return {
-        QKeySequence(key).toString(): command.title.rstrip("…")
-        for command in actions.commands.values()
-        for key in actions.keys(command.id)
-    }
 
 
 class CatalogueDialog(FormDialog):
@@ -42,8 +33,16 @@ class CatalogueDialog(FormDialog):
         self._revisions = [_unchanged(each) for each in host.project.classes.values()]
         self._row = -1
         self.classes, self.editor = QListWidget(), ClassForm()
-        self.add, self.remove = side_button("Add class"), side_button("Remove class")
-        up, down, load, save = map(side_button, ("Move up", "Move down", "Load…", "Save as…"))
+        self.add, self.remove = side_button("Add class", self._add), side_button("Remove class", self._remove)
+        up = side_button("Move up", lambda: self._move(-1))
+        down = side_button("Move down", lambda: self._move(1))
+        load = side_button(
+            "Load…", lambda: self.load(QFileDialog.getOpenFileName(self, "Load", "", _FILTERS)[0])
+        )
+        save = side_button(
+            "Save as…",
+            lambda: self.save(QFileDialog.getSaveFileName(self, "Save", "catalogue.csv", _FILTERS)[0]),
+        )
         grid = QGridLayout()
         grid.addWidget(self.classes, 0, 0, 1, 2)
         for place, button in enumerate((self.add, self.remove, up, down, load, save)):
@@ -54,19 +53,11 @@ class CatalogueDialog(FormDialog):
         self.resize(720, 500)
         self.classes.currentRowChanged.connect(self._turn_to)
         self.editor.restyled.connect(self._keep)
-        self.add.clicked.connect(self._add)
-        self.remove.clicked.connect(self._remove)
-        up.clicked.connect(lambda: self._move(-1))
-        down.clicked.connect(lambda: self._move(1))
-        load.clicked.connect(lambda: self.load(QFileDialog.getOpenFileName(self, "Load", "", _FILTERS)[0]))
-        save.clicked.connect(
-            lambda: self.save(QFileDialog.getSaveFileName(self, "Save", "catalogue.csv", _FILTERS)[0])
-        )
         self._list(list(host.project.classes).index(code) if code else 0)
 
     def submit(self) -> None:
         self._keep()
-        revise(self._host.project, self._revisions, taken_keys(self._actions))
+        revise(self._host.project, self._revisions, self._actions.titles_by_key())
         self.accept()
 
     def load(self, name: str) -> None:

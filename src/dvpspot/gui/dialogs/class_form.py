@@ -7,29 +7,23 @@ from PyQt6.QtWidgets import (
     QColorDialog,
     QComboBox,
     QFormLayout,
-    QHBoxLayout,
     QHeaderView,
     QKeySequenceEdit,
     QLineEdit,
-    QPushButton,
     QTableWidget,
     QTableWidgetItem,
     QWidget,
 )
 
 from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field
+from dvpspot.gui.dialogs.fields import choice
+from dvpspot.gui.layouts import row_of
 from dvpspot.gui.theme import swatch
+from dvpspot.gui.widgets import side_button
 from dvpspot.operations.vectors.catalogue_editing import Revision
 
 _RULES = {"": "None", "level": "Level: one height", "downhill": "Never uphill", "square": "Square corners"}
 _OLD_NAME = Qt.ItemDataRole.UserRole
-
-
-def side_button(text: str) -> QPushButton:
-    """One that Enter does not press."""
-    button = QPushButton(text)
-    button.setAutoDefault(False)
-    return button
 
 
 class ClassForm(QWidget):
@@ -39,12 +33,9 @@ class ClassForm(QWidget):
         super().__init__()
         self._was: str | None = None
         self.code, self.name = QLineEdit(), QLineEdit()
-        self.kind, self.rule = QComboBox(), QComboBox()
-        for geometry in GEOMETRIES:
-            self.kind.addItem(geometry.capitalize(), geometry)
-        for rule, title in _RULES.items():
-            self.rule.addItem(title, rule)
-        self.colour = side_button("")
+        self.kind = choice({geometry.capitalize(): geometry for geometry in GEOMETRIES})
+        self.rule = choice({title: rule for rule, title in _RULES.items()})
+        self.colour = side_button("", self._choose_colour)
         self.hotkey = QKeySequenceEdit()
         self.hotkey.setMaximumSequenceLength(1)
         self.hotkey.setClearButtonEnabled(True)
@@ -55,10 +46,10 @@ class ClassForm(QWidget):
         if columns is not None and rows is not None:
             columns.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
             rows.hide()
-        self.add_field, self.remove_field = side_button("Add field"), side_button("Remove field")
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.add_field)
-        buttons.addWidget(self.remove_field)
+        self.add_field = side_button("Add field", lambda: self.fields.editItem(self._append(Field(""), None)))
+        self.remove_field = side_button(
+            "Remove field", lambda: self.fields.removeRow(self.fields.currentRow())
+        )
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow("Code", self.code)
@@ -69,11 +60,8 @@ class ClassForm(QWidget):
         form.addRow("Rule", self.rule)
         form.addRow("", self.reference)
         form.addRow("Fields", self.fields)
-        form.addRow("", buttons)
+        form.addRow("", row_of([self.add_field, self.remove_field]))
         self.name.textEdited.connect(self.restyled)
-        self.colour.clicked.connect(self._choose_colour)
-        self.add_field.clicked.connect(lambda: self.fields.editItem(self._append(Field(""), None)))
-        self.remove_field.clicked.connect(lambda: self.fields.removeRow(self.fields.currentRow()))
 
     def fill(self, revision: Revision, has_features: bool) -> None:
         each, self._was = revision.kind, revision.was

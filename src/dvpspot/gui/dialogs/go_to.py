@@ -16,13 +16,10 @@ class CoordinateFields:
 
     def __init__(self, dialog: FormDialog, ground: GroundSystem) -> None:
         self._ground = ground
-        self.x, self.y, self.z, self.crs = QLineEdit(), QLineEdit(), QLineEdit(), QLineEdit()
+        labels = ("X or longitude", "Y or latitude", "Z", "Coordinate system")
+        self.x, self.y, self.z, self.crs = (dialog.row(label, QLineEdit()) for label in labels)
         self.crs.setPlaceholderText(f"{ground.crs_title}; or another, such as EPSG:4326")
         self.x.textEdited.connect(self._spread)
-        dialog.form.addRow("X or longitude", self.x)
-        dialog.form.addRow("Y or latitude", self.y)
-        dialog.form.addRow("Z", self.z)
-        dialog.form.addRow("Coordinate system", self.crs)
 
     def read(
         self, heights: str | None = None

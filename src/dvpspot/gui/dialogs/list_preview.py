@@ -4,12 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 from PyQt6 import sip
-from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QComboBox, QHBoxLayout, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QComboBox, QTableWidget, QTableWidgetItem, QWidget
 
 from dvpspot.formats.points.preview import ListPreview, preview_list
 from dvpspot.formats.points.sheet import SKIPPED, ListLayout
+from dvpspot.gui.delay import Delay
 from dvpspot.gui.jobs import Jobs
+from dvpspot.gui.layouts import FLUSH, column_of, row_of
 from dvpspot.gui.theme import BAD
 from dvpspot.gui.widgets import PathField, plain_label
 
@@ -35,23 +36,16 @@ class ListPreviewPane(QWidget):
         for name in scenes:
             self.scene.addItem(name, name)
         self.scene.activated.connect(lambda: self._choose(ListLayout(scene=self.scene.currentData())))
-        below, layout = QHBoxLayout(), QVBoxLayout(self)
-        below.addWidget(self.verdict, 1)
-        below.addWidget(self.sheet)
-        below.addWidget(self.scene)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.table)
-        layout.addLayout(below)
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(self._read)
+        below = row_of([self.verdict, self.sheet, self.scene], [self.verdict])
+        self.setLayout(column_of([self.table, below], margins=FLUSH))
+        self._pause = Delay(self, _PAUSE_MS, self._read)
         field.edit.textChanged.connect(self._renamed)
         self.hide()
 
     def _renamed(self) -> None:
         self.chosen = ListLayout()
         self.scene.setCurrentIndex(0)
-        self._pause.start(_PAUSE_MS)
+        self._pause.once_settled()
 
     def _choose(self, layout: ListLayout) -> None:
         self.chosen = layout

@@ -3,9 +3,10 @@
 from dataclasses import asdict, dataclass
 
 from PyQt6.QtGui import QGuiApplication, QScreen
-from PyQt6.QtWidgets import QComboBox, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from dvpspot.errors import DvpspotError
+from dvpspot.gui.dialogs.fields import choice
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.preferences import Preferences
 from dvpspot.render.outputs import Mirror
@@ -61,13 +62,12 @@ class MonitorsDialog(FormDialog):
             "mirror": ("It is mirrored", mirrors),
         }
         current = asdict(Monitors.recalled(preferences))
-        self.fields = {name: QComboBox() for name in rows}
-        for name, (label, choices) in rows.items():
-            field = self.fields[name]
-            for value, title in choices.items():
-                field.addItem(title, value)
+        self.fields = {}
+        for name, (label, titles) in rows.items():
+            field = self.fields[name] = self.row(
+                label, choice({title: value for value, title in titles.items()})
+            )
             field.setCurrentIndex(max(field.findData(current[name]), 0))
-            self.form.addRow(label, field)
 
     def submit(self) -> None:
         chosen = {name: field.currentData() for name, field in self.fields.items()}

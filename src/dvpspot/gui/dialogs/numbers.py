@@ -23,9 +23,7 @@ class NumbersDialog(FormDialog):
         super().__init__(parent, title, "OK", introduction)
         self.setMinimumWidth(380)
         self._use = use
-        self.fields = {label: QLineEdit(f"{round(value, 2):.10g}") for label, value in values.items()}
-        for label, field in self.fields.items():
-            self.form.addRow(label, field)
+        self.fields = {name: self.row(name, QLineEdit(f"{round(v, 2):.10g}")) for name, v in values.items()}
         next(iter(self.fields.values())).selectAll()
 
     def submit(self) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from PyQt6.QtWidgets import QFileDialog, QLineEdit, QPushButton, QWidget
+from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.jobs import Jobs
-from dvpspot.gui.widgets import plain_label
+from dvpspot.gui.widgets import plain_label, side_button
 from dvpspot.operations.scenes.relinking import relink
 from dvpspot.project.store import ProjectStore
 
@@ -23,12 +23,8 @@ class RelinkDialog(FormDialog):
         self._jobs, self._path, self._done = jobs, path, done
         for name, fault in list(lost.items())[:6]:
             self.form.addRow(plain_label(name), plain_label(fault.partition(": `")[0], wrap=True))
-        self.place = QLineEdit(str(path.resolve().parent))
-        browse = QPushButton("Choose a folder…")
-        browse.setAutoDefault(False)
-        browse.clicked.connect(self._browse)
-        self.form.addRow("Look in", self.place)
-        self.form.addRow("", browse)
+        self.place = self.row("Look in", QLineEdit(str(path.resolve().parent)))
+        self.row("", side_button("Choose a folder…", self._browse))
 
     def submit(self) -> None:
         if not (text := self.place.text().strip()):

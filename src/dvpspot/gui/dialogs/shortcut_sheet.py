@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from html import escape
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtWidgets import QDialog, QLineEdit, QTextBrowser, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QLineEdit, QTextBrowser, QWidget
 
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.gui.commands import Actions
+from dvpspot.gui.layouts import column_of
 from dvpspot.gui.menus import by_menu
 from dvpspot.gui.theme import ACCENT
 
@@ -39,9 +40,7 @@ class ShortcutSheet(QDialog):
         self.search.setPlaceholderText("Search. To change a key: Edit › Keys, buttons and speeds")
         self.search.textChanged.connect(lambda words: self.text.setHtml(_html(groups, words)))
         self.text.setHtml(_html(groups, ""))
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.search)
-        layout.addWidget(self.text)
+        self.setLayout(column_of([self.search, self.text]))
         self.resize(QSize(1400, 900).boundedTo(parent.size() * 0.97))
 
 

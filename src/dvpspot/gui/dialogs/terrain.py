@@ -25,10 +25,9 @@ class DemDialog(FormDialog):
         introduction = "For following, profiling, draping and the check. It may be in any coordinate system."
         super().__init__(host.window, "Load a DEM", "Load", introduction)
         self._host, self._then = host, then
-        self.file = PathField("DEM", fields.RASTERS, text=str(project_dem_path(host.project) or ""))
-        self.heights = HeightsField("As the file states")
-        self.form.addRow("File", self.file)
-        self.form.addRow("Heights above", self.heights)
+        present = str(project_dem_path(host.project) or "")
+        self.file = self.row("File", PathField("DEM", fields.RASTERS, text=present))
+        self.heights = self.row("Heights above", HeightsField("As the file states"))
 
     def submit(self) -> None:
         host, path, heights = self._host, self.file.path, self.heights.value
@@ -51,20 +50,14 @@ class ProfileDialog(FormDialog):
             introduction += f" This replaces the grid now at node {old.done + 1:,}; its points stay."
         super().__init__(parent, "Grid profiling", "Start", introduction)
         self._plotter = plotter
-        self.on_image = fields.choice({"The left image": True, "The ground": False})
-        self.spacing = fields.number(_PAPER_SPACING_PX, " px", 0.01)
-        self.area = fields.choice(
-            {"What is in view": "view", "The whole model": "model", "The selected polygons": "selection"}
-        )
-        self.source = fields.choice(_sources(plotter))
+        self.on_image = self.row("Grid on", fields.choice({"The left image": True, "The ground": False}))
+        self.spacing = self.row("Spacing", fields.number(_PAPER_SPACING_PX, " px", 0.01))
+        areas = {"What is in view": "view", "The whole model": "model", "The selected polygons": "selection"}
+        self.area = self.row("Area", fields.choice(areas))
+        self.source = self.row("Heights from", fields.choice(_sources(plotter)))
         classes = [c for c in plotter.project.classes.values() if c.geometry == "point" and not c.reference]
-        self.code = fields.choice({each.name: each.code for each in classes})
+        self.code = self.row("Class", fields.choice({each.name: each.code for each in classes}))
         self.code.setCurrentIndex(max(self.code.findData("spot_height"), 0))
-        self.form.addRow("Grid on", self.on_image)
-        self.form.addRow("Spacing", self.spacing)
-        self.form.addRow("Area", self.area)
-        self.form.addRow("Heights from", self.source)
-        self.form.addRow("Class", self.code)
         self.on_image.currentIndexChanged.connect(self._change_unit)
 
     def submit(self) -> None:
@@ -92,20 +85,16 @@ class CheckDialog(FormDialog):
         introduction = "Lists self-intersections, dangles, duplicates and vertices that are off the ground."
         super().__init__(parent, "Check the features", "Check", introduction)
         self._run, pair = run, plotter.view.pair
-        self.selected = fields.choice({"The layers that are shown": False, "The selected features": True})
+        scopes = {"The layers that are shown": False, "The selected features": True}
+        self.selected = self.row("Check", fields.choice(scopes))
         gap_m = last.gap_m if last else float(f"{_GAP_PX * pair.pixel_size_m:.2g}")
-        self.gap = fields.number(gap_m, " m", 0.01)
-        height_m = last.height_m if last else float(f"{_HEIGHT_PX * pair.height_per_pixel_m:.2g}")
-        self.tolerance = fields.number(height_m, " m", 0.01)
-        self.ground = fields.choice(
-            {**dict(reversed(_sources(plotter).items())), "Do not check heights": None}
-        )
+        self.gap = self.row("Ends should meet within", fields.number(gap_m, " m", 0.01))
+        grounds = {**dict(reversed(_sources(plotter).items())), "Do not check heights": None}
+        self.ground = self.row("Ground from", fields.choice(grounds))
         if last:
             self.ground.setCurrentIndex(self.ground.findData(last.ground) % self.ground.count())
-        self.form.addRow("Check", self.selected)
-        self.form.addRow("Ends should meet within", self.gap)
-        self.form.addRow("Ground from", self.ground)
-        self.form.addRow("Off the ground beyond", self.tolerance)
+        height_m = last.height_m if last else float(f"{_HEIGHT_PX * pair.height_per_pixel_m:.2g}")
+        self.tolerance = self.row("Off the ground beyond", fields.number(height_m, " m", 0.01))
 
     def submit(self) -> None:
         limits = Limits(self.gap.value(), self.tolerance.value(), self.ground.currentData())

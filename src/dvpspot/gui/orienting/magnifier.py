@@ -6,6 +6,7 @@ from PyQt6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPaint
 from PyQt6.QtWidgets import QWidget
 
 from dvpspot.arrays import Floats
+from dvpspot.gui.pictures import toned_image
 from dvpspot.gui.theme import ACCENT
 from dvpspot.imagery.raster import Raster
 from dvpspot.plotter.orienting.rows import COLOURS
@@ -194,11 +195,4 @@ def _picture(raster: Raster, window: _Window) -> QImage | None:
     """With the contrast fitted to what it shows."""
     values = raster.read(*window)
     valid = np.isfinite(values[..., 0])
-    if not valid.any():
-        return None
-    tone = Tone.of(values[valid])
-    shares = np.clip((values - tone.black) / (tone.white - tone.black), 0, 1)
-    rgba = np.empty((*valid.shape, 4), np.uint8)
-    rgba[..., :3] = 255 * np.nan_to_num(shares / (shares + tone.bend * (1 - shares)))
-    rgba[..., 3] = 255 * valid
-    return QImage(rgba.tobytes(), valid.shape[1], valid.shape[0], QImage.Format.Format_RGBA8888).copy()
+    return toned_image(values, Tone.of(values[valid])) if valid.any() else None

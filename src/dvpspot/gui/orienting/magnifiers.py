@@ -1,16 +1,10 @@
 """A magnifier for each scene that shows the point in hand, with its ray's switch and residual."""
 
-from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import (
-    QCheckBox,
-    QGridLayout,
-    QHBoxLayout,
-    QScrollArea,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QScrollArea, QToolButton, QWidget
 
+from dvpspot.gui.delay import Delay
+from dvpspot.gui.layouts import FLUSH, column_of, row_of
 from dvpspot.gui.orienting.magnifier import Magnifier
 from dvpspot.gui.orienting.reference_pane import ReferencePane
 from dvpspot.gui.widgets import ElidedLabel, plain_tip
@@ -67,31 +61,23 @@ class Magnifiers(QWidget):
         self._workspace = workspace
         self.panes = {scene: ScenePane(workspace, scene) for scene in workspace.project.scenes.current}
         self.caption, strip, scroll = ElidedLabel(), QWidget(), QScrollArea()
-        row = QHBoxLayout(strip)
-        row.setContentsMargins(0, 0, 0, 0)
-        for pane in self.panes.values():
-            row.addWidget(pane, 1)
-        self.reference = ReferencePane(workspace, pane.delete.sizeHint().height())
-        row.addWidget(self.reference, 1)
+        title_height = next(iter(self.panes.values())).delete.sizeHint().height()
+        self.reference = ReferencePane(workspace, title_height)
+        panes = [*self.panes.values(), self.reference]
+        strip.setLayout(row_of(panes, panes, FLUSH))
         scroll.setWidget(strip)
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QScrollArea.Shape.NoFrame)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 2, 2, 2)
-        layout.setSpacing(2)
-        layout.addWidget(scroll, 1)
-        layout.addWidget(self.caption)
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._refresh)
+        self.setLayout(column_of([scroll, self.caption], [scroll], (6, 2, 2, 2), spacing=2))
+        self._following = Delay(self, _FOLLOW_MS, self._refresh)
         workspace.chosen.connect(lambda: self._refresh(drive=True))
         workspace.solver.changed.connect(self._refresh)
         workspace.surveyed.connect(self._refresh)
         workspace.plotter.changed.connect(self._mark_moved)
 
     def _mark_moved(self) -> None:
-        if self.isVisible() and not self._timer.isActive() and not self._workspace.rays:
-            self._timer.start(_FOLLOW_MS)
+        if self.isVisible() and not self._workspace.rays:
+            self._following.soon()
 
     def _refresh(self, drive: bool = False) -> None:
         name, pixels = self._workspace.selected, self._workspace.sightings()

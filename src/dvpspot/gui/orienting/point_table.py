@@ -5,11 +5,12 @@ from typing import Any
 
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QPoint, QSize, Qt
 from PyQt6.QtGui import QColor
-from PyQt6.QtWidgets import QComboBox, QHBoxLayout, QMenu, QTableView, QToolBar, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QComboBox, QMenu, QTableView, QToolBar, QWidget
 
 from dvpspot.gui.commands import Actions
+from dvpspot.gui.layouts import FLUSH, column_of, row_of
 from dvpspot.gui.theme import BAD, swatch
-from dvpspot.gui.widgets import plain_tip
+from dvpspot.gui.widgets import plain_tip, selected_rows
 from dvpspot.plotter.orienting.rows import COLOURS, PointRow, sorted_rows
 from dvpspot.plotter.orienting.workspace import Workspace
 
@@ -112,30 +113,23 @@ class PointPanel(QWidget):
         for column, (_, digits, _) in enumerate(_COLUMNS):
             table.setColumnWidth(column, self.fontMetrics().horizontalAdvance("0" * digits))
         header.setSectionResizeMode(len(_COLUMNS) - 1, header.ResizeMode.Stretch)
-        tools, top = QToolBar(), QHBoxLayout()
+        tools = QToolBar()
         tools.setIconSize(QSize(20, 20))
         tools.addActions([actions[name] for name in _TOOLS])
-        top.addWidget(tools, 1)
-        top.addWidget(self.filter)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addLayout(top)
-        layout.addWidget(table)
+        self.setLayout(column_of([row_of([tools, self.filter], [tools]), table], margins=FLUSH, spacing=2))
         header.sortIndicatorChanged.connect(lambda *_: self._list())
         self.filter.currentIndexChanged.connect(lambda index: workspace.list_only(_FILTERS[index]))
         selection.currentRowChanged.connect(self._picked)
         table.clicked.connect(self._picked)
         table.doubleClicked.connect(lambda: actions["coordinates"].trigger())
-        table.customContextMenuRequested.connect(self._offer)
+        table.customContextMenuRequested.connect(self._show_menu)
         workspace.surveyed.connect(self._list)
         workspace.chosen.connect(self._follow)
 
     @property
     def chosen(self) -> list[str]:
         """The highlighted points, or else the one in hand."""
-        spans = self._selection.selection()
-        rows = (row for i in range(spans.count()) for row in range(spans[i].top(), spans[i].bottom() + 1))
+        rows = selected_rows(self._selection)
         return [self.model.rows[row].id for row in rows] or [*filter(None, [self._workspace.selected])]
 
     def _list(self) -> None:
@@ -167,7 +161,7 @@ class PointPanel(QWidget):
         if index.isValid() and not self._following:
             self._workspace.select(self.model.rows[index.row()].id)
 
-    def _offer(self, position: QPoint) -> None:
+    def _show_menu(self, position: QPoint) -> None:
         workspace, ids, menu = self._workspace, self.chosen, QMenu(self)
         if ids:
             menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

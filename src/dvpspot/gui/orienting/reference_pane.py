@@ -1,9 +1,10 @@
 """The reference orthoimage beside the scenes' magnifiers."""
 
 import numpy as np
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from dvpspot.arrays import Floats
+from dvpspot.gui.layouts import FLUSH, column_of
 from dvpspot.gui.orienting.magnifier import Loupe
 from dvpspot.gui.widgets import ElidedLabel
 from dvpspot.imagery.raster import Raster
@@ -44,11 +45,7 @@ class ReferencePane(QWidget):
         self.magnifier, title = ReferenceLoupe(workspace, self.picker), ElidedLabel("Reference")
         title.setToolTip("Click the picture to give the point in hand its X, Y and Z")
         title.setFixedHeight(title_height)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(title)
-        layout.addWidget(self.magnifier, 1)
+        self.setLayout(column_of([title, self.magnifier], [self.magnifier], FLUSH, spacing=0))
         self.hide()
         self.picker.changed.connect(lambda: self.refresh(drive=True))
 

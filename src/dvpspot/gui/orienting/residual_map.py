@@ -2,9 +2,10 @@
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRect, Qt
-from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QTransform
+from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 
 from dvpspot.arrays import Floats
+from dvpspot.gui.pictures import rgba_image
 from dvpspot.gui.plan_view import PlanView, polygon
 from dvpspot.plotter.orienting.places import Coverage
 from dvpspot.plotter.orienting.rows import COLOURS, PointRow
@@ -86,14 +87,9 @@ class ResidualMap(PlanView):
         painter.drawPolygon(polygon(spot + _SHAPES[row.role]))
 
     def _shade(self, painter: QPainter, coverage: Coverage) -> None:
-        rows, cols = coverage.lack.shape
-        rgba = np.full((rows, cols, 4), (235, 50, 50, 0), np.uint8)
+        rgba = np.full((*coverage.lack.shape, 4), (235, 50, 50, 0), np.uint8)
         rgba[..., 3] = 150 * np.nan_to_num(coverage.lack)
-        transform, edges = QTransform(), np.array([[0.0, 0], [cols, 0], [cols, rows], [0, rows]])
-        if QTransform.quadToQuad(polygon(edges), polygon(self.to_widget(coverage.corners)), transform):
-            painter.setTransform(transform)
-            painter.drawImage(0, 0, QImage(rgba.tobytes(), cols, rows, QImage.Format.Format_RGBA8888).copy())
-            painter.resetTransform()
+        self.drape(painter, rgba_image(rgba), coverage.corners)
 
     def _paint_legend(self, painter: QPainter, scale_m: float) -> None:
         line, coverage = self.fontMetrics().height(), self._workspace.coverage

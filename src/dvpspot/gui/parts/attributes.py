@@ -3,25 +3,18 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from PyQt6.QtCore import QEvent, QItemSelection, QItemSelectionModel, QModelIndex, QSize, Qt, QTimer
-from PyQt6.QtGui import QKeyEvent, QShowEvent
-from PyQt6.QtWidgets import (
-    QComboBox,
-    QHBoxLayout,
-    QHeaderView,
-    QLineEdit,
-    QPushButton,
-    QTableView,
-    QVBoxLayout,
-    QWidget,
-)
+from PyQt6.QtCore import QEvent, QItemSelection, QItemSelectionModel, QModelIndex, QSize, Qt
+from PyQt6.QtGui import QKeyEvent, QPalette, QShowEvent
+from PyQt6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QPushButton, QTableView, QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.attribute_model import AttributeModel
 from dvpspot.gui.commands import Command
+from dvpspot.gui.delay import Delay
+from dvpspot.gui.layouts import column_of, row_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
-from dvpspot.gui.widgets import plain_label
+from dvpspot.gui.widgets import ElidedLabel, selected_rows
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.feature_rows import FeatureKey
 
@@ -56,26 +49,21 @@ class AttributePanel(QWidget):
         self.table = AttributeTable(session.project)
         self.model = AttributeModel(self.table)
         self._following = False
-        self._settling = QTimer(self)
-        self._settling.setSingleShot(True)
-        self._settling.timeout.connect(self.refresh)
-        self.layer, self.search, self.count = QComboBox(), QLineEdit(), plain_label(muted=True)
+        self._settling = Delay(self, _SETTLING_MS, self.refresh)
+        self.layer, self.search, self.count = QComboBox(), QLineEdit(), ElidedLabel()
         self.layer.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.search.setPlaceholderText("Find in the attributes")
         self.search.setClearButtonEnabled(True)
+        self.search.setMinimumWidth(self.fontMetrics().horizontalAdvance(self.search.placeholderText()) + 40)
+        self.count.setForegroundRole(QPalette.ColorRole.PlaceholderText)
         self.go = QPushButton("Go to feature")
         self.view = self._table_view()
         self._picked = self.view.selectionModel() or QItemSelectionModel()
-        bar = QHBoxLayout()
-        for widget, stretch in ((self.layer, 0), (self.search, 1), (self.count, 1), (self.go, 0)):
-            bar.addWidget(widget, stretch)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 0)
-        layout.addLayout(bar)
-        layout.addWidget(self.view)
+        bar = row_of([self.layer, self.search, self.count, self.go], [self.search, self.count])
+        self.setLayout(column_of([bar, self.view], margins=(4, 4, 4, 0)))
 
         self.layer.activated.connect(self.refresh)
-        self.search.textChanged.connect(self._refresh_soon)
+        self.search.textChanged.connect(self._settling.once_settled)
         self.go.clicked.connect(lambda: self._drive(self.view.currentIndex()))
         self.view.doubleClicked.connect(self._double_clicked)
         self.model.entered.connect(self._enter)
@@ -97,7 +85,7 @@ class AttributePanel(QWidget):
 
     def refresh(self) -> None:
         if self.view.state() is QTableView.State.EditingState:
-            self._refresh_soon()
+            self._settling.once_settled()
         elif self.isVisible():  # a hidden table costs nothing
             self.table.layer, self.table.search = self.layer.currentData(), self.search.text().strip()
             self.model.refresh()
@@ -124,9 +112,6 @@ class AttributePanel(QWidget):
         columns.sortIndicatorChanged.connect(self._sort)
         return view
 
-    def _refresh_soon(self) -> None:
-        self._settling.start(_SETTLING_MS)
-
     def _sort(self, column: int, order: Qt.SortOrder) -> None:
         if 0 <= column < len(self.table.columns):
             self.table.order = self.table.columns[column].title, order is Qt.SortOrder.DescendingOrder
@@ -139,20 +124,16 @@ class AttributePanel(QWidget):
         for code, each in self._project.classes.items():
             self.layer.addItem(swatch(each.colour), each.name, code)
         self.layer.setCurrentIndex(max(self.layer.findData(chosen), 0))
-        self._refresh_soon()
+        self._settling.once_settled()
 
     def _features_changed(self, keys: Iterable[FeatureKey]) -> None:
         if self.isVisible() and (viewport := self.view.viewport()):
             viewport.update()
             if not self.table.holds(keys):
-                self._refresh_soon()
-
-    def _rows(self) -> list[int]:
-        spans = self._picked.selection()
-        return [row for i in range(len(spans)) for row in range(spans[i].top(), spans[i].bottom() + 1)]
+                self._settling.once_settled()
 
     def _enter(self, row: int, column: int, text: str) -> None:
-        rows = self._rows()
+        rows = selected_rows(self._picked)
         try:
             count = self.table.enter(rows if row in rows else [row], column, text)
         except DvpspotError as error:
@@ -173,7 +154,7 @@ class AttributePanel(QWidget):
         if not self._following:
             self._following = True
             try:
-                self._plotter.selection.set(self.table.keys[row] for row in self._rows())
+                self._plotter.selection.set(self.table.keys[row] for row in selected_rows(self._picked))
             finally:
                 self._following = False
 

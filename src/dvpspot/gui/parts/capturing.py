@@ -13,7 +13,7 @@ from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.plotter.tools.measure import MeasureTool
 from dvpspot.plotter.tools.tool import Tool
 
-_INTERVAL = "contour_interval_m"  # the project's setting
+_INTERVAL, _TOLERANCE = "contour_interval_m", "stream_tolerance_m"  # the project's settings
 _TARGETS = {"end": "Snap to ends", "vertex": "Snap to vertices", "edge": "Snap to edges"}
 
 COMMANDS = (
@@ -62,13 +62,11 @@ def _install_drawing(session: Session) -> None:
         if metres <= 0:
             raise DvpspotError("The tolerance must be more than 0 m.")
         capture.chosen_tolerance_m = metres
-        session.project.settings.put("stream_tolerance_m", metres)
+        session.project.settings.put(_TOLERANCE, metres)
 
     def ask_tolerance() -> None:
-        values, about = (
-            {"Tolerance (m)": capture.tolerance_m},
-            "How far in 3D a line may stray from the mark's path.",
-        )
+        values = {"Tolerance (m)": capture.tolerance_m}
+        about = "How far in 3D a line may stray from the mark's path."
         NumbersDialog(session.window, "Streaming", values, set_tolerance, about).open()
 
     def use_rules(used: bool) -> None:
@@ -77,7 +75,7 @@ def _install_drawing(session: Session) -> None:
             "The classes' rules apply." if used else "No rules: features are stored as they are drawn."
         )
 
-    capture.chosen_tolerance_m = session.project.settings.get("stream_tolerance_m")
+    capture.chosen_tolerance_m = session.project.settings.get(_TOLERANCE)
     session.bind("close_line", close_line)
     session.bind("continue_line", continue_line)
     session.bind("stream", stream)

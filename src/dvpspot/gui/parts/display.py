@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QPushButton, QSlider, QWidget
+from PyQt6.QtWidgets import QComboBox, QFormLayout, QSlider, QWidget
 
 from dvpspot.gui.commands import Command
+from dvpspot.gui.layouts import row_of
 from dvpspot.gui.session import Session
-from dvpspot.gui.widgets import plain_label
+from dvpspot.gui.widgets import panel_button, plain_label
 from dvpspot.render.outputs import StereoMode
 
 MODES = {
@@ -19,7 +20,7 @@ MODES = {
     StereoMode.LEFT: ("Left image", "Mono."),
     StereoMode.RIGHT: ("Right image", "Mono."),
 }
-NO_QUAD_BUFFER = "The driver grants no quad buffers for shutter glasses."
+_NO_QUAD_BUFFER = "The driver grants no quad buffers for shutter glasses."
 _PARALLAX_STEP_PX, _MAX_PARALLAX_PX = 4, 200
 
 COMMANDS = (
@@ -38,7 +39,7 @@ class DisplayPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        plotter, viewport = session.plotter, session.viewport
+        plotter, viewport, preferences = session.plotter, session.viewport, session.preferences
         self._modes = [mode for mode in MODES if viewport.quad_buffer or mode is not StereoMode.QUAD_BUFFER]
         self.mode = QComboBox()
         self.mode.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -48,36 +49,26 @@ class DisplayPanel(QWidget):
         self.note.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
         self.brightness, self.contrast = _slider(100, self._set_levels), _slider(100, self._set_levels)
         self.parallax = _slider(_MAX_PARALLAX_PX, plotter.set_x_parallax)
-        buttons = QHBoxLayout()
-        for title, handler in (("Fit contrast", plotter.stretch_to_view), ("Reset", self._reset)):
-            button = QPushButton(title)
-            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            button.clicked.connect(handler)
-            buttons.addWidget(button)
+        fit, reset = panel_button("Fit contrast", plotter.stretch_to_view), panel_button("Reset", self._reset)
         form = QFormLayout(self)
         form.addRow("Stereo", self.mode)
         form.addRow(self.note)
         form.addRow("Brightness", self.brightness)
         form.addRow("Contrast", self.contrast)
         form.addRow("X-parallax", self.parallax)
-        form.addRow(buttons)
+        form.addRow(row_of([fit, reset]))
         for mode in self._modes:
             session.bind(f"mode_{mode}", partial(self._choose, mode))
-        session.bind("swap", self._swap, checked=session.preferences.get("swapped", False))
+        session.bind("swap", self._swap, checked=preferences.get("swapped", False))
         session.bind("nearer", lambda: self.parallax.setValue(self.parallax.value() - _PARALLAX_STEP_PX))
         session.bind("farther", lambda: self.parallax.setValue(self.parallax.value() + _PARALLAX_STEP_PX))
         session.bind("stretch", plotter.stretch_to_view)
         plotter.set_swapped(session.actions["swap"].isChecked())
-        preferences = session.preferences
         wanted = preferences.get("stereo_mode", "")
         self._show(StereoMode(wanted) if wanted in self._modes else self._modes[0])
-        if (
-            wanted not in self._modes
-            and not viewport.quad_buffer
-            and not preferences.get("told_anaglyph", False)
-        ):
+        if not (wanted in self._modes or viewport.quad_buffer or preferences.get("told_anaglyph", False)):
             preferences.set("told_anaglyph", True)  # from now on the panel says it, and the line is free
-            session.say(f"{NO_QUAD_BUFFER} Anaglyph is shown instead: red over the left eye.")
+            session.say(f"{_NO_QUAD_BUFFER} Anaglyph is shown instead: red over the left eye.")
 
     def _choose(self, mode: StereoMode, checked: bool = True) -> None:
         if mode not in (StereoMode.LEFT, StereoMode.RIGHT):  # mono is a glance, not a set-up
@@ -89,7 +80,7 @@ class DisplayPanel(QWidget):
         viewport.set_mode(mode)
         self.mode.setCurrentIndex(self._modes.index(mode))
         fallback = mode is StereoMode.ANAGLYPH and not viewport.quad_buffer
-        self.note.setText(NO_QUAD_BUFFER if fallback else MODES[mode][1])
+        self.note.setText(_NO_QUAD_BUFFER if fallback else MODES[mode][1])
         for each in MODES:
             self._session.actions[f"mode_{each}"].setChecked(each is mode)
 

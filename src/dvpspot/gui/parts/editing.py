@@ -46,12 +46,11 @@ class RecodeDialog(FormDialog):
         super().__init__(parent, "Change the class", "Change")
         self.setMinimumWidth(380)
         self._plotter = plotter
-        self.choice = QComboBox()
+        self.choice = self.row("Class", QComboBox())
         for each in plotter.project.classes.values():
             if each.geometry == first.geometry and not each.reference:
                 self.choice.addItem(swatch(each.colour), each.name, each.code)
         self.choice.setCurrentIndex(self.choice.findData(first.code))
-        self.form.addRow("Class", self.choice)
 
     def submit(self) -> None:
         edits.recode(self._plotter, self.choice.currentData())
@@ -73,13 +72,11 @@ def install(session: Session) -> None:
         plotter.selection.set(filter(plotter.is_editable, shown))
 
     def ask_rise() -> None:
-        edits.selected(plotter)
-        NumbersDialog(
-            session.window,
-            "Raise",
-            {"By (m)": 0.0},
-            lambda by: edits.shift(plotter, np.array([0, 0, by]), "raise"),
-        ).open()
+        def rise(by_m: float) -> None:
+            edits.shift(plotter, np.array([0, 0, by_m]), "raise")
+
+        edits.selected(plotter)  # refuses if there is none
+        NumbersDialog(session.window, "Raise", {"By (m)": 0.0}, rise).open()
 
     def ask_height() -> None:
         edits.selected(plotter)

@@ -15,7 +15,7 @@ _SLID = "The plotter slides the two images by this much across the base, so that
 
 def install(session: Session) -> None:
     plotter, bar, project = session.plotter, session.messages, session.project
-    slid: str | None = None
+    parallax_shown: str | None = None
 
     def is_relative() -> bool:
         summary = project.scenes.orientation
@@ -51,10 +51,10 @@ def install(session: Session) -> None:
         hint()
 
     def y_parallax() -> None:
-        nonlocal slid
+        nonlocal parallax_shown
         shift_px = round(plotter.view.y_parallax_m / plotter.view.pair.pixel_size_m, 1)
-        if (text := f"y-parallax {shift_px:+.1f} px" if shift_px else None) != slid:
-            slid = text
+        if (text := f"y-parallax {shift_px:+.1f} px" if shift_px else None) != parallax_shown:
+            parallax_shown = text
             bar.set_badge("y_parallax", text, tip=_SLID)
 
     plotter.tool_changed.connect(hint)

@@ -5,9 +5,10 @@ from html import escape
 from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QWidget
 
 from dvpspot.gui.commands import Command
+from dvpspot.gui.layouts import column_of
 from dvpspot.gui.session import Session
 from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.project.store import ProjectStore
@@ -24,9 +25,7 @@ class InformationDialog(QDialog):
         self.page.setHtml(_page(project))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         buttons.rejected.connect(self.reject)
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.page)
-        layout.addWidget(buttons)
+        self.setLayout(column_of([self.page, buttons]))
         self.resize(760, 580)
 
 

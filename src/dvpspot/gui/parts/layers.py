@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
-from PyQt6.QtCore import QPoint, QSize, Qt, QTimer
-from PyQt6.QtGui import QCursor, QKeySequence, QShortcut
+from PyQt6.QtCore import QPoint, QSize, Qt
+from PyQt6.QtGui import QCursor
 from PyQt6.QtWidgets import QHeaderView, QMenu, QTreeWidget, QTreeWidgetItem
 
-from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.catalogue import CatalogueDialog, taken_keys
+from dvpspot.gui.commands import Command, key_name
+from dvpspot.gui.delay import Delay
+from dvpspot.gui.dialogs.catalogue import CatalogueDialog
+from dvpspot.gui.hotkeys import ClassHotkeys
 from dvpspot.gui.parts import attributes
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import icon
@@ -19,8 +20,9 @@ from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.plotter.tools.tool import Tool
 
 COMMANDS: tuple[Command, ...] = ()
-GEOMETRY_ICONS = {"point": "vector-point", "line": "vector-polyline", "polygon": "vector-polygon"}
+_GEOMETRY_ICONS = {"point": "vector-point", "line": "vector-polyline", "polygon": "vector-polygon"}
 _SHOWN, _NAME, _KEY, _COUNT = range(4)
+_COUNT_AFTER_MS = 300  # counting a large map must not delay each edit
 
 
 class LayerPanel(QTreeWidget):
@@ -28,7 +30,6 @@ class LayerPanel(QTreeWidget):
         super().__init__()
         self._plotter, self._project = session.plotter, session.project
         self.rows: dict[str, QTreeWidgetItem] = {}
-        self._hotkeys: list[QShortcut] = []
         self._session = session
         self.setHeaderLabels(["", "Class", "Key", "Count"])
         self.setRootIsDecorated(False)
@@ -38,15 +39,12 @@ class LayerPanel(QTreeWidget):
             header.setStretchLastSection(False)
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
             header.setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
-        self._counting = QTimer(self)  # counting a large map must not delay each edit
-        self._counting.setSingleShot(True)
-        self._counting.timeout.connect(self._count)
         self.itemClicked.connect(self._clicked)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.customContextMenuRequested.connect(self._show_menu)
         self._project.classes.withdrawing.connect(self._withdraw)
         self._project.classes.changed.connect(self._list)
-        self._project.features.changed.connect(lambda keys: self._counting.start(300))
+        self._project.features.changed.connect(Delay(self, _COUNT_AFTER_MS, self._count).once_settled)
         self._plotter.layers.changed.connect(self._follow)
         self._plotter.tool_changed.connect(self._follow)
         self._list()
@@ -103,16 +101,13 @@ class LayerPanel(QTreeWidget):
 
     def _list(self) -> None:
         classes = self._project.classes
-        taken = taken_keys(self._session.actions)
+        taken = self._session.actions.titles_by_key()
         self.clear()
         self.rows.clear()
-        while self._hotkeys:
-            self._hotkeys[-1].setEnabled(False)
-            self._hotkeys.pop().deleteLater()
         for code, each in classes.items():
             item = self.rows[code] = QTreeWidgetItem(self, ["", each.name, each.hotkey])
             item.setIcon(
-                _NAME, icon("lock" if each.reference else GEOMETRY_ICONS[each.geometry], each.colour)
+                _NAME, icon("lock" if each.reference else _GEOMETRY_ICONS[each.geometry], each.colour)
             )
             item.setToolTip(_SHOWN, "Show or hide")
             item.setTextAlignment(_KEY, Qt.AlignmentFlag.AlignCenter)
@@ -120,14 +115,9 @@ class LayerPanel(QTreeWidget):
             if each.reference:
                 item.setText(_KEY, "ref")
                 item.setToolTip(_NAME, "A reference layer: shown and snapped to, but not edited")
-            elif each.hotkey and (owner := taken.get(QKeySequence(each.hotkey).toString())):
+            elif each.hotkey and (owner := taken.get(key_name(each.hotkey))):
                 item.setText(_KEY, "")
                 self._session.say(f"{each.hotkey} is the key of “{owner}”, so it does not pick {each.name}.")
-            elif each.hotkey:
-                hotkey = QShortcut(QKeySequence(each.hotkey), self._session.window)
-                hotkey.activated.connect(partial(self._plotter.digitize, code))
-                self.destroyed.connect(hotkey.deleteLater)
-                self._hotkeys.append(hotkey)
         self._count()
         self._follow()
 
@@ -157,3 +147,4 @@ class LayerPanel(QTreeWidget):
 
 def install(session: Session) -> None:
     session.add_dock("Layers", LayerPanel(session), Qt.DockWidgetArea.LeftDockWidgetArea)
+    session.on_close(ClassHotkeys(session.window, session.actions, session.plotter).remove)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtWidgets import QDockWidget, QSplitter, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDockWidget, QSplitter, QWidget
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.points import CoordinatesDialog, IntersectDialog, PointListsDialog, ReportDialog
+from dvpspot.gui.layouts import column_of
 from dvpspot.gui.orienting.magnifiers import Magnifiers
 from dvpspot.gui.orienting.option_dialogs import JitterDialog, TiesDialog
 from dvpspot.gui.orienting.point_table import PointPanel
@@ -60,10 +61,7 @@ class Desk:
         self.solution = SolutionPanel(workspace.solver, session.project, session.actions)
         self.magnifiers, self.map = Magnifiers(workspace), ResidualMap(workspace)
         side, strip = QWidget(), QSplitter()
-        layout = QVBoxLayout(side)
-        layout.setContentsMargins(6, 2, 6, 4)
-        layout.addWidget(self.points, 1)
-        layout.addWidget(self.solution)
+        side.setLayout(column_of([self.points, self.solution], [self.points], (6, 2, 6, 4)))
         strip.addWidget(self.magnifiers)
         strip.addWidget(self.map)
         strip.setSizes([630, 260])
@@ -76,8 +74,7 @@ class Desk:
             ),
         ]
         self._docks[1].setWindowTitle("Magnifiers and residuals")
-        self._displaced: list[QDockWidget] | None = None  # None while closed
-        self._sizes: list[QSize] = []
+        self._displaced: dict[QDockWidget, QSize] | None = None  # None while closed
         self._handlers: dict[str, Callable[[], object]] = {
             "new_point": workspace.new_point,
             "next_point": self.tool.finish,
@@ -102,9 +99,10 @@ class Desk:
         if shown == (self._displaced is not None):
             return
         if shown:  # a small screen has no room for the panels of digitizing as well
-            self._displaced = [d for d in session.docks.values() if d.isVisible() and not d.isFloating()]
-            self._sizes = [dock.size() for dock in self._displaced]
-        for dock in self._displaced or ():
+            docked = (d for d in session.docks.values() if d.isVisible() and not d.isFloating())
+            self._displaced = {dock: dock.size() for dock in docked}
+        displaced = self._displaced or {}
+        for dock in displaced:
             dock.setVisible(not shown)
         for dock in self._docks:
             dock.setVisible(shown)
@@ -113,9 +111,9 @@ class Desk:
             height = max(_STRIP_PX, session.window.height() // 3)
             session.resize_docks(self._docks[1:], [height], Qt.Orientation.Vertical)
         else:
-            docks, self._displaced = self._displaced or [], None
-            session.resize_docks(docks, [s.width() for s in self._sizes], Qt.Orientation.Horizontal)
-            session.resize_docks(docks, [s.height() for s in self._sizes], Qt.Orientation.Vertical)
+            docks, sizes, self._displaced = [*displaced], displaced.values(), None
+            session.resize_docks(docks, [size.width() for size in sizes], Qt.Orientation.Horizontal)
+            session.resize_docks(docks, [size.height() for size in sizes], Qt.Orientation.Vertical)
         for name, handler in self._handlers.items():
             session.actions.bind(name, handler if shown else None)
         session.actions["orient"].setChecked(shown)

@@ -1,10 +1,11 @@
 """The overview: the scenes' footprints, and where the stereo view is."""
 
 import numpy as np
-from PyQt6.QtCore import QPointF, Qt, QTimer
+from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 
 from dvpspot.gui.commands import Command
+from dvpspot.gui.delay import Delay
 from dvpspot.gui.plan_view import PlanView, polygon
 from dvpspot.gui.session import Session
 from dvpspot.plotter.plotter import Plotter
@@ -19,10 +20,7 @@ class Overview(PlanView):
         super().__init__(plotter)
         self.setToolTip("Click or drag to go there")
         self.setCursor(Qt.CursorShape.CrossCursor)
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self.update)
-        plotter.changed.connect(lambda: self._timer.isActive() or self._timer.start(_REFRESH_MS))
+        plotter.changed.connect(Delay(self, _REFRESH_MS, self.update).soon)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         painter, view = QPainter(self), self.plotter.view

@@ -2,11 +2,12 @@
 
 import math
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QFontDatabase
-from PyQt6.QtWidgets import QHBoxLayout, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from dvpspot.gui.commands import Command
+from dvpspot.gui.delay import Delay
+from dvpspot.gui.layouts import row_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import ElidedLabel, plain_label
 from dvpspot.operations.vectors.feature_precision import POINTING_PX, precision_at
@@ -22,12 +23,8 @@ class Readouts(QWidget):
         super().__init__()
         self._plotter = plotter
         ground = plotter.project.ground
-        self.position, self.pixels, self.zoom = (
-            plain_label(),
-            plain_label(muted=True),
-            plain_label(muted=True),
-        )
-        self.precision = plain_label()
+        self.position, self.precision = plain_label(), plain_label()
+        self.pixels, self.zoom = plain_label(muted=True), plain_label(muted=True)
         self.precision.setToolTip(
             "90% of errors at the mark are within these, in plan (CE90) and in height (LE90):\n"
             f"from the orientation's covariance, and {POINTING_PX} px of pointing in each scene"
@@ -41,15 +38,9 @@ class Readouts(QWidget):
         self.zoom.setFont(font)
         font.setBold(True)
         self.position.setFont(font)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(6, 0, 0, 0)
-        layout.setSpacing(14)
-        for widget in (self.position, self.precision, self.system, self.pixels, self.zoom):
-            layout.addWidget(widget, widget is self.system)
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._refresh)
-        plotter.changed.connect(lambda: self._timer.isActive() or self._timer.start(_REFRESH_MS))
+        labels = [self.position, self.precision, self.system, self.pixels, self.zoom]
+        self.setLayout(row_of(labels, [self.system], (6, 0, 0, 0), spacing=14))
+        plotter.changed.connect(Delay(self, _REFRESH_MS, self._refresh).soon)
         self._refresh()
 
     def _refresh(self) -> None:
