@@ -60,7 +60,7 @@ def test_the_great_pyramid_is_measured_and_exported(operator, data, tmp_path):
 
 
 def test_scenes_that_do_not_overlap_leave_the_dialog_open_and_no_project(operator, data, tmp_path):
-    scenes = [next((data / "pleiades-giza").glob("*.tif")), data / "spot-block/nadir"]
+    scenes = [data / "pleiades-giza/img1.tif", data / "spot-block/nadir"]
     dialog = drop_files(operator, scenes)
     operator.type(dialog.file.edit, tmp_path / "none.gpkg")
     operator.push(dialog.button)

@@ -92,7 +92,7 @@ def test_a_gis_edit_shows_up(giza, giza_project, qtbot):
 def test_missing_scenes_are_asked_for(operator, data, tmp_path):
     scenes = shutil.copytree(data / "pleiades-giza", tmp_path / "here", copy_function=shutil.copyfile)
     scenes.chmod(0o755)
-    dvpspot.Project.create(tmp_path / "p.gpkg", sorted(scenes.glob("*.tif"))).close()
+    dvpspot.Project.create(tmp_path / "p.gpkg", sorted(scenes.glob("img?.tif"))).close()
     scenes.rename(tmp_path / "there")
     operator.open(tmp_path / "p.gpkg")
     assert operator.session is None

@@ -139,9 +139,8 @@ class PointPanel(QWidget):
             self.filter.setItemText(i, f"{word.capitalize()} ({counts[word]})")
         rows = [row for row in rows if row.is_among(self._workspace.listed)]
         if 0 <= (column := self._header.sortIndicatorSection()) < len(_COLUMNS):
-            rows = sorted_rows(
-                rows, column, self._header.sortIndicatorOrder() is Qt.SortOrder.DescendingOrder
-            )
+            descending = self._header.sortIndicatorOrder() is Qt.SortOrder.DescendingOrder
+            rows = sorted_rows(rows, column, descending)
         self.model.show(rows)
         self._follow()
 

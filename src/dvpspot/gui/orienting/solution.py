@@ -104,9 +104,8 @@ class SolutionPanel(QWidget):
         notes = [(colour, solver.fault)] if solver.fault else []
         notes += [(WARNING, warning) for warning in (result.warnings if result else ())]
         if result and result.recovered:
-            notes.append(
-                (GOOD, f"Orbit and attitude recovered from the RPCs: {', '.join(result.recovered)}.")
-            )
+            scenes = ", ".join(result.recovered)
+            notes.append((GOOD, f"Orbit and attitude recovered from the RPCs: {scenes}."))
         paragraphs = (f"<p style='color: {ink}; margin: 0 0 4px 0'>{escape(text)}</p>" for ink, text in notes)
         self.warnings.setHtml("".join(paragraphs) or "No warnings.")
 

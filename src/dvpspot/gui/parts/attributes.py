@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from PyQt6.QtCore import QEvent, QItemSelection, QItemSelectionModel, QModelIndex, QSize, Qt
-from PyQt6.QtGui import QKeyEvent, QPalette, QShowEvent
+from PyQt6.QtGui import QKeyEvent, QShowEvent
 from PyQt6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QPushButton, QTableView, QWidget
 
 from dvpspot.errors import DvpspotError
@@ -14,13 +14,14 @@ from dvpspot.gui.delay import Delay
 from dvpspot.gui.layouts import column_of, row_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
-from dvpspot.gui.widgets import ElidedLabel, selected_rows
+from dvpspot.gui.widgets import plain_label, selected_rows
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.feature_rows import FeatureKey
 
 TITLE = "Attributes"
 COMMANDS = (Command("attributes", "Attribute table", "Edit/map", ("F6",), "table"),)
 _SETTLING_MS = 250  # a burst of edits or of typing makes one refresh
+_CHORD = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
 _Select = QItemSelectionModel.SelectionFlag
 
 
@@ -28,15 +29,10 @@ class _TableView(QTableView):
     def event(self, event: QEvent | None) -> bool:
         """On a cell that can be edited, a character starts the entry, and is nobody's hotkey."""
         if isinstance(event, QKeyEvent) and event.type() is QEvent.Type.ShortcutOverride:
-            chord = event.modifiers() & (
-                Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
-            )
+            chord = event.modifiers() & _CHORD
             editable = self.currentIndex().flags() & Qt.ItemFlag.ItemIsEditable
-            if (
-                editable
-                and not chord
-                and (event.key() == Qt.Key.Key_F2 or (event.text() and event.text().isprintable()))
-            ):
+            typing = event.key() == Qt.Key.Key_F2 or (event.text() and event.text().isprintable())
+            if editable and typing and not chord:
                 event.accept()
                 return True
         return super().event(event)
@@ -50,12 +46,11 @@ class AttributePanel(QWidget):
         self.model = AttributeModel(self.table)
         self._following = False
         self._settling = Delay(self, _SETTLING_MS, self.refresh)
-        self.layer, self.search, self.count = QComboBox(), QLineEdit(), ElidedLabel()
+        self.layer, self.search, self.count = QComboBox(), QLineEdit(), plain_label(muted=True)
         self.layer.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.search.setPlaceholderText("Find in the attributes")
         self.search.setClearButtonEnabled(True)
         self.search.setMinimumWidth(self.fontMetrics().horizontalAdvance(self.search.placeholderText()) + 40)
-        self.count.setForegroundRole(QPalette.ColorRole.PlaceholderText)
         self.go = QPushButton("Go to feature")
         self.view = self._table_view()
         self._picked = self.view.selectionModel() or QItemSelectionModel()
@@ -161,9 +156,8 @@ class AttributePanel(QWidget):
     def _follow_selection(self) -> None:
         if self._following or not self.isVisible():
             return
-        rows = sorted(
-            self.table.row_of[key] for key in self._plotter.selection.keys if key in self.table.row_of
-        )
+        row_of = self.table.row_of
+        rows = sorted(row_of[key] for key in self._plotter.selection.keys if key in row_of)
         spans = QItemSelection()
         for _, group in groupby(enumerate(rows), lambda pair: pair[1] - pair[0]):
             run = [row for _, row in group]

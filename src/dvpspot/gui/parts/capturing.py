@@ -15,6 +15,7 @@ from dvpspot.plotter.tools.tool import Tool
 
 _INTERVAL, _TOLERANCE = "contour_interval_m", "stream_tolerance_m"  # the project's settings
 _TARGETS = {"end": "Snap to ends", "vertex": "Snap to vertices", "edge": "Snap to edges"}
+_SNAPPING = {"off": "No snapping.", "3d": "Snapping in 3D.", "plan": "Snapping in plan: Z is the mark's."}
 
 COMMANDS = (
     Command("close_line", "Close the line", "Capture", ("C",)),
@@ -99,12 +100,7 @@ def _install_snapping(session: Session) -> None:
     def switch(name: str, on: bool) -> None:
         preferences.set(name, on)
         take_up()
-        wording = {
-            "off": "No snapping.",
-            "3d": "Snapping in 3D.",
-            "plan": "Snapping in plan: Z is the mark's.",
-        }
-        session.say(wording[snapping.mode])
+        session.say(_SNAPPING[snapping.mode])
 
     for name, default in defaults.items():
         session.bind(name, partial(switch, name), checked=preferences.get(name, default))
@@ -124,10 +120,8 @@ def _install_z_lock(session: Session) -> None:
         plotter.lock_at_contour(z)
 
     def ask() -> None:
-        values = {
-            "Z (m)": round(plotter.mark.z / interval_m()) * interval_m(),
-            "Contour interval (m)": interval_m(),
-        }
+        interval = interval_m()
+        values = {"Z (m)": round(plotter.mark.z / interval) * interval, "Contour interval (m)": interval}
         NumbersDialog(session.window, "Lock Z", values, lock_at).open()
 
     def show() -> None:

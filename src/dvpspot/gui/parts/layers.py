@@ -56,23 +56,22 @@ class LayerPanel(QTreeWidget):
         each, project, layers = self._project.classes[code], self._project, self._plotter.layers
         keys = [key for key, feature in project.features.items() if feature.code == code]
 
-        def without_tool(change: Callable[[], None]) -> None:
+        def toggle_reference() -> None:
             self._put_tool_down()
-            change()
+            revise_class(project, replace(each, reference=not each.reference))
 
-        toggled = replace(each, reference=not each.reference)
+        def remove() -> None:
+            self._put_tool_down()
+            remove_layer(project, code)
+
         entries: dict[str, Callable[[], object]] = {
             "Show only this layer": lambda: layers.show_only([code]),
             "Show all layers": lambda: layers.show_only(project.classes),
             "Attribute table": lambda: attributes.show_layer(self._session, code),
             "Select its features": lambda: self._plotter.selection.set(keys),
             "Edit class…": lambda: CatalogueDialog(self._session, self._session.actions, code).open(),
-            "Make editable" if each.reference else "Make a reference layer": lambda: without_tool(
-                lambda: revise_class(project, toggled)
-            ),
-            f"Remove with its {len(keys):,} feature(s)" if keys else "Remove": lambda: without_tool(
-                lambda: remove_layer(project, code)
-            ),
+            "Make editable" if each.reference else "Make a reference layer": toggle_reference,
+            f"Remove with its {len(keys):,} feature(s)" if keys else "Remove": remove,
         }
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

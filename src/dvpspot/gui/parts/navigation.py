@@ -27,14 +27,14 @@ COMMANDS = (
     Command("steer", "Steer with the mouse", "Mark/mode", ("F7",), "mouse", checkable=True, toolbar=True),
     *(
         Command(
-            f"{verb.lower()}_{key.lower()}",
+            f"{verb}_{key}".lower(),
             f"{verb} {key.lower()}",
             "Mark",
-            (shift + key,),
+            (held + key,),
             listed=False,
             in_view=True,
         )
-        for verb, shift in (("Step", ""), ("Stride", "Shift+"))
+        for verb, held in (("Step", ""), ("Stride", "Shift+"))
         for key in _ARROWS
     ),
 )
