@@ -1,6 +1,7 @@
 """`Project`, the public face of the library. Each command is one call here.
 
-Methods import what they need when called, so that a script pays only for what it uses.
+Methods import what they need when called, so that a script pays only for what it uses. Their arguments
+reach the operation as `locals()`, through its description in `options`.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -8,7 +9,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from dvpspot.api.base import AnyPath, path_or_none
+from dvpspot.options.vectors import ExportOptions, ImportOptions
+from dvpspot.api.base import AnyPath
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
 from dvpspot.api.terrain import TerrainCalls
@@ -101,17 +103,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         """Add a vector file's features. `crs` and `heights` are the file's. 2D data is draped."""
         from dvpspot.operations.vectors.importing import import_vectors
 
-        return import_vectors(
-            self._store,
-            Path(vectors),
-            reference=reference,
-            crs=crs,
-            heights=heights,
-            layers=layers,
-            dem=path_or_none(dem),
-            dem_heights=dem_heights,
-            progress=progress,
-        )
+        return import_vectors(self._store, ImportOptions.of(locals()), progress)
 
     def export(
         self,
@@ -124,4 +116,4 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         """Write the features, or those of some `layers`, in the format that the extension names."""
         from dvpspot.operations.vectors.exporting import export_features
 
-        return export_features(self._store, Path(output), crs, heights, layers)
+        return export_features(self._store, ExportOptions.of(locals()))

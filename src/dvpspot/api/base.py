@@ -10,7 +10,3 @@ AnyPath = str | PathLike[str]
 
 class Calls:
     _store: ProjectStore
-
-
-def path_or_none(path: AnyPath | None) -> Path | None:
-    return Path(path) if path else None

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dvpspot.api.base import AnyPath, Calls, path_or_none
+from dvpspot.options.control import ControlOptions, IntersectOptions, OrientOptions, PointImportOptions, PointLists
+from dvpspot.api.base import AnyPath, Calls
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -33,9 +34,8 @@ class OrientingCalls(Calls):
         """
         from dvpspot.operations.control.point_files import import_points, layouts_of
 
-        lists = path_or_none(ground), path_or_none(measurements)
-        layouts = layouts_of(*lists, columns, sheet, scene)
-        return import_points(self._store, *lists, crs, heights, pixel_origin, layouts)
+        lists = PointImportOptions.of(locals())
+        return import_points(self._store, lists.ground, lists.measurements, lists.frame, layouts_of(lists))
 
     def export_points(
         self,
@@ -48,9 +48,8 @@ class OrientingCalls(Calls):
     ) -> "PointTransfer":
         from dvpspot.operations.control.point_files import export_points
 
-        return export_points(
-            self._store, path_or_none(ground), path_or_none(measurements), crs, heights, pixel_origin
-        )
+        lists = PointLists.of(locals())
+        return export_points(self._store, lists.ground, lists.measurements, lists.frame)
 
     def find_tie_points(self, count: int = 200, *, progress: Progress = silent) -> int:
         """About `count` for each overlap, in place of those found before. Returns how many there are."""
@@ -70,11 +69,9 @@ class OrientingCalls(Calls):
         progress: Progress = silent,
     ) -> "FoundControl":
         """About `count` control points a scene from a reference, in place of those found before."""
-        from dvpspot.operations.control.control_search import Accuracy, autocontrol, open_reference
+        from dvpspot.operations.control.control_search import autocontrol
 
-        accuracy = Accuracy(ortho_sigma, dem_sigma)
-        reference = open_reference(self._store, Path(ortho), Path(dem), dem_heights)
-        return autocontrol(self._store, reference, count, accuracy, progress)
+        return autocontrol(self._store, ControlOptions.of(locals()), progress)
 
     def orient(
         self,
@@ -93,13 +90,8 @@ class OrientingCalls(Calls):
         `jitter` is True, or the rows between its knots; `dem` becomes the reference DEM that holds it.
         """
         from dvpspot.operations.control import orienting
-        from dvpspot.orientation.priors import JITTER_ROWS
-        from dvpspot.orientation.result import Settings
 
-        rows = None if jitter is False else JITTER_ROWS if jitter is True else jitter
-        if dem:
-            orienting.name_reference_dem(self._store, Path(dem), dem_heights, rows)
-        orientation = orienting.solve(self._store, Settings(model, solve, blunders, rows, segments))
+        orientation = orienting.solve_with(self._store, OrientOptions.of(locals()))
         if report:
             from dvpspot.reports.orientation import write_report
 
@@ -119,4 +111,4 @@ class OrientingCalls(Calls):
         """The ground points of a list of image measurements, also written to `output` if given."""
         from dvpspot.operations.control.measuring import intersect_file
 
-        return intersect_file(self._store, Path(measurements), path_or_none(output), pixel_origin)
+        return intersect_file(self._store, IntersectOptions.of(locals()))

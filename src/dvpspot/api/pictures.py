@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dvpspot.api.base import AnyPath, Calls, path_or_none
+from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions, SnapshotOptions, StereomateOptions
+from dvpspot.api.base import AnyPath, Calls
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -31,19 +32,9 @@ class PictureCalls(Calls):
 
         `multiband` defaults to the colour half of the scene's bundle, unless `panchromatic`.
         """
-        from dvpspot.operations.products.ortho import Drape, make_ortho
+        from dvpspot.operations.products.ortho import make_ortho
 
-        drape = Drape(
-            scene,
-            path_or_none(multiband),
-            path_or_none(dem),
-            dem_heights,
-            resolution,
-            bounds,
-            crs,
-            panchromatic,
-        )
-        return make_ortho(self._store, Path(output), drape, None, scheduler, progress)
+        return make_ortho(self._store, OrthoOptions.of(locals()), progress)
 
     def stereomate(
         self,
@@ -62,19 +53,9 @@ class PictureCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Make the right eye's partner of the orthoimage that the same arguments give."""
-        from dvpspot.operations.products.ortho import Drape, make_ortho
+        from dvpspot.operations.products.ortho import make_ortho
 
-        drape = Drape(
-            scene,
-            path_or_none(multiband),
-            path_or_none(dem),
-            dem_heights,
-            resolution,
-            bounds,
-            crs,
-            panchromatic,
-        )
-        return make_ortho(self._store, Path(output), drape, base_to_height, scheduler, progress)
+        return make_ortho(self._store, StereomateOptions.of(locals()), progress)
 
     def hillshade(
         self,
@@ -89,10 +70,8 @@ class PictureCalls(Calls):
     ) -> "Product":
         """Shade the DEM, on its own grid. The angles are the sun's, in degrees."""
         from dvpspot.operations.products.relief_views import make_hillshade
-        from dvpspot.terrain.products.hillshade import Aspect
 
-        sun = Aspect(azimuth, elevation, exaggeration)
-        return make_hillshade(self._store, Path(output), path_or_none(dem), dem_heights, sun, progress)
+        return make_hillshade(self._store, HillshadeOptions.of(locals()), progress)
 
     def perspective(
         self,
@@ -112,20 +91,9 @@ class PictureCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Draw the image and the features on the DEM, as a PNG. The angles are the eye's, in degrees."""
-        from dvpspot.operations.products.ortho import Drape
-        from dvpspot.operations.products.relief_views import make_perspective, strokes_of
-        from dvpspot.terrain.products.hillshade import Aspect
+        from dvpspot.operations.products.relief_views import make_perspective
 
-        drape = Drape(
-            scene,
-            path_or_none(multiband),
-            path_or_none(dem),
-            dem_heights,
-            bounds=bounds,
-            panchromatic=panchromatic,
-        )
-        strokes, eye = strokes_of(self._store) if overlay else [], Aspect(azimuth, elevation, exaggeration)
-        return make_perspective(self._store, Path(output), drape, strokes, eye, size, progress)
+        return make_perspective(self._store, PerspectiveOptions.of(locals()), progress)
 
     def snapshot(
         self,
@@ -141,4 +109,4 @@ class PictureCalls(Calls):
         """Save the viewport's own picture as a PNG. Returns the (x, y, z) of the mark at its centre."""
         from dvpspot.render.snapshot import save_snapshot
 
-        return save_snapshot(self._store, Path(output), at, pair, mode, size, zoom, overlay)
+        return save_snapshot(self._store, SnapshotOptions.of(locals()))

@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dvpspot.api.base import AnyPath, Calls, path_or_none
+from dvpspot.options.relief import ContourOptions, CorrectionOptions, DemOptions, LakeOptions, SheetOptions, TinOptions
+from dvpspot.api.base import AnyPath, Calls
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class TerrainCalls(Calls):
         from dvpspot.operations.products.dem import make_dem
         from dvpspot.operations.project_dem import set_project_dem
 
-        report = make_dem(self._store, Path(output), resolution, pair, bounds, fill, scheduler, progress)
+        report = make_dem(self._store, DemOptions.of(locals()), progress)
         set_project_dem(self._store, report.path)
         return report
 
@@ -48,10 +49,9 @@ class TerrainCalls(Calls):
         """Write the DEM's contours, and with `add` put them in the contour layer. `smooth` is in cells."""
         from dvpspot.operations.products.contours import make_contours
         from dvpspot.operations.products.product import add_to_layer
-        from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
+        from dvpspot.terrain.products.contours import CONTOUR
 
-        style = ContourStyle(interval, index, smooth, min_length)
-        made = make_contours(self._store, Path(output), style, path_or_none(dem), dem_heights, progress)
+        made = make_contours(self._store, ContourOptions.of(locals()), progress)
         add_to_layer(self._store, CONTOUR, made.features if add else ())
         return made
 
@@ -66,7 +66,7 @@ class TerrainCalls(Calls):
         """Triangulate the digitized heights. A .tif gets the grid; a vector format, the triangles."""
         from dvpspot.operations.products.tin import make_tin
 
-        return make_tin(self._store, Path(output), resolution, layers, progress)
+        return make_tin(self._store, TinOptions.of(locals()), progress)
 
     def correct_dem(
         self,
@@ -82,9 +82,7 @@ class TerrainCalls(Calls):
         from dvpspot.operations.products.correct_dem import correct_dem
         from dvpspot.operations.project_dem import set_project_dem
 
-        made = correct_dem(
-            self._store, Path(output), path_or_none(dem), dem_heights, radius, layers, progress
-        )
+        made = correct_dem(self._store, CorrectionOptions.of(locals()), progress)
         set_project_dem(self._store, Path(output))
         return made
 
@@ -105,8 +103,7 @@ class TerrainCalls(Calls):
         from dvpspot.operations.products.lakes import LAKE, find_lakes
         from dvpspot.operations.products.product import add_to_layer
 
-        paths = path_or_none(output), path_or_none(ortho), path_or_none(dem)
-        found = find_lakes(self._store, *paths, dem_heights, bands, threshold, min_area, progress)
+        found = find_lakes(self._store, LakeOptions.of(locals()), progress)
         add_to_layer(self._store, LAKE, found.features if add else ())
         return found
 
@@ -126,9 +123,6 @@ class TerrainCalls(Calls):
         progress: Progress = silent,
     ) -> "Product":
         """Draw a map sheet as a PDF. `scale` is the denominator."""
-        from dvpspot.operations.products.mapsheet import SheetPlan, make_sheet
+        from dvpspot.operations.products.mapsheet import make_sheet
 
-        plan = SheetPlan(
-            scale, paper, title, centre, bounds, interval, path_or_none(ortho), path_or_none(dem), dem_heights
-        )
-        return make_sheet(self._store, Path(output), plan, progress)
+        return make_sheet(self._store, SheetOptions.of(locals()), progress)

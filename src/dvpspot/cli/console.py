@@ -25,10 +25,10 @@ def print_result(result: _Result) -> None:
     print_notes(result.notes)
 
 
-def run_job(method: str, path: Path, settings: dict[str, Any]) -> None:
+def run_job(method: str, path: Path, **given: Any) -> None:
     """Call a method of `Project`, whose arguments are named as the options are, and print its result."""
     with dvpspot.Project.open(path) as project, progress_bar() as progress:
-        result = getattr(project, method)(**settings, progress=progress)
+        result = getattr(project, method)(**given, progress=progress)
     print_result(result)
 
 

@@ -1,15 +1,18 @@
-"""Arguments and options that several commands share."""
+"""Commands made from the operations' descriptions, and the options that only commands have."""
 
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from dvpspot.options.control import REPORT
+from dvpspot.options.description import Option, Options
+
 FILE = click.Path(path_type=Path, readable=False)  # the library says what is wrong with a file
-HEIGHTS = "ellipsoid|egm96|egm2008|GRID"
+Decorator = Callable[[Any], Any]
 
 
 class _Size(click.ParamType):  # type: ignore[type-arg]
@@ -30,79 +33,59 @@ SIZE = _Size()
 project = click.argument("path", metavar="PROJECT", type=FILE)
 project_or_dem = click.argument("path", metavar="PROJECT_OR_DEM", type=FILE)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
-pixel_origin = click.option(
-    "--pixel-origin",
-    type=click.Choice(["0", "0.5", "1"]),
-    default="0",
-    show_default=True,
-    callback=lambda context, parameter, value: float(value),
-    help="What the file calls the centre of the top-left pixel.",
-)
-size = click.option(
-    "--size", type=SIZE, default="1920x1080", metavar="WxH", show_default=True, help="In pixels."
-)
-report = click.option("--report", type=FILE, metavar="HTML", help="Write a report with plots.")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the tiles on this Dask cluster.")
+report = click.option("--report", type=FILE, metavar=REPORT.metavar, help=REPORT.help)
 
 
-def resolution(text: str) -> Callable[[Any], Any]:
-    return click.option("--resolution", type=float, metavar="M", help=f"A cell's side in metres. {text}")
+def command(
+    name: str, described: type[Options], *before: Decorator, **after: Decorator
+) -> Callable[[Callable[..., None]], click.Command]:
+    """The function gets what was given, under the library's keywords. `after` puts a flag after an option."""
+
+    def make(function: Callable[..., None]) -> click.Command:
+        def run(**values: Any) -> None:
+            function(**{keyword: value for keyword, value in values.items() if value not in (None, ())})
+
+        run.__dict__.update(vars(function))  # the function's own options, which come last
+        for option in reversed([*described.listed()]):
+            if option.name in after:
+                after[option.name](run)
+            _parameter(option)(run)
+        for decorator in reversed(before):
+            decorator(run)
+        return click.command(name, help=described.__doc__)(run)
+
+    return make
 
 
-def output(kind: str) -> Callable[[Any], Any]:
-    return click.option("-o", "--output", type=FILE, required=True, metavar=kind, help="The file to write.")
+def _parameter(option: Option) -> Decorator:
+    flags = (option.flags or f"--{option.name.replace('_', '-')}").split()
+    kind: Any = FILE if option.kind is Path else option.kind
+    if not flags[0].startswith("-"):
+        return click.argument(option.name, metavar=option.metavar, type=kind)
+    declare = partial(click.option, *flags, option.name, help=option.help or None)
+    if kind is bool:
+        shown = option.shows_default and "/" in option.flags
+        return declare(is_flag=True, default=option.default, show_default=shown)
+    default, values = option.default, len((option.metavar or "one").split())
+    if option.metavar == "WxH":
+        kind, default = SIZE, "x".join(map(str, default))
+    elif option.read:
+        numbers = default if isinstance(default, tuple) else [default] * (default is not None)
+        kind, default = str, ",".join(f"{each:g}" for each in numbers) or None
+    if default not in (None, ()) and "Default:" not in option.help:  # else it is left to the library
+        declare = partial(declare, default=default, show_default=option.shows_default)
 
+    def read(context: click.Context, parameter: click.Parameter, text: Any) -> Any:
+        try:
+            return option.read(text) if option.read and text is not None else text
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
 
-def crs(text: str) -> Callable[[Any], Any]:
-    return click.option("--crs", metavar="CRS", help=text)
-
-
-def heights(text: str) -> Callable[[Any], Any]:
-    return click.option("--heights", metavar=HEIGHTS, help=text)
-
-
-def bounds(whose: str = "the project's") -> Callable[[Any], Any]:
-    text = f"In {whose} CRS. Default: all there is."
-    return click.option("--bounds", nargs=4, type=float, metavar="W S E N", help=text)
-
-
-def pair(default: str) -> Callable[[Any], Any]:
-    return click.option("--pair", nargs=2, metavar="A B", help=f"The two scenes. Default: {default}.")
-
-
-def layers(default: str) -> Callable[[Any], Any]:
-    text = f"Only this layer; repeat it for more. Default: {default}."
-    return click.option(
-        "--layer",
-        "layers",
-        multiple=True,
-        metavar="NAME",
-        callback=lambda *given: given[2] or None,
-        help=text,
+    return declare(
+        type=click.Choice(option.choices) if option.choices else kind,
+        metavar=option.metavar,
+        nargs=values,
+        multiple=option.repeats,
+        required=option.required,
+        callback=read,
     )
-
-
-def overlay(what: str) -> Callable[[Any], Any]:
-    return click.option("--overlay/--no-overlay", default=True, show_default=True, help=f"Draw {what}.")
-
-
-def add(layer: str, default: bool) -> Callable[[Any], Any]:
-    text = f"Add them to the project's {layer} layer."
-    return click.option("--add/--no-add", default=default, show_default=True, help=text)
-
-
-def dem(
-    text: str = "In any CRS. Default: the project's DEM.", required: bool = False
-) -> Callable[[Any], Any]:
-    return together(
-        click.option("--dem", type=FILE, required=required, metavar="TIF", help=text),
-        click.option(
-            "--dem-heights",
-            metavar=HEIGHTS,
-            help="What its heights are above, if it does not say. Default: as the project's.",
-        ),
-    )
-
-
-def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda command: reduce(lambda result, each: each(result), reversed(decorators), command)

@@ -1,4 +1,4 @@
-"""`orient`."""
+"""`autocontrol` and `orient`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -7,47 +7,35 @@ from typing import Any
 import click
 
 import dvpspot
+from dvpspot.options.control import ControlOptions, OrientOptions
 from dvpspot.cli import options
-from dvpspot.cli.console import print_json, print_notes, print_table
+from dvpspot.cli.console import print_json, print_notes, print_table, progress_bar
 
 _LISTED = 20
+_JITTER_ROWS = click.option(
+    "--jitter-rows", type=int, metavar="N", help="The same, with N rows between its knots, not 60."
+)
 
 
-@click.command()
-@options.project
-@click.option(
-    "--model",
-    type=click.Choice(["orbit-attitude", "toutin", "rpc"]),
-    help="Default: the one that each scene was delivered with. For a scene with RPCs alone, "
-    "orbit-attitude recovers the orbit from them.",
-)
-@click.option(
-    "--solve",
-    metavar="SET",
-    default="default",
-    help="The corrections. For an orbit: default, bias, drift, oa-2, full, or a list such as "
-    "position:0,yaw:2. For RPCs: default, shift or affine. For a block of both, one of each: drift,affine.",
-)
-@click.option(
-    "--blunders",
-    type=click.Choice(["robust", "2.7rms", "off"]),
-    default="robust",
-    show_default=True,
-    help="How they are found. They are named and left out, never deleted.",
-)
-@click.option("--jitter", is_flag=True, help="Also correct attitude jitter, from dense tie points.")
-@click.option("--jitter-rows", type=int, metavar="N", help="The same, with N rows between its knots, not 60.")
-@options.dem("Holds the jitter. Default: autocontrol's.")
-@click.option("--segments/--no-segments", default=True, help="Whether scenes of one pass share a correction.")
-@options.report
+@options.command("autocontrol", ControlOptions, options.project)
+@options.as_json
+def autocontrol(path: Path, as_json: bool, **given: Any) -> None:
+    with dvpspot.Project.open(path) as project, progress_bar() as progress:
+        found = project.autocontrol(**given, progress=progress)
+    if as_json:
+        print_json({"count": len(found.ground), "scenes": found.by_scene} | asdict(found))
+    else:
+        click.echo(found)
+        print_notes(found.notes)
+
+
+@options.command("orient", OrientOptions, options.project, jitter=_JITTER_ROWS)
 @click.option("--move-features", is_flag=True, help="Move digitized features with the new orientation.")
 @options.as_json
-def orient(path: Path, as_json: bool, move_features: bool, **settings: Any) -> None:
-    """Adjust the scenes to their points, and store the orientation."""
-    if (rows_apart := settings.pop("jitter_rows")) is not None:
-        settings["jitter"] = rows_apart
+def orient(path: Path, as_json: bool, move_features: bool, **given: Any) -> None:
+    given["jitter"] = given.pop("jitter_rows", given["jitter"])
     with dvpspot.Project.open(path) as project:
-        result = project.orient(**settings)
+        result = project.orient(**given)
         moved = project.move_features() if move_features else None
     if as_json:
         print_json(result | ({"features": asdict(moved)} if moved else {}))
@@ -82,4 +70,4 @@ def _figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.2f}"
 
 
-COMMANDS = (orient,)
+COMMANDS = (autocontrol, orient)

@@ -6,28 +6,17 @@ from typing import Any
 import click
 
 import dvpspot
+from dvpspot.options.control import NewOptions
 from dvpspot.cli import options
 from dvpspot.cli.console import print_json, print_notes, print_table
 from dvpspot.cli.orient import print_orientation
 
+_SCENES = click.argument("scenes", metavar="SCENE...", type=options.FILE, nargs=-1, required=True)
 
-@click.command()
-@options.project
-@click.argument("scenes", metavar="SCENE...", type=options.FILE, nargs=-1, required=True)
-@options.crs("The project's CRS, such as EPSG:32636. Default: the local UTM zone.")
-@options.heights("What heights are counted from. Default: the ellipsoid.")
-@click.option(
-    "--catalogue", type=options.FILE, metavar="CSV", help="The feature classes. Default: topographic."
-)
-def new(
-    path: Path, scenes: tuple[Path, ...], crs: str | None, heights: str | None, catalogue: Path | None
-) -> None:
-    """Make a project from raw scenes.
 
-    A SCENE is a delivery's folder, zip archive, image or metadata file. A folder or an archive gives
-    all its scenes.
-    """
-    with dvpspot.Project.create(path, scenes, crs=crs, heights=heights, catalogue=catalogue) as project:
+@options.command("new", NewOptions, options.project, _SCENES)
+def new(**given: Any) -> None:
+    with dvpspot.Project.create(**given) as project:
         _print_project(project.info())
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 from dvpspot.arrays import Floats
 from dvpspot.assessment import height_job, vector_job
 from dvpspot.assessment.datasets import Dataset
 from dvpspot.assessment.plane import Area
 from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, VectorAssessment
-from dvpspot.assessment.vectors import TOLERANCES_M
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Layer, Part
 from dvpspot.operations.project_dem import project_dem
@@ -20,14 +20,13 @@ from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 
 File = Path | str
-_SAME_PLACE_M = 20.0
 
 
 def assess_vectors(
     measured: File,
     reference: File,
     *,
-    within: Sequence[float] = TOLERANCES_M,
+    within: Sequence[float] = VectorsOptions.within,
     match: float | None = None,
     class_field: str | None = None,
     rename: Mapping[str, str] | None = None,
@@ -51,7 +50,7 @@ def assess_heights(
     measured: File,
     reference: File,
     *,
-    match: float = 10.0,
+    match: float = HeightsOptions.match,
     classes: Collection[str] = (),
     area: File | None = None,
     bounds: Sequence[float] | None = None,
@@ -69,7 +68,7 @@ def assess_heights(
 
 
 def assess_repeats(
-    measured: File, *, match: float = _SAME_PLACE_M, classes: Collection[str] = (), crs: str | None = None
+    measured: File, *, match: float = RepeatsOptions.match, classes: Collection[str] = (), crs: str | None = None
 ) -> RepeatAssessment:
     """Pointing precision, from points that repeat an id, or else a place."""
     return height_job.assess_repeats(_read(measured, crs), match, classes)
@@ -117,4 +116,4 @@ def assess_pointings(store: ProjectStore, names: Sequence[str], xyz: Floats) -> 
     """Of pointings in the project's system that are not stored."""
     parts = [Part("point", [point[None]], {"id": name}) for name, point in zip(names, xyz, strict=True)]
     layer = Layer("pointings", store.ground.crs.to_wkt(), store.ground.heights.name, parts=parts)
-    return height_job.assess_repeats(Dataset(store.path, [layer]), _SAME_PLACE_M, ())
+    return height_job.assess_repeats(Dataset(store.path, [layer]), RepeatsOptions.match, ())

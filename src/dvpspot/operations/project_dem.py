@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dvpspot.options.shared import DemSource
 from dvpspot.errors import DvpspotError
 from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
@@ -61,14 +62,15 @@ def project_dem(store: ProjectStore) -> Dem | None:
     return held.dem
 
 
-def open_dem(store: ProjectStore, path: Path | None = None, heights: str | None = None) -> Dem:
+def open_dem(store: ProjectStore | None, source: DemSource) -> Dem:
     """The file, else the project's DEM. The caller closes it.
 
-    `heights` serves if the file states none. With neither, the project's are assumed: see `Dem.caveat`.
+    The source's heights serve if the file states none. Else the project's are assumed: see `Dem.caveat`.
     """
-    if path:
-        return Dem.open(path, heights, assumed=store.ground.heights.name)
-    if heights:
+    if source.file or not store:
+        assumed = store.ground.heights.name if store else "ellipsoid"
+        return Dem.open(source.file or "", source.heights, assumed=assumed)
+    if source.heights:
         raise DvpspotError("The DEM's height reference is named, but no DEM is: the project's has its own.")
     if (dem := stored_dem(store, _SETTING)) is None:
         raise DvpspotError(
@@ -86,7 +88,7 @@ def set_project_dem(store: ProjectStore, path: Path | None, heights: str | None 
 
 def open_for(store: ProjectStore, path: Path, heights: str | None) -> Dem:
     """The slow half of `set_project_dem`, for any thread."""
-    dem = open_dem(store, path, heights)
+    dem = open_dem(store, DemSource(path, heights))
     if not _reaches_scenes(store, dem):
         dem.close()
         raise DvpspotError(f"{path} has no heights where the project's scenes are.")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from dvpspot.options.control import OrientOptions
 from dvpspot.orientation.precision import Precision
 from dvpspot.sensors.model import SensorModel
 
@@ -14,10 +15,10 @@ Axes = dict[str, float | None]  # x, y and z, in metres
 @dataclass(frozen=True)
 class Settings:
     model: str | None = None  # None keeps each scene's delivered kind
-    solve: str = "default"
-    blunders: str = "robust"
+    solve: str = OrientOptions.solve
+    blunders: str = OrientOptions.blunders
     jitter_rows: int | None = None  # between the knots of the jitter correction; None for no such correction
-    segments: bool = True
+    segments: bool = OrientOptions.segments
 
 
 @dataclass(frozen=True)

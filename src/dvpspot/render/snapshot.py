@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from OpenGL import GL
 
+from dvpspot.options.pictures import SnapshotOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
 from dvpspot.outputs import staged
@@ -64,19 +65,8 @@ def write_png(path: Path, rgb: NDArray[np.uint8]) -> None:
         scratch.write_bytes(cv2.imencode(".png", rgb[..., ::-1])[1].tobytes())
 
 
-def save_snapshot(
-    project: ProjectStore,
-    path: Path,
-    at: Sequence[float] | None,
-    pair: Sequence[str] | None,
-    mode: str,
-    size: tuple[int, int],
-    zoom: float,
-    overlays: bool,
-) -> tuple[float, float, float]:
-    modes = [each.value for each in StereoMode if each is not StereoMode.QUAD_BUFFER]
-    if mode not in modes:
-        raise DvpspotError(f"'{mode}' is not a snapshot mode: use {', '.join(modes)}.")
+def save_snapshot(project: ProjectStore, options: SnapshotOptions) -> tuple[float, float, float]:
+    path, size, zoom = options.output, options.size, options.zoom
     if path.suffix.lower() != ".png":
         raise DvpspotError(f"{path} must end in .png: a snapshot is a PNG picture.")
     if min(size) < _MIN_SIDE_PX:
@@ -86,12 +76,12 @@ def save_snapshot(
     if not _MIN_ZOOM <= zoom <= MAX_ZOOM:
         raise DvpspotError(f"The zoom must be from {_MIN_ZOOM:g} to {MAX_ZOOM:g}, not {zoom:g}.")
     guard(project, path)
-    plotter = Plotter(project, Setup.of(project.scenes.pair(pair)))
-    if at is not None:
+    plotter = Plotter(project, Setup.of(project.scenes.pair(options.pair)))
+    if options.at is not None:
         plotter.set_y_parallax(0.0)  # so that each eye is centred on the very pixel that its model gives
-        plotter.go_to(*at)
+        plotter.go_to(*options.at)
     plotter.view.zoom = zoom
-    rgb = snapshot(plotter, StereoMode(mode), size, overlays)
+    rgb = snapshot(plotter, StereoMode(options.mode), size, options.overlay)
     write_png(path, rgb)
     x, y, z = plotter.mark.xyz.tolist()
     return x, y, z

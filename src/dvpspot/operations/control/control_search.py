@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.control import Accuracy as Accuracy
+from dvpspot.options.control import ControlOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control import reference as remembered
@@ -22,22 +24,9 @@ from dvpspot.terrain.reference.image import ReferenceImage
 from dvpspot.threads import one_blas_thread
 
 _PREFIX = "ref-"
-_COUNTS = (3, 1000)
 _SLOPE_RUN_M = 30.0
 _DEM_PLAN_SIGMA_M = 8.0  # a global DEM smooths and misplaces a slope by about a quarter of its cell
 _ALIGNING_SHARE = 0.4
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """The reference's own, as one sigma. With no `ortho_m`, the map is wanted in the orthoimage's frame."""
-
-    ortho_m: float = 0.0
-    dem_m: float = 4.0
-
-    def __post_init__(self) -> None:
-        if not (0 <= self.ortho_m < np.inf and 0 < self.dem_m < np.inf):
-            raise DvpspotError("The DEM's sigma must be above zero, and the orthoimage's zero or above.")
 
 
 @dataclass(frozen=True)
@@ -59,9 +48,9 @@ class FoundControl:
         )
 
 
-def open_reference(store: ProjectStore, ortho: Path, dem: Path, dem_heights: str | None = None) -> Reference:
+def open_reference(store: ProjectStore, options: ControlOptions) -> Reference:
     """Close it after use."""
-    return Reference(ReferenceImage(ortho), open_dem(store, dem, dem_heights))
+    return Reference(ReferenceImage(options.ortho), open_dem(store, options.dem))
 
 
 def remembered_reference(store: ProjectStore) -> Reference | None:
@@ -97,11 +86,10 @@ def ground_point(
 
 
 def search_control(
-    store: ProjectStore, reference: Reference, count: int, accuracy: Accuracy, progress: Progress = silent
+    store: ProjectStore, reference: Reference, options: ControlOptions, progress: Progress = silent
 ) -> FoundControl:
-    """Changes nothing, and may run on any thread. `count` is about how many for each scene."""
-    if not _COUNTS[0] <= count <= _COUNTS[1]:
-        raise DvpspotError(f"The number of points must be from {_COUNTS[0]} to {_COUNTS[1]}, not {count}.")
+    """Changes nothing, and may run on any thread."""
+    count, accuracy = options.count, options.accuracy
     with one_blas_thread():
         alignments = _aligned(store, reference, part(progress, 0, _ALIGNING_SHARE))
         matches = find_control(alignments, reference, count, part(progress, _ALIGNING_SHARE, 1))
@@ -128,12 +116,10 @@ def keep_control(store: ProjectStore, found: FoundControl) -> FoundControl:
     return FoundControl(ground, rays, found.notes)
 
 
-def autocontrol(
-    store: ProjectStore, reference: Reference, count: int, accuracy: Accuracy, progress: Progress
-) -> FoundControl:
-    with closing(reference):
-        found = search_control(store, reference, count, accuracy, progress)
-        remember(store, reference, accuracy)
+def autocontrol(store: ProjectStore, options: ControlOptions, progress: Progress) -> FoundControl:
+    with closing(open_reference(store, options)) as reference:
+        found = search_control(store, reference, options, progress)
+        remember(store, reference, options.accuracy)
     return keep_control(store, found)
 
 

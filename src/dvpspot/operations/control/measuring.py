@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.control import IntersectOptions
 from dvpspot.arrays import Bools
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.csv_output import write_table
@@ -111,10 +112,9 @@ def _about(ids: Sequence[str], chosen: Bools, remark: str) -> str | None:
     return f"{remark}: {listed(compress(ids, chosen))}." if chosen.any() else None
 
 
-def intersect_file(
-    project: ProjectStore, path: Path, output: Path | None, pixel_origin: float = 0.0
-) -> IntersectedPoints:
-    result = intersect_points(project, load_measurements(project, path, pixel_origin))
+def intersect_file(project: ProjectStore, options: IntersectOptions) -> IntersectedPoints:
+    path, output = options.measurements, options.output
+    result = intersect_points(project, load_measurements(project, path, options.pixel_origin))
     if not result.points:
         raise DvpspotError(f"{path} has no point that is measured in two scenes with a base between them.")
     if output:

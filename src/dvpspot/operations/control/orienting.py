@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.control import OrientOptions
+from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.orientation.orient import orient
@@ -50,6 +52,14 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
         dict.fromkeys(filter(None, [store.ground.caveat, dem.caveat if dem else None]))
     )
     return orientation
+
+
+def solve_with(store: ProjectStore, options: OrientOptions) -> Orientation:
+    """The DEM, if one is named, becomes the reference DEM."""
+    rows = None if options.jitter is False else JITTER_ROWS if options.jitter is True else options.jitter
+    if options.dem.file:
+        name_reference_dem(store, options.dem.file, options.dem.heights, rows)
+    return solve(store, Settings(options.model, options.solve, options.blunders, rows, options.segments))
 
 
 def name_reference_dem(store: ProjectStore, path: Path, heights: str | None, jitter_rows: int | None) -> None:

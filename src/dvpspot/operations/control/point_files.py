@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.control import ListFrame, PointImportOptions, PointLists
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import workbook
 from dvpspot.formats.points.control_files import ControlFile, is_control_file, read_control_file
@@ -39,16 +40,10 @@ class PointTransfer:
     notes: tuple[str, ...]
 
 
-def layouts_of(
-    ground: Path | None,
-    measurements: Path | None,
-    columns: Sequence[str] | None,
-    sheet: str | None,
-    scene: str | None,
-) -> tuple[ListLayout, ListLayout]:
-    if ground and measurements and (columns or sheet):
+def layouts_of(lists: PointImportOptions) -> tuple[ListLayout, ListLayout]:
+    if lists.ground and lists.measurements and (lists.columns or lists.sheet):
         raise DvpspotError("Columns and a sheet describe one list: import the two lists one after the other.")
-    layout = ListLayout(tuple(columns) if columns else None, sheet, scene)
+    layout = ListLayout(tuple(lists.columns) if lists.columns else None, lists.sheet, lists.scene)
     return layout, layout
 
 
@@ -56,9 +51,7 @@ def import_points(
     project: ProjectStore,
     ground: Path | None,
     measurements: Path | None,
-    crs: str | None = None,
-    heights: str | None = None,
-    pixel_origin: float = 0.0,
+    frame: ListFrame = PointLists.frame,
     layouts: tuple[ListLayout, ListLayout] = (ListLayout(), ListLayout()),
 ) -> PointTransfer:
     """All or nothing. A point that is already there is replaced, so importing twice adds nothing.
@@ -74,16 +67,16 @@ def import_points(
         if measurements != ground:
             raise DvpspotError(f"{measurements} holds ground points too: give it as the ground points.")
     elif measurements:
-        listed_rays = read_measurements(measurements, pixel_origin, layouts[1])
+        listed_rays = read_measurements(measurements, frame.pixel_origin, layouts[1])
         rays = checked_measurements(project, measurements, listed_rays)
     given, system, off = list[GroundPoint](), project.ground, set[RayKey]()
     if ground and is_control_file(ground):
-        control = _control(project, ground, crs, heights, layouts[0])
+        control = _control(project, ground, frame.crs, frame.heights, layouts[0])
         given, notes, rays = control.ground, control.notes, [*control.measurements, *rays]
         off = {(ray.id, ray.scene) for ray in control.measurements if ray.id in control.off}
     elif ground:
         given = read_ground_points(ground, layouts[0])
-        system, notes = _system_of(project, ground, given.geographic, crs, heights)
+        system, notes = _system_of(project, ground, given.geographic, frame.crs, frame.heights)
     before, renamed = _making_way(project.points.current, given, rays)
     notes += renamed
     points = before.adding(
@@ -219,14 +212,12 @@ def export_points(
     project: ProjectStore,
     ground: Path | None,
     measurements: Path | None,
-    crs: str | None = None,
-    heights: str | None = None,
-    pixel_origin: float = 0.0,
+    frame: ListFrame = PointLists.frame,
 ) -> PointTransfer:
     outputs = [path for path in (ground, measurements) if path]
     if len({path.resolve() for path in outputs}) < max(len(outputs), 1):
         raise DvpspotError("Name a file for the ground points, another for the measurements, or both.")
-    points, system = project.points.current, project.ground.variant(crs, heights)
+    points, system = project.points.current, project.ground.variant(frame.crs, frame.heights)
     for path in outputs:
         guard(project, path, system.heights.file)
         if is_control_file(path) or path.suffix.lower() in (*workbook.SUFFIXES, ".xls", ".ods"):
@@ -241,7 +232,7 @@ def export_points(
             notes += filter(None, [system.caveat])
         if measurements:
             scratch = files.enter_context(staged(measurements))
-            write_measurements(scratch, points.measurements.values(), pixel_origin)
+            write_measurements(scratch, points.measurements.values(), frame.pixel_origin)
     if off := sorted(points.off | {name for name, _ in points.rays_off}):
         notes.append(f"The files do not say what is switched off: {listed(off)}.")
     return PointTransfer(

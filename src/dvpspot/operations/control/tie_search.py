@@ -3,27 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dvpspot.options.control import TieOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.tie_points import find_tie_points
 from dvpspot.orientation.points import AUTOMATIC_TIES, Measurement
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 
-_MAX_COUNT = 100_000
-
 
 def search_tie_points(
-    project: ProjectStore, count: int = 200, progress: Progress = silent
+    project: ProjectStore, count: int, progress: Progress = silent
 ) -> list[Measurement]:
     """Changes nothing, and may run on any thread. `count` is about how many for each overlap."""
-    scenes = list(project.scenes.current.values())
+    options, scenes = TieOptions(count), list(project.scenes.current.values())
     if len(scenes) < 2:
         raise DvpspotError(f"{project.path} has one scene, and tie points need two.")
-    if not 1 <= count <= _MAX_COUNT:
-        raise DvpspotError(f"The number of tie points must be from 1 to {_MAX_COUNT}, not {count}.")
     for scene in scenes:
         scene.raster.survey()
-    found = find_tie_points(scenes, count, progress)
+    found = find_tie_points(scenes, options.count, progress)
     if not found:
         raise DvpspotError(
             f"No tie points were found between {', '.join(project.scenes.current)}: they may show only cloud "

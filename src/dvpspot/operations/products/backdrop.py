@@ -9,9 +9,11 @@ import numpy as np
 import platformdirs
 from rasterio.io import DatasetReader
 
+from dvpspot.options.pictures import OrthoOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.operations.products.ortho import Drape, make_ortho
+from dvpspot.operations.products.ortho import make_ortho
 from dvpspot.progress import Progress, part
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
@@ -46,16 +48,16 @@ def orthoimage(
             if (box := surface.around(area)) is None:
                 raise DvpspotError(f"{surface.dem.path} has no heights where the project's scenes are.")
             write_bridged(dem, surface, box.grown(2), part(progress, 0.0, 0.3))
-            drape = Drape(
+            options = OrthoOptions(
+                path,
+                DemSource(dem, system.heights.name),
                 scenes[0] if multiband else None,
-                dem=dem,
-                dem_heights=system.heights.name,
                 resolution_m=resolution_m,
                 bounds=bounds,
                 crs=system.crs.to_wkt(),
                 panchromatic=True,
             )
-            make_ortho(project, path, drape, progress=part(progress, 0.3, 1.0))
+            make_ortho(project, options, part(progress, 0.3, 1.0))
         image, georeference = open_orthoimage(path)
         yield stack.enter_context(image), georeference
 

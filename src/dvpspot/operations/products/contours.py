@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+from dvpspot.options.relief import ContourOptions
+from dvpspot.operations.project_dem import open_dem
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import write_features
 from dvpspot.operations.overwriting import guard
@@ -11,35 +13,27 @@ from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.surface import Surface
-from dvpspot.terrain.products.contours import CONTOUR, ContourStyle, contours
+from dvpspot.terrain.products.contours import CONTOUR, contours, interval_for
 
 
-def make_contours(
-    project: ProjectStore,
-    path: Path,
-    style: ContourStyle,
-    dem: Path | None = None,
-    dem_heights: str | None = None,
-    progress: Progress = silent,
-) -> Product:
-    with open_surface(project, dem, dem_heights) as surface:
-        guard(project, path, *surface.dem.files)
-        return _written(surface, path, style, progress)
+def make_contours(project: ProjectStore, options: ContourOptions, progress: Progress = silent) -> Product:
+    with open_surface(project, options.dem) as surface:
+        guard(project, options.output, *surface.dem.files)
+        return _written(surface, options, progress)
 
 
-def contour_file(
-    dem: Path, path: Path, style: ContourStyle, heights: str | None = None, progress: Progress = silent
-) -> Product:
+def contour_file(options: ContourOptions, progress: Progress = silent) -> Product:
     """With no project: in the DEM's own CRS and height reference."""
-    with Dem.open(dem, heights, assumed="ellipsoid") as opened, Surface(opened, opened.system) as surface:
-        guard(None, path, *opened.files)
-        return _written(surface, path, style, progress)
+    with open_dem(None, options.dem) as dem, Surface(dem, dem.system) as surface:
+        guard(None, options.output, *dem.files)
+        return _written(surface, options, progress)
 
 
-def _written(surface: Surface, path: Path, style: ContourStyle, progress: Progress) -> Product:
+def _written(surface: Surface, options: ContourOptions, progress: Progress) -> Product:
+    path, style = options.output, options.style
     check_vector_name(path)
     progress(0.0, "Reading the DEM")
-    style = replace(style, interval_m=style.interval_for(surface))
+    style = replace(style, interval_m=interval_for(surface, style))
     lines = list(contours(surface, style, progress=part(progress, 0.05, 0.7)))
     if not lines:
         z = surface.sketch[:, 2]

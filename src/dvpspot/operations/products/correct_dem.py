@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.relief import CORRECTING_LAYERS, CorrectionOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
 from dvpspot.operations.overwriting import guard
@@ -25,29 +26,19 @@ from dvpspot.terrain.elevation.geotiff import check_name
 from dvpspot.terrain.elevation.quality import dem_with_quality, quality_path
 from dvpspot.terrain.tiles.grid import MapGrid
 
-LAYERS = ("spot_height", "breakline", "lake", "bad_patch")
 _RADIUS_CELLS = 5
 
 
-def correct_dem(
-    project: ProjectStore,
-    path: Path,
-    dem: Path | None = None,
-    dem_heights: str | None = None,
-    radius_m: float | None = None,
-    layers: Collection[str] | None = None,
-    progress: Progress = silent,
-) -> Product:
-    """Any thread may call this; the caller then makes `path` the project's DEM."""
+def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Progress = silent) -> Product:
+    """Any thread may call this; the caller then makes the output the project's DEM."""
+    path = options.output
     check_name(path)
-    if radius_m is not None and not 0 < radius_m < np.inf:
-        raise DvpspotError(f"The radius must be more than 0 m, not {radius_m:g}.")
-    with open_surface(project, dem, dem_heights) as surface:
+    with open_surface(project, options.dem) as surface:
         for output in (path, quality_path(path)):
             guard(project, output, *surface.dem.files, new_dem=True)
         progress(0.0, "Preparing the corrections")
-        grid, radius_m = surface.grid, radius_m or _RADIUS_CELLS * surface.cell_m
-        features = [_in_cells(grid, each) for each in features_in(project, layers, LAYERS)]
+        grid, radius_m = surface.grid, options.radius_m or _RADIUS_CELLS * surface.cell_m
+        features = [_in_cells(grid, each) for each in features_in(project, options.layers, CORRECTING_LAYERS)]
         points = np.reshape([each.xyz[0] for each in features if each.geometry == "point"], (-1, 3))
         lines = [each.xyz for each in features if each.geometry == "line"]
         lakes = [each for each in features if is_lake(project, each)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from dvpspot.options.relief import DemOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.overwriting import guard
@@ -21,16 +22,8 @@ _PAIRS_A_SCENE = 3
 _FINEST_PX = 0.2
 
 
-def make_dem(
-    project: ProjectStore,
-    path: Path,
-    resolution_m: float | None = None,
-    pair: Sequence[str] | None = None,
-    bounds: Sequence[float] | None = None,
-    fill: bool = False,
-    scheduler: str | None = None,
-    progress: Progress = silent,
-) -> DemReport:
+def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = silent) -> DemReport:
+    path, pair, resolution_m = options.output, options.pair, options.resolution_m
     check_name(path)
     for output in (path, quality_path(path)):
         guard(project, output, new_dem=True)
@@ -58,7 +51,7 @@ def make_dem(
             "and the DEM carries the metadata's error."
         )
     lattices = [Lattice.of(each, _y_parallax_m(each) if raw else 0.0) for each in pairs]
-    report = write_dem(path, lattices, project.ground, resolution_m, bounds, fill, scheduler, progress)
+    report = write_dem(path, lattices, project.ground, resolution_m, options.bounds, options.fill, options.scheduler, progress)
     return replace(report, notes=tuple(filter(None, notes)))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from rasterio.errors import RasterioError
 
+from dvpspot.options.relief import LakeOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC
@@ -31,21 +32,10 @@ _LEAST_PX = 25
 _TILT = 0.03  # of a lake's width: what its shore may seem to fall, beyond the DEM's noise
 
 
-def find_lakes(
-    project: ProjectStore,
-    path: Path | None = None,
-    ortho: Path | None = None,
-    dem: Path | None = None,
-    dem_heights: str | None = None,
-    bands: tuple[int, int] | None = None,
-    threshold: float | None = None,
-    min_area_m2: float | None = None,
-    progress: Progress = silent,
-) -> Product:
-    """All go to `path`. The product's features are those that the lake layer does not yet have."""
-    if min_area_m2 is not None and not 0 < min_area_m2 < np.inf:
-        raise DvpspotError(f"The minimum area must be more than 0 m², not {min_area_m2:g}.")
-    with open_surface(project, dem, dem_heights) as surface:
+def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress = silent) -> Product:
+    """All go to the output. The product's features are those that the lake layer does not yet have."""
+    path, ortho, bands, min_area_m2 = options.output, options.ortho, options.bands, options.min_area_m2
+    with open_surface(project, options.dem) as surface:
         if path:
             check_vector_name(path)
             guard(project, path, ortho, *surface.dem.files)
@@ -61,7 +51,7 @@ def find_lakes(
             unit_m = metres_per_xy(project.ground, middle.bounds[1])
             least_px = min_area_m2 / (middle.area * unit_m.prod()) if min_area_m2 else _LEAST_PX
             try:
-                rule = WaterRule.of(image, bands, threshold)
+                rule = WaterRule.of(image, bands, options.threshold)
                 waters = rule.polygons(image, least_px, part(progress, 0.5, 0.9))
             except RasterioError as error:
                 raise DvpspotError(f"{image.name} is damaged or cut short.") from error

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dvpspot.options.relief import ContourStyle, SheetOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
@@ -22,40 +23,26 @@ from dvpspot.sheets.layout import Layout, ratio
 from dvpspot.sheets.picture import printed, px_per_mm
 from dvpspot.sheets.sheet import Sheet, write_sheet
 from dvpspot.terrain.elevation.surface import Surface, cells_of
-from dvpspot.terrain.products.contours import ContourStyle, contours, legible_interval
+from dvpspot.terrain.products.contours import contours, interval_for, legible_interval
 
 _CELL_MM, _CONTOUR_GAP_MM, _SHORTEST_MM, _SMOOTHING_MM = 0.2, 0.9, 6.0, 0.35
 _SAMPLES_A_SIDE = 200
 _WORKING_LAYERS = ("bad_patch",)
 
 
-@dataclass(frozen=True)
-class SheetPlan:
-    """`centre` and `bounds` are in the project's CRS."""
-
-    scale: float | None = None
-    paper: str = "A3"
-    title: str | None = None
-    centre: Sequence[float] | None = None
-    bounds: Sequence[float] | None = None
-    interval_m: float | None = None
-    ortho: Path | None = None
-    dem: Path | None = None
-    dem_heights: str | None = None
-
-
-def make_sheet(project: ProjectStore, path: Path, plan: SheetPlan, progress: Progress = silent) -> Product:
+def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = silent) -> Product:
+    path = plan.output
     if path.suffix.lower() != ".pdf":
         raise DvpspotError(f"{path} must end in .pdf: a map sheet is a PDF.")
     if not path.parent.is_dir():
         raise DvpspotError(f"{path} cannot be written: the folder {path.parent} does not exist.")
-    guard(project, path, plan.ortho, plan.dem)
+    guard(project, path, plan.ortho, plan.dem.file)
     system = project.ground
     if system.crs.is_geographic:  # degrees have no one scale
         system = system.variant(local_utm(*system.near or (0, 0)))
         plan = _projected(plan, project.ground, system)
     progress(0.0, "Reading the DEM")
-    with open_surface(project, plan.dem, plan.dem_heights, system) as surface:
+    with open_surface(project, plan.dem, system) as surface:
         layout = Layout.of(
             system, _mapped(project, surface), plan.paper, plan.scale, plan.centre, plan.bounds
         )
@@ -137,7 +124,7 @@ def _contours(
     cell_m = surface.cell_m * stride
     smoothing, shortest_m = max(_SMOOTHING_MM * mm_m / cell_m, 0.7), max(_SHORTEST_MM * mm_m, 8 * cell_m)
     style = ContourStyle(interval_m, 5, smoothing, shortest_m)
-    style.interval_for(surface)
+    interval_for(surface, style)
     return style, list(contours(surface, style, box, stride, progress))
 
 
@@ -159,7 +146,7 @@ def _features(project: ProjectStore, layout: Layout) -> list[Feature]:
     return shown
 
 
-def _projected(plan: SheetPlan, source: GroundSystem, target: GroundSystem) -> SheetPlan:
+def _projected(plan: SheetOptions, source: GroundSystem, target: GroundSystem) -> SheetOptions:
     if plan.centre is not None:
         plan = replace(plan, centre=source.convert([*plan.centre, 0], target)[:2].tolist())
     if plan.bounds is not None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.pictures import OrthoOptions, StereomateOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
 from dvpspot.imagery.scene import Scene
@@ -29,38 +30,16 @@ _FINEST_PX = 0.1
 _NEARLY_ALL = 0.9
 
 
-@dataclass(frozen=True)
-class Drape:
-    """Which image goes on which DEM. `multiband` is a scene's name or a delivery's path.
-
-    By default it is the scene's own colour half, unless `panchromatic`.
-    """
-
-    scene: str | None = None
-    multiband: str | Path | None = None
-    dem: Path | None = None
-    dem_heights: str | None = None
-    resolution_m: float | None = None
-    bounds: Sequence[float] | None = None
-    crs: str | None = None
-    panchromatic: bool = False
-
-
-def make_ortho(
-    project: ProjectStore,
-    path: Path,
-    drape: Drape,
-    base_to_height: float | None = None,
-    scheduler: str | None = None,
-    progress: Progress = silent,
-) -> Product:
-    """With a `base_to_height`, the stereomate, on the same grid."""
+def make_ortho(project: ProjectStore, options: OrthoOptions, progress: Progress = silent) -> Product:
+    """Or the stereomate, on the same grid, if the options are one's."""
+    path = options.output
     check_name(path)
     progress(0.0, "Reading the scene")
-    with prepared(project, path, drape) as (image, cover, notes):
+    with prepared(project, options) as (image, cover, notes):
         names = " sharpened by ".join(each.scene.name for each in image.sources)
         tags, what = {"SCENE": names, "DEM": image.dem.path.name}, names
-        if base_to_height is not None:
+        if isinstance(options, StereomateOptions):
+            base_to_height = options.base_to_height
             parallax = Parallax.over(image.grid, cover.places, base_to_height)
             image = replace(image, parallax=parallax)
             tags |= {"BASE_TO_HEIGHT": f"{base_to_height:g}", "ZERO_PARALLAX_HEIGHT": f"{parallax.datum_m:g}"}
@@ -68,7 +47,7 @@ def make_ortho(
             what += (
                 f" for the right eye, with B/H {base_to_height:g} and no parallax at {parallax.datum_m:g} m"
             )
-        write_orthoimage(path, image, tags, scheduler, progress)
+        write_orthoimage(path, image, tags, options.scheduler, progress)
     if cover.void >= 0.001:
         notes.append(
             f"Holes in {image.dem.path.name} leave about {cover.void:.1%} of the image blank: "
@@ -80,11 +59,11 @@ def make_ortho(
 
 @contextmanager
 def prepared(
-    project: ProjectStore, output: Path, drape: Drape
+    project: ProjectStore, drape: OrthoOptions
 ) -> Iterator[tuple[Orthoimage, Cover, list[str]]]:
     """The orthoimage, not yet computed, and what the user should be told about it."""
     with ExitStack() as stack:
-        dem = stack.enter_context(open_dem(project, drape.dem, drape.dem_heights))
+        dem = stack.enter_context(open_dem(project, drape.dem))
         if drape.multiband and drape.panchromatic:
             raise DvpspotError(
                 "An image is either panchromatic or has a multiband scene: ask for one of them."
@@ -92,7 +71,7 @@ def prepared(
         multiband = _multiband(project, drape.multiband) if drape.multiband else None
         if multiband and multiband not in project.scenes.images.values():
             stack.callback(multiband.raster.close)
-        guard(project, output, *dem.files, *(multiband.raster.file.paths if multiband else []))
+        guard(project, drape.output, *dem.files, *(multiband.raster.file.paths if multiband else []))
         scenes = (
             [project.scenes.named(drape.scene, halves=True)]
             if drape.scene

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dvpspot.options.shared import OWN_DEM, DemSource
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature, unmeasured
@@ -27,14 +28,9 @@ class Product:
     features: Sequence[Feature] = field(default=(), repr=False)
 
 
-def open_surface(
-    project: ProjectStore,
-    dem: Path | None = None,
-    heights: str | None = None,
-    system: GroundSystem | None = None,
-) -> Surface:
-    """`dem`, or else the project's; in `system`, or else the project's."""
-    return Surface(open_dem(project, dem, heights), system or project.ground)
+def open_surface(project: ProjectStore, dem: DemSource = OWN_DEM, system: GroundSystem | None = None) -> Surface:
+    """In `system`, or else the project's."""
+    return Surface(open_dem(project, dem), system or project.ground)
 
 
 def notes_of(*sentences: str | None) -> tuple[str, ...]:

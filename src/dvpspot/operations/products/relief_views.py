@@ -1,14 +1,15 @@
 """A project's hillshade and perspective view."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
+from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
-from dvpspot.operations.products.ortho import Drape, prepared
+from dvpspot.operations.products.ortho import prepared
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
 from dvpspot.outputs import staged
@@ -16,52 +17,37 @@ from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
-from dvpspot.terrain.products.hillshade import Aspect, write_hillshade
+from dvpspot.terrain.products.hillshade import write_hillshade
 from dvpspot.terrain.products.perspective import Stroke, perspective
 
 _SIDES_PX = (64, 8192)
 
 
-def make_hillshade(
-    project: ProjectStore | None,
-    path: Path,
-    dem_path: Path | None,
-    dem_heights: str | None,
-    sun: Aspect,
-    progress: Progress = silent,
-) -> Product:
-    """With no project, of `dem_path` alone."""
+def make_hillshade(project: ProjectStore | None, options: HillshadeOptions, progress: Progress = silent) -> Product:
+    """With no project, of the DEM's file alone."""
+    path, source = options.output, options.dem
     check_name(path)
-    # Slopes do not depend on the height reference, so a file need not have one that is known.
-    if project:
-        dem = open_dem(project, dem_path, dem_heights or ("ellipsoid" if dem_path else None))
-    else:
-        dem = Dem.open(dem_path or "", dem_heights or "ellipsoid")
-    with dem:
+    if source.file:  # slopes do not depend on the height reference, so a file need not have a known one
+        source = replace(source, heights=source.heights or "ellipsoid")
+    with open_dem(project, source) as dem:
         guard(project, path, *dem.files)
-        grid = write_hillshade(path, dem, sun, progress)
+        grid = write_hillshade(path, dem, options.sun, progress)
     return Product(path, f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.path.name}.")
 
 
-def strokes_of(project: ProjectStore) -> list[Stroke]:
+def _strokes(project: ProjectStore) -> list[Stroke]:
     """The features as they are now; a polygon is its rings."""
     strokes = []
-    for feature in project.features.values():
+    for feature in list(project.features.values()):
         for xy in np.split(feature.xyz[:, :2], feature.holes):
             closed = np.vstack([xy, xy[:1]]) if feature.geometry == "polygon" else xy
             strokes.append(Stroke(closed, project.classes[feature.code].colour))
     return strokes
 
 
-def make_perspective(
-    project: ProjectStore,
-    path: Path,
-    drape: Drape,
-    strokes: Sequence[Stroke],
-    aspect: Aspect,
-    size: tuple[int, int],
-    progress: Progress = silent,
-) -> Product:
+def make_perspective(project: ProjectStore, options: PerspectiveOptions, progress: Progress = silent) -> Product:
+    path, aspect, size = options.output, options.eye, options.size
+    strokes = _strokes(project) if options.overlay else []
     if path.suffix.lower() != ".png":
         raise DvpspotError(f"{path} must end in .png: the result is a PNG picture.")
     if not all(_SIDES_PX[0] <= side <= _SIDES_PX[1] for side in size):
@@ -69,7 +55,8 @@ def make_perspective(
             f"A picture's sides must be {_SIDES_PX[0]} to {_SIDES_PX[1]} px, not {size[0]} × {size[1]}."
         )
     progress(0.0, "Reading the scene")
-    with staged(path) as scratch, prepared(project, path, drape) as (image, _, notes):
+    drape = OrthoOptions(path, options.dem, options.scene, options.multiband, options.panchromatic, bounds=options.bounds)
+    with staged(path) as scratch, prepared(project, drape) as (image, _, notes):
         picture = perspective(image, strokes, aspect, size, progress)
         scratch.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
     view = f"from azimuth {aspect.azimuth_deg:g}°, {aspect.elevation_deg:g}° above the horizon"

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dvpspot.options.relief import TIN_LAYERS, TinOptions
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
@@ -27,23 +28,17 @@ from dvpspot.terrain.elevation.surface import metres_per_xy
 from dvpspot.terrain.elevation.tin import CONFLICT_M, Tin
 from dvpspot.terrain.tiles.grid import MapGrid, round_resolution
 
-LAYERS = ("spot_height", "breakline", "creek", "contour", "lake")
 _RASTERS = (".tif", ".tiff")
 _TRIANGLE = FeatureClass("tin", "TIN", "polygon", "#b0bec5")
 _CELLS_AN_EDGE = 4
 
 
-def make_tin(
-    project: ProjectStore,
-    path: Path,
-    resolution_m: float | None = None,
-    layers: Collection[str] | None = None,
-    progress: Progress = silent,
-) -> Product:
+def make_tin(project: ProjectStore, options: TinOptions, progress: Progress = silent) -> Product:
+    path, resolution_m = options.output, options.resolution_m
     check_vector_name(path, _RASTERS)
     guard(project, path)
     progress(0.0, "Triangulating")
-    features, ground = features_in(project, layers, LAYERS), project.ground
+    features, ground = features_in(project, options.layers, TIN_LAYERS), project.ground
     dry = [feature for feature in features if not is_lake(project, feature)]
     points = np.reshape([each.xyz[0] for each in dry if each.geometry == "point"], (-1, 3))
     lines = [each.xyz for each in dry if each.geometry == "line"]

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from dvpspot.options.vectors import ExportOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import ExportReport, write_features
 from dvpspot.formats.export.job import listed
@@ -11,14 +12,8 @@ from dvpspot.operations.overwriting import guard
 from dvpspot.project.store import ProjectStore
 
 
-def export_features(
-    project: ProjectStore,
-    path: Path,
-    crs: str | None = None,
-    heights: str | None = None,
-    layers: Collection[str] | None = None,
-) -> ExportReport:
-    """`layers` are class codes; by default, all but the reference layers."""
+def export_features(project: ProjectStore, options: ExportOptions) -> ExportReport:
+    path, crs, heights, layers = options.output, options.crs, options.heights, options.layers
     guard(project, path)
     features = list(project.features.values())
     notes = [project.features.caveat] if project.features.caveat else []

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dvpspot.options.vectors import ImportOptions
+from dvpspot.options.shared import OWN_DEM
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
@@ -49,42 +51,25 @@ class VectorImport:
         return f"Imported {len(self.features)} feature(s) from {self.path}{': ' * bool(layers)}{layers}."
 
 
-def import_vectors(
-    project: ProjectStore,
-    path: Path,
-    *,
-    reference: bool = False,
-    crs: str | None = None,
-    heights: str | None = None,
-    layers: Collection[str] | None = None,
-    dem: Path | None = None,
-    dem_heights: str | None = None,
-    progress: Progress = silent,
-) -> VectorImport:
-    progress(0.0, f"Reading {path.name}")
-    found = read(project, path, reference, crs, heights, layers)
-    with open_dem(project, dem, dem_heights) if dem or dem_heights else nullcontext() as terrain:
+def import_vectors(project: ProjectStore, options: ImportOptions, progress: Progress = silent) -> VectorImport:
+    progress(0.0, f"Reading {options.vectors.name}")
+    found = read(project, options)
+    with open_dem(project, options.dem) if options.dem != OWN_DEM else nullcontext() as terrain:
         give_heights(project, found, terrain, progress)
     return store(project, found)
 
 
-def read(
-    project: ProjectStore,
-    path: Path,
-    reference: bool = False,
-    crs: str | None = None,
-    heights: str | None = None,
-    layers: Collection[str] | None = None,
-) -> VectorImport:
-    """`crs` and `heights` are the file's, and overrule what it states."""
+def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
+    """The options' CRS and heights overrule what the file states."""
+    path = options.vectors
     if path.is_file() and path.samefile(project.path):
         raise DvpspotError(f"{path} is the project itself.")
     present = list(project.features.values())
-    classifier, features, notes = Classifier(project.classes, reference), [], []
-    for layer in read_layers(path, layers):
+    classifier, features, notes = Classifier(project.classes, options.reference), [], []
+    for layer in read_layers(path, options.layers):
         notes += _tallies(layer)
         if layer.parts:
-            notes += convert(path, layer, project.ground, crs, heights)
+            notes += convert(path, layer, project.ground, options.crs, options.heights)
             features += classifier.features(layer)
     if len(_outside(project, features, EARTH_HEIGHTS_M)) == len(features):
         raise DvpspotError(f"No feature of {path} is within the scenes: check the file's CRS.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats, Pixels
 from dvpspot.kernels import inline, kernel
-from dvpspot.terrain.products.hillshade import Aspect
+from dvpspot.options.pictures import Aspect
 
 _DISTANCE = 1.5  # from the block's middle, in its diagonals
 _FILL = 0.95  # of the picture

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 import shapely
 
+from dvpspot.options.relief import ContourStyle as ContourStyle
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field
@@ -21,36 +22,19 @@ CONTOUR = FeatureClass(
 )
 _INTERVALS_M = np.outer(10.0 ** np.arange(-1, 4), [1, 2, 5]).ravel().round(1)
 _USUAL_LEVELS, _MAX_LEVELS = 50, 5000
-_MAX_SMOOTHING = 20
 _SHORTEST_CELLS = 5
 _THINNING_CELLS = 0.02  # vertices that bend a line by less are dropped
 
 
-@dataclass(frozen=True)
-class ContourStyle:
-    interval_m: float | None = None  # None suits the relief
-    index: int = 5  # every so many is an index contour; 0 for none
-    smoothing: float = 0.5  # the sigma of a Gaussian on the heights, in cells
-    min_length_m: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.interval_m is not None and not 0 < self.interval_m < np.inf:
-            raise DvpspotError(f"The contour interval must be more than 0 m, not {self.interval_m:g}.")
-        if self.index < 0:
-            raise DvpspotError(f"Index contours come every so many contours, not every {self.index}.")
-        if not 0 <= self.smoothing <= _MAX_SMOOTHING:
-            raise DvpspotError(f"The smoothing must be 0 to {_MAX_SMOOTHING} cells, not {self.smoothing:g}.")
-        if self.min_length_m is not None and not 0 <= self.min_length_m < np.inf:
-            raise DvpspotError(f"The minimum length must be 0 m or more, not {self.min_length_m:g}.")
-
-    def interval_for(self, surface: Surface) -> float:
-        low, high = np.percentile(surface.sketch[:, 2], [0.5, 99.5])
-        if self.interval_m and (high - low) / self.interval_m > _MAX_LEVELS:
-            raise DvpspotError(
-                f"An interval of {self.interval_m:g} m gives over {_MAX_LEVELS} levels in the "
-                f"{high - low:.0f} m of relief of {surface.dem.path.name}: choose a larger one."
-            )
-        return self.interval_m or _customary((high - low) / _USUAL_LEVELS)
+def interval_for(surface: Surface, style: ContourStyle) -> float:
+    """The style's own, or else one that suits the relief."""
+    low, high = np.percentile(surface.sketch[:, 2], [0.5, 99.5])
+    if style.interval_m and (high - low) / style.interval_m > _MAX_LEVELS:
+        raise DvpspotError(
+            f"An interval of {style.interval_m:g} m gives over {_MAX_LEVELS} levels in the "
+            f"{high - low:.0f} m of relief of {surface.dem.path.name}: choose a larger one."
+        )
+    return style.interval_m or _customary((high - low) / _USUAL_LEVELS)
 
 
 def legible_interval(heights: Floats, cell_m: float, gap_m: float) -> float:
@@ -69,7 +53,7 @@ def contours(
     progress: Progress = silent,
 ) -> Iterator[Feature]:
     """Through every `stride`-th cell, which is what `area` counts in. Their vertices hold x, y, z alone."""
-    interval = style.interval_m or style.interval_for(surface)
+    interval = style.interval_m or interval_for(surface, style)
     cell_m = surface.cell_m * stride
     shortest = _SHORTEST_CELLS if style.min_length_m is None else style.min_length_m / cell_m
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.options.pictures import Aspect
 from dvpspot.arrays import Pixels
 from dvpspot.errors import DvpspotError
 from dvpspot.progress import Progress
@@ -14,34 +15,6 @@ from dvpspot.terrain.elevation.geotiff import geotiff
 from dvpspot.terrain.elevation.regridding import bilinear, cell_sides_m
 from dvpspot.terrain.tiles.grid import Box, MapGrid
 from dvpspot.terrain.tiles.workers import workers
-
-MAX_EXAGGERATION = 100.0
-
-
-@dataclass(frozen=True)
-class Aspect:
-    """Where a light or an eye stands: clockwise from the grid's north, and above the horizon."""
-
-    azimuth_deg: float
-    elevation_deg: float
-    exaggeration: float = 1.0  # of the heights
-
-    def __post_init__(self) -> None:
-        if not -360 <= self.azimuth_deg <= 360:
-            raise DvpspotError(f"The azimuth must be from -360° to 360°, not {self.azimuth_deg:g}.")
-        if not 0 < self.elevation_deg <= 90:
-            raise DvpspotError(f"The elevation must be over 0° and at most 90°, not {self.elevation_deg:g}.")
-        if not 0 < self.exaggeration <= MAX_EXAGGERATION:
-            raise DvpspotError(
-                f"The exaggeration must be over 0 and up to {MAX_EXAGGERATION:g}, not {self.exaggeration:g}."
-            )
-
-    @property
-    def direction(self) -> tuple[float, float, float]:
-        """Towards it: east, north and up."""
-        azimuth, elevation = np.radians([self.azimuth_deg, self.elevation_deg])
-        level = float(np.cos(elevation))
-        return level * float(np.sin(azimuth)), level * float(np.cos(azimuth)), float(np.sin(elevation))
 
 
 def lit(heights: Pixels, across_m: Pixels | float, down_m: Pixels | float, sun: Aspect) -> Pixels:

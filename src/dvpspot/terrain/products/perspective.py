@@ -9,13 +9,14 @@ import numpy as np
 import scipy
 import shapely
 
+from dvpspot.options.pictures import Aspect
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.errors import DvpspotError
 from dvpspot.progress import Progress, part
 from dvpspot.terrain.elevation.bridging import bridged
 from dvpspot.terrain.elevation.regridding import cell_sides_m
 from dvpspot.terrain.products.block_diagram import Camera, rasterized
-from dvpspot.terrain.products.hillshade import Aspect, lit
+from dvpspot.terrain.products.hillshade import lit
 from dvpspot.terrain.products.orthoimage import Orthoimage
 from dvpspot.terrain.tiles.grid import Box
 from dvpspot.terrain.tiles.workers import workers

@@ -1,0 +1,142 @@
+"""DEMs, and the lines and sheets that come from them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import Annotated
+
+from dvpspot.options import shared
+from dvpspot.options.description import Option, Options
+from dvpspot.options.shared import OWN_DEM, AnyDem, Bounds, GeoTiff, Scheduler
+
+TIN_LAYERS = ("spot_height", "breakline", "creek", "contour", "lake")
+CORRECTING_LAYERS = ("spot_height", "breakline", "lake", "bad_patch")
+
+
+def _layers(usual: Sequence[str]) -> Option:
+    return shared.layers(f"{', '.join(usual[:-1])} and {usual[-1]}")
+
+
+def _ortho(default: str, blank: str) -> Option:
+    return Option(f"Default: {default}.", "TIF", "Orthoimage", blank)
+
+
+def _denominator(text: str) -> float:
+    """Without points, as 1:25.000 means two things."""
+    digits = "".join(text.removeprefix("1:").replace(",", "").split())
+    if not digits.isdecimal():
+        raise ValueError(f"'{text}' is not a scale such as 25000 or 1:25000.")
+    return float(digits)
+
+
+@dataclass(frozen=True)
+class DemOptions(Options):
+    """Make a DEM by dense matching. An interrupted run resumes."""
+
+    output: GeoTiff
+    pair: Annotated[Sequence[str] | None, shared.pair("fuse the best pairs")] = None
+    resolution_m: Annotated[float | None, shared.resolution("about one pixel")] = None
+    bounds: Annotated[Sequence[float] | None, shared.bounds(blank="All that is seen in stereo")] = None
+    fill: Annotated[
+        bool, Option("Fill the holes smoothly; the quality raster tells which.", label="Fill the holes smoothly")
+    ] = False
+    scheduler: Scheduler = None
+
+
+_INTERVAL = shared.length("Default: up to 50 levels in the relief.", "Interval", "contour interval")
+_INDEX = Option(
+    "Every Nth is an index contour.", "N", "Index contour every", "None", " contours", (0, 1e8, 0),
+    (lambda every: every >= 0, "Index contours come every so many contours, not every {}."),
+)  # fmt: skip
+_SMOOTH = Option(
+    "Sigma of the DEM's smoothing.", "CELLS", "Smoothing", "None", " cells", (0, 1e8, 1),
+    (lambda cells: 0 <= cells <= 20, "The smoothing must be 0 to 20 cells, not {:g}."), name="smooth",
+)  # fmt: skip
+_MIN_LENGTH = Option(
+    "Drop shorter lines. Default: five cells.", "M", "Shortest line", "Automatic", " m",
+    check=(lambda metres: 0 <= metres < inf, "The minimum length must be 0 m or more, not {:g}."),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ContourStyle(Options):
+    interval_m: Annotated[float | None, _INTERVAL] = None
+    index: Annotated[int, _INDEX] = 5
+    smoothing: Annotated[float, _SMOOTH] = 0.5
+    min_length_m: Annotated[float | None, _MIN_LENGTH] = None
+
+
+@dataclass(frozen=True)
+class ContourOptions(Options):
+    """Trace a DEM's contours as 3D lines. The extension chooses the format."""
+
+    output: Annotated[Path, shared.output("VECTORS")]
+    dem: AnyDem = OWN_DEM
+    style: Annotated[ContourStyle, Option()] = ContourStyle()
+    add: Annotated[bool, shared.add("contour", "Also add them to the contour layer")] = False
+
+
+@dataclass(frozen=True)
+class TinOptions(Options):
+    """Triangulate the digitized heights: as a grid (.tif), or as 3D triangles."""
+
+    output: Annotated[Path, shared.output("TIF|VECTORS")]
+    resolution_m: Annotated[float | None, shared.resolution("a quarter of the points' spacing")] = None
+    layers: Annotated[Collection[str] | None, _layers(TIN_LAYERS)] = None
+
+
+_RADIUS = shared.length("How far a height pulls. Default: five cells.", "Heights pull within", "radius")
+
+
+@dataclass(frozen=True)
+class CorrectionOptions(Options):
+    """Correct a DEM by the digitized features. The new DEM becomes the project's."""
+
+    output: GeoTiff
+    dem: AnyDem = OWN_DEM
+    radius_m: Annotated[float | None, _RADIUS] = None
+    layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
+
+
+_WATER = _ortho("made from a multiband scene", "Made from the project's multiband scene")
+_THRESHOLD = Option("Of the water index. Default: automatic.", "INDEX", "Water index over", "Automatic")
+_MIN_AREA = Option(
+    "In square metres. Default: 25 pixels.", "M2", "Smallest lake", "Automatic", " m²", (0, 1e8, 0),
+    (lambda area: 0 < area < inf, "The minimum area must be more than 0 m², not {:g}."),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LakeOptions(Options):
+    """Find lakes in a multiband orthoimage, level at their shore's height."""
+
+    output: Annotated[Path | None, Option("Also write them to this file.", "VECTORS", flags="-o --output")] = None
+    ortho: Annotated[Path | None, _WATER] = None
+    dem: AnyDem = OWN_DEM
+    bands: Annotated[tuple[int, int] | None, Option("Counted from 1. Default: guessed.", "GREEN NIR")] = None
+    threshold: Annotated[float | None, _THRESHOLD] = None
+    min_area_m2: Annotated[float | None, _MIN_AREA] = None
+    add: Annotated[bool, shared.add("lake")] = True
+
+
+_SCALE = Option(
+    "Default: the largest that fits.", "1:N", "Scale", "The largest that fits", "", (0, 1e8, 0), read=_denominator
+)
+_CENTRE = Option("In the project's CRS.", "X Y", "Centre the sheet on the mark instead", flags="--centre --center")
+_SHEET_INTERVAL = shared.length("Of the contours. Default: to suit the scale.", "Contour interval", "contour interval")
+
+
+@dataclass(frozen=True)
+class SheetOptions(Options):
+    """Print contours and features over the orthoimage, at a true scale."""
+
+    output: Annotated[Path, shared.output("PDF")]
+    scale: Annotated[float | None, _SCALE] = None
+    paper: Annotated[str, Option("A4 to A0, Letter or Tabloid.", label="Paper")] = "A3"
+    title: Annotated[str | None, Option("Default: the project's name.", label="Title")] = None
+    centre: Annotated[Sequence[float] | None, _CENTRE] = None
+    bounds: Bounds = None
+    interval_m: Annotated[float | None, _SHEET_INTERVAL] = None
+    ortho: Annotated[Path | None, _ortho("made for the sheet", "Made for the sheet")] = None
+    dem: AnyDem = OWN_DEM

@@ -1,0 +1,86 @@
+"""The options that several operations have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+from typing import Annotated
+
+from dvpspot.options.description import Option, Options
+
+HEIGHTS = "ellipsoid|egm96|egm2008|GRID"
+AS_STATED = "As the file states"
+
+
+def output(kind: str) -> Option:
+    return Option("The file to write.", kind, flags="-o --output")
+
+
+def crs(text: str, blank: str = "") -> Option:
+    return Option(text, "CRS", "Coordinate system", blank)
+
+
+def heights(text: str, blank: str = AS_STATED) -> Option:
+    return Option(text, HEIGHTS, "Heights above", blank)
+
+
+def bounds(whose: str = "the project's", blank: str = "All there is") -> Option:
+    return Option(f"In {whose} CRS. Default: all there is.", "W S E N", "Area", blank)
+
+
+def resolution(default: str, label: str = "Cell size", blank: str = "Automatic") -> Option:
+    return Option(f"A cell's side in metres. Default: {default}.", "M", label, blank, " m")
+
+
+def length(text: str, label: str, name: str) -> Option:
+    """Above zero, or else left to the operation."""
+    check = (lambda metres: 0 < metres < inf), f"The {name} must be more than 0 m, not {{:g}}."
+    return Option(text, "M", label, "Automatic", " m", check=check)
+
+
+def pair(default: str) -> Option:
+    return Option(f"The two scenes. Default: {default}.", "A B", "Pairs")
+
+
+def layers(default: str, blank: str = "") -> Option:
+    text = f"Only this layer; repeat it for more. Default: {default}."
+    return Option(text, "NAME", "Layers", blank, flags="--layer", repeats=True)
+
+
+def overlay(what: str) -> Option:
+    return Option(f"Draw {what}.", label=f"Draw {what}", flags="--overlay/--no-overlay")
+
+
+def add(layer: str, label: str = "") -> Option:
+    return Option(f"Add them to the project's {layer} layer.", label=label, flags="--add/--no-add")
+
+
+@dataclass(frozen=True)
+class DemSource(Options):
+    """With no `file`, the project's DEM."""
+
+    file: Annotated[Path | None, Option("{}", "TIF", "DEM", name="dem")] = None
+    heights: Annotated[
+        str | None,
+        replace(
+            heights("What its heights are above, if it does not say. Default: as the project's."),
+            label="Its heights above",
+            name="dem_heights",
+        ),
+    ] = None
+
+
+OWN_DEM = DemSource()
+AnyDem = Annotated[DemSource, Option("In any CRS. Default: the project's DEM.")]
+GeoTiff = Annotated[Path, output("TIF")]
+Bounds = Annotated[Sequence[float] | None, bounds()]
+Size = Annotated[tuple[int, int], Option("In pixels.", "WxH", "Size")]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        "Run the tiles on this Dask cluster.",
+        "ADDRESS",
+        "Run on",
+        "This machine's cores; or a Dask scheduler's address",
+    ),
+]
