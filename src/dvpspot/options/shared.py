@@ -1,7 +1,7 @@
 """The options that several operations have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import Annotated
@@ -55,19 +55,18 @@ def add(layer: str, label: str = "") -> Option:
     return Option(f"Add them to the project's {layer} layer.", label=label, flags="--add/--no-add")
 
 
+_DEM_HEIGHTS = Option(
+    "What its heights are above, if it does not say. Default: as the project's.",
+    HEIGHTS, "Its heights above", AS_STATED, name="dem_heights",
+)  # fmt: skip
+
+
 @dataclass(frozen=True)
 class DemSource(Options):
     """With no `file`, the project's DEM."""
 
     file: Annotated[Path | None, Option("{}", "TIF", "DEM", name="dem")] = None
-    heights: Annotated[
-        str | None,
-        replace(
-            heights("What its heights are above, if it does not say. Default: as the project's."),
-            label="Its heights above",
-            name="dem_heights",
-        ),
-    ] = None
+    heights: Annotated[str | None, _DEM_HEIGHTS] = None
 
 
 OWN_DEM = DemSource()
