@@ -13,7 +13,7 @@ def dialog_for(operator, data, reunion_project, tmp_path):
     def dialog_for(command):
         operator.window.commands[command].trigger()
         dialog = operator.dialog()
-        operator.type(dialog.dem.edit, tmp_path / "dem.tif")
+        operator.type(dialog.fields["dem"].edit, tmp_path / "dem.tif")
         return dialog
 
     return dialog_for
@@ -32,11 +32,11 @@ def test_each_dialog_makes_its_file(operator, dialog_for):
 def test_a_fault_brings_the_dialog_back_as_it_was(operator, dialog_for):
     dialog = dialog_for("ortho")
     path = dialog.file.path
-    dialog.resolution.setValue(4)
-    operator.type(dialog.crs, "EPSG:1")
+    dialog.fields["resolution"].setValue(4)
+    operator.type(dialog.fields["crs"], "EPSG:1")
     operator.push(dialog.button)
     assert "not a CRS" in operator.dialog().fault.text()
-    operator.type(dialog.crs, "EPSG:2975")
+    operator.type(dialog.fields["crs"], "EPSG:2975")
     operator.push(dialog.button)
     with rasterio.open(path) as file:
         assert (file.crs.to_epsg(), file.res) == (2975, (4, 4))
@@ -60,9 +60,9 @@ def test_the_dialog_finds_a_bundles_colours_or_leaves_them_out(operator, data, t
     for bands in (4, 1):
         operator.window.commands["ortho"].trigger()
         dialog = operator.dialog()
-        operator.type(dialog.dem.edit, giza / "srtm.tif")
+        operator.type(dialog.fields["dem"].edit, giza / "srtm.tif")
         operator.type(dialog.file.edit, tmp_path / f"{bands}.tif")
-        dialog.panchromatic.setChecked(bands == 1)
+        dialog.fields["panchromatic"].setChecked(bands == 1)
         operator.push(dialog.button)
         operator.dismiss_notes()
         with rasterio.open(tmp_path / f"{bands}.tif") as file:

@@ -75,7 +75,7 @@ def test_measurements_are_intersected(operator, giza_project, tmp_path):
 
 
 def test_an_area_is_the_view_or_typed_bounds(operator, giza_project):
-    area = choose(operator.open(giza_project), "make_dem").area
+    area = choose(operator.open(giza_project), "make_dem").fields["bounds"]
     assert area.bounds() is None
     area.setCurrentIndex(1)
     assert np.reshape(area.bounds(), (2, 2)).mean(axis=0) == pytest.approx(operator.plotter.mark.xyz[:2])

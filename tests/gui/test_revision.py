@@ -25,10 +25,10 @@ def import_roads(operator, folder, reference=False):
     operator.press("Ctrl+I")
     dialog = operator.dialog()
     operator.type(dialog.file.edit, folder / "old.geojson")
-    dialog.use.setCurrentIndex(int(reference))
+    dialog.fields["reference"].setCurrentIndex(int(reference))
     operator.push(dialog.button)
     assert "name its CRS" in dialog.fault.text()
-    operator.type(dialog.crs, "EPSG:32636")
+    operator.type(dialog.fields["crs"], "EPSG:32636")
     operator.push(dialog.button)
     for box in operator.window.findChildren(QMessageBox):
         box.close()

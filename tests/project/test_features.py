@@ -13,6 +13,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import SIGHTINGS, Feature, unmeasured
 from dvpspot.operations.scenes.new import create_project
 from dvpspot.operations.vectors.exporting import export_features
+from dvpspot.options.vectors import ExportOptions
 
 ORIGIN = np.array([320_000.125, 3_317_900.5, 76.25])
 
@@ -129,7 +130,7 @@ def test_rows_that_cannot_be_plotted_are_counted_in_an_export(project, reopen, t
         layer.writerecords({"geometry": each, "properties": values} for each in (flat, None))
     again = reopen(project.path)
     again.features.edit("add", add=[LINE])
-    report = export_features(again, tmp_path / "out.gpkg")
+    report = export_features(again, ExportOptions(tmp_path / "out.gpkg"))
     assert report.count == 1
     assert report.notes[-1].startswith("Left out 2 row(s)")
 

@@ -11,10 +11,9 @@ import rasterio
 import shapely
 from pyproj import Transformer
 
+from dvpspot.api import Project
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, unmeasured
-from dvpspot.operations.vectors.exporting import export_features
-from dvpspot.operations.vectors.importing import import_vectors
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.store import ProjectStore
 
@@ -68,7 +67,7 @@ def test_parts_holes_and_curves_in_another_crs(project, tmp_path):
         '"POINT Z (90000 0 75)",far',
         ",nowhere",
     ]
-    report = import_vectors(project, written(tmp_path / "old.gpkg", rows, "-t_srs", "EPSG:3857"))
+    report = Project(project).import_vectors(written(tmp_path / "old.gpkg", rows, "-t_srs", "EPSG:3857"))
     assert report.counts == {"old": 3, "old_polygons": 1, "old_points": 1}
     first, _, yard, bend, _ = report.features
     assert first.xyz == pytest.approx(np.array([[X, Y, 70], [X + 50, Y, 71]]), abs=1e-3)
@@ -98,7 +97,7 @@ def test_2d_is_draped_and_densified_only_where_needed(project, tmp_path, dem, di
         '"LINESTRING (20 160,20 170)",lost',
     ]
     path = written(tmp_path / "paths.shp", rows, "-dim", dimensions)
-    report = import_vectors(project, path, dem=dem)
+    report = Project(project).import_vectors(path, dem=dem)
     over, void, lost = project.features.values()
     x = np.linspace(X - 100, X + 100, 201)
     assert np.interp(x, over.xyz[:, 0], over.xyz[:, 2]) == pytest.approx(roof(x), abs=1.5)
@@ -106,7 +105,7 @@ def test_2d_is_draped_and_densified_only_where_needed(project, tmp_path, dem, di
     assert void.xyz[:, 2] == pytest.approx([90, 90, 90])
     assert lost.xyz[:, 2] == pytest.approx([90, 90])
     assert "3 of their vertices found no ground" in " ".join(report.notes)
-    again = import_vectors(project, path, dem=dem)
+    again = Project(project).import_vectors(path, dem=dem)
     assert (again.counts, len(project.features)) == ({}, 3)
     assert "3 feature(s) are in the project already" in again.notes[-1]
 
@@ -118,14 +117,14 @@ def test_draping_by_correlation_agrees_with_another_programs_dsm(reunion_project
         line = [to_degrees.transform(x + step, y + step / 2) for step in range(-60, 61, 10)]
         (tmp_path / "track.geojson").write_text(json.dumps({"type": "LineString", "coordinates": line}))
         with closing(ProjectStore(reunion_project)) as project:
-            (track,) = import_vectors(project, tmp_path / "track.geojson").features
+            (track,) = Project(project).import_vectors(tmp_path / "track.geojson").features
         truth = np.ravel(list(dsm.sample(track.xyz[:, :2])))
     assert np.nanmedian(np.abs(track.xyz[:, 2] - truth)) < 1.5
 
 
 def test_heights_of_a_compound_crs_are_converted(project, tmp_path):
     path = written(tmp_path / "a.gpkg", ['"POINT Z (0 0 60)",p'], "-a_srs", f"{UTM}+5773")
-    assert import_vectors(project, path).features[0].xyz[0, 2] == pytest.approx(60 + 15.46, abs=0.05)
+    assert Project(project).import_vectors(path).features[0].xyz[0, 2] == pytest.approx(60 + 15.46, abs=0.05)
 
 
 def test_a_missing_or_wrong_crs_is_asked_for(project, tmp_path):
@@ -133,19 +132,19 @@ def test_a_missing_or_wrong_crs_is_asked_for(project, tmp_path):
     path.with_suffix(".prj").unlink()
     (tmp_path / "b.json").write_text(json.dumps({"type": "Point", "coordinates": [X, Y, 60]}))
     with pytest.raises(DvpspotError, match="states no CRS"):
-        import_vectors(project, path)
+        Project(project).import_vectors(path)
     with pytest.raises(DvpspotError, match="not the degrees"):
-        import_vectors(project, tmp_path / "b.json")
+        Project(project).import_vectors(tmp_path / "b.json")
     with pytest.raises(DvpspotError, match=r"No feature .* is within the scenes"):
-        import_vectors(project, path, crs="EPSG:32635")
-    assert import_vectors(project, path, crs=UTM).features[0].xyz[0] == pytest.approx([X, Y, 60])
+        Project(project).import_vectors(path, crs="EPSG:32635")
+    assert Project(project).import_vectors(path, crs=UTM).features[0].xyz[0] == pytest.approx([X, Y, 60])
 
 
 def test_a_cut_file_imports_nothing(project, tmp_path):
     path = written(tmp_path / "a.shp", [f'"LINESTRING Z (0 {i} 60,9 {i} 60)",p' for i in range(20)])
     path.write_bytes(path.read_bytes()[:-300])
     with pytest.raises(DvpspotError, match="cannot be read whole"):
-        import_vectors(project, path)
+        Project(project).import_vectors(path)
     assert not project.features
 
 
@@ -155,10 +154,10 @@ def test_layers_and_archives(project, tmp_path):
     gdal("ogr2ogr", "-update", path, written(tmp_path / "b.gpkg", ['"POINT Z (5 0 60)",q']))
     gdal("ogr2ogr", tmp_path / "folder", path, "-f", "ESRI Shapefile")
     with pytest.raises(DvpspotError, match="no layer 'c': it has a, b"):
-        import_vectors(project, path, layers=["c"])
-    assert import_vectors(project, path, layers=["b"]).counts == {"b": 1}
+        Project(project).import_vectors(path, layers=["c"])
+    assert Project(project).import_vectors(path, layers=["b"]).counts == {"b": 1}
     archive = shutil.make_archive(tmp_path / "both", "zip", tmp_path / "folder")
-    assert import_vectors(project, tmp_path / archive).counts == {"a": 1}
+    assert Project(project).import_vectors(tmp_path / archive).counts == {"a": 1}
 
 
 @pytest.mark.parametrize("suffix", [".gml", ".kml", ".tab", ".dxf", ".fgb"])
@@ -166,7 +165,7 @@ def test_other_formats_and_nothing_is_written_beside_them(project, tmp_path, dem
     path = written(tmp_path / f"a{suffix}", ['"LINESTRING (20 0,20 50)",p'])
     path.with_suffix(".xsd").unlink(missing_ok=True)
     before = set(tmp_path.iterdir())
-    (line,) = import_vectors(project, path, dem=dem, crs=UTM if suffix == ".dxf" else None).features
+    (line,) = Project(project).import_vectors(path, dem=dem, crs=UTM if suffix == ".dxf" else None).features
     assert line.xyz == pytest.approx(np.array([[X + 20, Y, 90], [X + 20, Y + 50, 90]]), abs=0.05)
     assert set(tmp_path.iterdir()) == before
 
@@ -178,11 +177,11 @@ def test_attributes_survive_import_edit_and_export(project, tmp_path, suffix):
         "WKT,name,n,width,built,paved,seen",
         "WKT,String,Integer,Real,Date,Integer(Boolean),DateTime",
     )
-    import_vectors(project, written(tmp_path / "a.gpkg", rows, header=header, types=types))
+    Project(project).import_vectors(written(tmp_path / "a.gpkg", rows, header=header, types=types))
     table = AttributeTable(project)
     table.refresh()
     table.enter([1], [column.title for column in table.columns].index("built"), "2001-02-03")
-    report = export_features(project, tmp_path / f"out{suffix}")
+    report = Project(project).export(tmp_path / f"out{suffix}")
     text = gdal("ogrinfo", "-al", report.files[0])
     assert "name (String) = Été الهرم" in text
     assert "width (Real) = 2.5" in text
@@ -206,11 +205,11 @@ def test_our_exports_come_back_into_their_classes(project, tmp_path, suffix):
         feature("forest", "polygon", square),
     ]
     project.features.edit("map", add=mapped)
-    files = export_features(project, tmp_path / f"map{suffix}", "EPSG:32635", "egm96").files
-    assert not any(import_vectors(project, file).features for file in files)
+    files = Project(project).export(tmp_path / f"map{suffix}", crs="EPSG:32635", heights="egm96").files
+    assert not any(Project(project).import_vectors(file).features for file in files)
     project.features.undo()
     classes = dict(project.classes)
-    back = {each.code: each for file in files for each in import_vectors(project, file).features}
+    back = {each.code: each for file in files for each in Project(project).import_vectors(file).features}
     assert dict(project.classes) == classes
     assert len(back) == len(project.features) == 4
     for each in mapped:
@@ -227,14 +226,14 @@ def test_our_exports_come_back_into_their_classes(project, tmp_path, suffix):
 
 def test_reference_layers_are_exported_only_if_named(project, tmp_path):
     path = written(tmp_path / "road.gpkg", ['"LINESTRING Z (0 0 60,9 9 60)",p'])
-    assert import_vectors(project, path, reference=True).counts == {"road_reference": 1}
+    assert Project(project).import_vectors(path, reference=True).counts == {"road_reference": 1}
     with pytest.raises(DvpspotError, match="only if named"):
-        export_features(project, tmp_path / "out.gpkg")
-    assert import_vectors(project, path).counts == {"road": 1}
-    report = export_features(project, tmp_path / "out.gpkg")
+        Project(project).export(tmp_path / "out.gpkg")
+    assert Project(project).import_vectors(path).counts == {"road": 1}
+    report = Project(project).export(tmp_path / "out.gpkg")
     assert report.count == 1
     assert "'road_reference'" in report.notes[-1]
-    assert export_features(project, tmp_path / "out.gpkg", layers=["road", "road_reference"]).count == 2
+    assert Project(project).export(tmp_path / "out.gpkg", layers=["road", "road_reference"]).count == 2
 
 
 def test_no_file_reaches_the_network(project, tmp_path, monkeypatch):
@@ -260,7 +259,7 @@ def test_no_file_reaches_the_network(project, tmp_path, monkeypatch):
         try:
             for name in (*(tmp_path / name for name in files), url, f"/vsicurl/{url}"):
                 with pytest.raises(DvpspotError, match=r"network|address|link"):
-                    import_vectors(project, type(tmp_path)(name))
+                    Project(project).import_vectors(type(tmp_path)(name))
         finally:
             server.shutdown()
     assert not asked

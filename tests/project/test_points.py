@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control.point_files import export_points, import_points
 from dvpspot.operations.control.tie_search import keep_tie_points
+from dvpspot.options.control import ListFrame
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet
 from dvpspot.project.point_store import PointStore
 
@@ -116,6 +117,6 @@ def test_exported_automatic_points_come_back_as_themselves(project, tmp_path):
     keep_tie_points(project, rays("a", 0.1) + rays("b", 3))
     project.points.edit("off", project.points.current.switched(False, rays=[("tie-1", "img2")]))
     before, lists = project.points.current, (tmp_path / "g.csv", tmp_path / "m.csv")
-    assert "switched off: tie-1" in export_points(project, *lists, pixel_origin=1).notes[0]
-    assert import_points(project, *lists, pixel_origin=1).notes == ()
+    assert "switched off: tie-1" in export_points(project, *lists, ListFrame(pixel_origin=1)).notes[0]
+    assert import_points(project, *lists, ListFrame(pixel_origin=1)).notes == ()
     assert project.points.current == before

@@ -18,6 +18,7 @@ from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
 from dvpspot.matching.semi_global import best_labels
 from dvpspot.operations.products.dem import make_dem
+from dvpspot.options.relief import DemOptions
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.stereo import coarse_to_fine as pyramid
@@ -169,7 +170,7 @@ def test_a_cloud_is_a_hole_and_is_filled_from_its_rim(reunion, tmp_path):
 
     with closing(ProjectStore(reunion)) as project:
         repainted(project, tmp_path, clouded)
-        make_dem(project, tmp_path / "d.tif", fill=True)
+        make_dem(project, DemOptions(tmp_path / "d.tif", fill=True))
         lon, lat = project.scenes.current["img_01"].model.to_ground(250, 250, 2360)
         x, y, _ = project.ground.from_geographic([lon, lat, 0])
     patches = []
@@ -186,7 +187,7 @@ def test_scenes_that_do_not_match_give_no_file(giza, tmp_path):
     with closing(ProjectStore(giza)) as project:
         repainted(project, tmp_path, lambda values, name: values[::-1, ::-1] if name == "img1" else values)
         with pytest.raises(DvpspotError, match="do not match"):
-            make_dem(project, tmp_path / "d.tif")
+            make_dem(project, DemOptions(tmp_path / "d.tif"))
     assert not list(tmp_path.glob("d*")) and not list(tmp_path.glob(".dvpspot*"))
 
 

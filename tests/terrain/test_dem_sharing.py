@@ -13,6 +13,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.operations import project_dem as ground_dem
 from dvpspot.operations.products.product import open_surface
 from dvpspot.operations.project_dem import project_dem, set_project_dem
+from dvpspot.options.shared import DemSource
 from dvpspot.project.database import sqlite_uri
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import geotiff
@@ -39,7 +40,7 @@ def test_a_window_is_gdals(site, stride):
 
 def test_a_foreign_dem_is_read_alike_by_place_and_in_any_box(site):
     other = site.store.ground.variant("EPSG:3857", "egm96")
-    with open_surface(site.store, site.raster("dem.tif", site.hills), system=other) as surface:
+    with open_surface(site.store, DemSource(site.raster("dem.tif", site.hills)), system=other) as surface:
         box, part = Box(50, 60, 400, 300), Box(133, 141, 90, 70)
         z = surface.read(box)
         assert np.abs(z - surface.z_at(surface.grid.to_map(cells_of(box)))).max() < 0.002
@@ -59,7 +60,7 @@ def test_an_assumed_height_reference_is_told_by_every_product(site):
 
 def test_another_programs_raster_is_not_taken_for_the_quality(site):
     site.raster("dem-quality.tif", np.ones_like(site.hills))
-    with open_surface(site.store, site.raster("dem.tif", site.hills)) as surface:
+    with open_surface(site.store, DemSource(site.raster("dem.tif", site.hills))) as surface:
         assert (surface.quality(Box(0, 0, 9, 9)) == MEASURED).all()
 
 

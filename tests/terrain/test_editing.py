@@ -11,6 +11,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.operations.products.backdrop import orthoimage
 from dvpspot.operations.products.product import open_surface
 from dvpspot.operations.project_dem import project_dem_path
+from dvpspot.options.shared import DemSource
 from dvpspot.progress import silent
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED, TAGS
 from dvpspot.terrain.elevation.tin import Tin
@@ -163,7 +164,7 @@ def test_dry_land_has_no_lakes(site):
 def test_an_orthoimage_made_for_the_occasion_shows_the_ground_in_the_dems_holes(site):
     def rectified(heights):
         with (
-            open_surface(site.store, site.raster("dem.tif", heights)) as surface,
+            open_surface(site.store, DemSource(site.raster("dem.tif", heights))) as surface,
             orthoimage(site.store, None, surface, silent) as (image, _),
         ):
             return image.read(1).astype(float)

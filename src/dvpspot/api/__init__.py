@@ -9,7 +9,6 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from dvpspot.options.vectors import ExportOptions, ImportOptions
 from dvpspot.api.base import AnyPath
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
@@ -19,6 +18,7 @@ from dvpspot.formats.catalogue_file import read_catalogue
 from dvpspot.formats.deliveries import open_scenes
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.new import create_project
+from dvpspot.options.vectors import ExportOptions, ImportOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 

@@ -1,7 +1,6 @@
 """What the groups of `Project`'s methods share."""
 
 from os import PathLike
-from pathlib import Path
 
 from dvpspot.project.store import ProjectStore
 

@@ -4,8 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dvpspot.options.control import ControlOptions, IntersectOptions, OrientOptions, PointImportOptions, PointLists
 from dvpspot.api.base import AnyPath, Calls
+from dvpspot.options.control import (
+    ControlOptions,
+    IntersectOptions,
+    OrientOptions,
+    PointImportOptions,
+    PointLists,
+)
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:

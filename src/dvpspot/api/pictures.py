@@ -1,11 +1,16 @@
 """Orthoimages and other pictures."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions, SnapshotOptions, StereomateOptions
 from dvpspot.api.base import AnyPath, Calls
+from dvpspot.options.pictures import (
+    HillshadeOptions,
+    OrthoOptions,
+    PerspectiveOptions,
+    SnapshotOptions,
+    StereomateOptions,
+)
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:

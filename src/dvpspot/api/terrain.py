@@ -4,8 +4,15 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dvpspot.options.relief import ContourOptions, CorrectionOptions, DemOptions, LakeOptions, SheetOptions, TinOptions
 from dvpspot.api.base import AnyPath, Calls
+from dvpspot.options.relief import (
+    ContourOptions,
+    CorrectionOptions,
+    DemOptions,
+    LakeOptions,
+    SheetOptions,
+    TinOptions,
+)
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:

@@ -1,15 +1,14 @@
 """`assess vectors`, `assess heights` and `assess repeats`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import dvpspot
-from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 from dvpspot.cli import options
 from dvpspot.cli.console import print_json, print_notes, print_table, progress_bar
+from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 
 if TYPE_CHECKING:
     from dvpspot.assessment.results import Assessment

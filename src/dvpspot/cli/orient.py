@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 import dvpspot
-from dvpspot.options.control import ControlOptions, OrientOptions
 from dvpspot.cli import options
 from dvpspot.cli.console import print_json, print_notes, print_table, progress_bar
+from dvpspot.options.control import ControlOptions, OrientOptions
 
 _LISTED = 20
 _JITTER_ROWS = click.option(

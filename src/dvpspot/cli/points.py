@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 import dvpspot
-from dvpspot.options.control import IntersectOptions, PointImportOptions, PointLists, TieOptions
 from dvpspot.cli import options
 from dvpspot.cli.console import print_notes, print_table, progress_bar
+from dvpspot.options.control import IntersectOptions, PointImportOptions, PointLists, TieOptions
 
 
 @options.command("import", PointImportOptions, options.project)

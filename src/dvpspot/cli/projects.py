@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 import dvpspot
-from dvpspot.options.control import NewOptions
 from dvpspot.cli import options
 from dvpspot.cli.console import print_json, print_notes, print_table
 from dvpspot.cli.orient import print_orientation
+from dvpspot.options.control import NewOptions
 
 _SCENES = click.argument("scenes", metavar="SCENE...", type=options.FILE, nargs=-1, required=True)
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 from dvpspot.arrays import Floats
 from dvpspot.assessment import height_job, vector_job
 from dvpspot.assessment.datasets import Dataset
@@ -15,6 +14,7 @@ from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, Vecto
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Layer, Part
 from dvpspot.operations.project_dem import project_dem
+from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
@@ -68,7 +68,11 @@ def assess_heights(
 
 
 def assess_repeats(
-    measured: File, *, match: float = RepeatsOptions.match, classes: Collection[str] = (), crs: str | None = None
+    measured: File,
+    *,
+    match: float = RepeatsOptions.match,
+    classes: Collection[str] = (),
+    crs: str | None = None,
 ) -> RepeatAssessment:
     """Pointing precision, from points that repeat an id, or else a place."""
     return height_job.assess_repeats(_read(measured, crs), match, classes)

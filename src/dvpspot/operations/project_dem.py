@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dvpspot.options.shared import DemSource
 from dvpspot.errors import DvpspotError
+from dvpspot.options.shared import DemSource
 from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint

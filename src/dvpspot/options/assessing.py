@@ -29,7 +29,9 @@ _Area = Annotated[Path | None, Option("Count only what lies in its polygons.", "
 _Bounds = Annotated[Sequence[float] | None, shared.bounds("MEASURED's")]
 _Crs = Annotated[str | None, shared.crs("Of MEASURED, if it states none or a wrong one.")]
 _ReferenceCrs = Annotated[str | None, shared.crs("The same, of REFERENCE.")]
-_Classes = Annotated[Collection[str], Option("Take this class of MEASURED.", "NAME", flags="--class", repeats=True)]
+_Classes = Annotated[
+    Collection[str], Option("Take this class of MEASURED.", "NAME", flags="--class", repeats=True)
+]
 _WITHIN = Option("The distances to tabulate.", "M,M...", read=_distances)
 _BEYOND = Option("Beyond this, omission or commission. Default: twice the largest distance.", "M")
 _RENAME = Option("Rename a class; * is all others.", "OLD=NEW", read=_names, repeats=True)

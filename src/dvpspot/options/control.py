@@ -23,7 +23,9 @@ class NewOptions(Options):
     """
 
     crs: Annotated[str | None, _OWN_CRS] = None
-    heights: Annotated[str | None, shared.heights("What heights are counted from. Default: the ellipsoid.")] = None
+    heights: Annotated[
+        str | None, shared.heights("What heights are counted from. Default: the ellipsoid.")
+    ] = None
     catalogue: Annotated[Path | None, Option("The feature classes. Default: topographic.", "CSV")] = None
 
 
@@ -79,7 +81,9 @@ class IntersectOptions(Options):
     """
 
     measurements: Annotated[Path, Option(metavar="MEASUREMENTS_CSV", flags="measurements")]
-    output: Annotated[Path | None, Option("The file to write.", "CSV", flags="-o --output", required=True)] = None
+    output: Annotated[
+        Path | None, Option("The file to write.", "CSV", flags="-o --output", required=True)
+    ] = None
     pixel_origin: PixelOrigin = 0.0
 
 

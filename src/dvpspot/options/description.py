@@ -49,7 +49,9 @@ class Options:
             if not issubclass(option.kind, Options):
                 yield option
                 continue
-            for place, (member, its) in enumerate(zip(option.kind.listed(), fields(option.kind), strict=True)):
+            for place, (member, its) in enumerate(
+                zip(option.kind.listed(), fields(option.kind), strict=True)
+            ):
                 label = member.label.format(option.help.capitalize())
                 member = replace(member, help=member.help.format(option.help), label=label)
                 default = getattr(option.default, its.name, member.default)

@@ -37,9 +37,10 @@ class DemOptions(Options):
     output: GeoTiff
     pair: Annotated[Sequence[str] | None, shared.pair("fuse the best pairs")] = None
     resolution_m: Annotated[float | None, shared.resolution("about one pixel")] = None
-    bounds: Annotated[Sequence[float] | None, shared.bounds(blank="All that is seen in stereo")] = None
+    bounds: Bounds = None
     fill: Annotated[
-        bool, Option("Fill the holes smoothly; the quality raster tells which.", label="Fill the holes smoothly")
+        bool,
+        Option("Fill the holes smoothly; the quality raster tells which.", label="Fill the holes smoothly"),
     ] = False
     scheduler: Scheduler = None
 
@@ -111,7 +112,9 @@ _MIN_AREA = Option(
 class LakeOptions(Options):
     """Find lakes in a multiband orthoimage, level at their shore's height."""
 
-    output: Annotated[Path | None, Option("Also write them to this file.", "VECTORS", flags="-o --output")] = None
+    output: Annotated[
+        Path | None, Option("Also write them to this file.", "VECTORS", flags="-o --output")
+    ] = None
     ortho: Annotated[Path | None, _WATER] = None
     dem: AnyDem = OWN_DEM
     bands: Annotated[tuple[int, int] | None, Option("Counted from 1. Default: guessed.", "GREEN NIR")] = None
@@ -121,10 +124,18 @@ class LakeOptions(Options):
 
 
 _SCALE = Option(
-    "Default: the largest that fits.", "1:N", "Scale", "The largest that fits", "", (0, 1e8, 0), read=_denominator
+    "Default: the largest that fits.",
+    "1:N",
+    "Scale",
+    "The largest that fits",
+    "",
+    (0, 1e8, 0),
+    read=_denominator,
 )
-_CENTRE = Option("In the project's CRS.", "X Y", "Centre the sheet on the mark instead", flags="--centre --center")
-_SHEET_INTERVAL = shared.length("Of the contours. Default: to suit the scale.", "Contour interval", "contour interval")
+_CENTRE = Option("In the project's CRS.", "X Y", "Centre", flags="--centre --center")
+_SHEET_INTERVAL = shared.length(
+    "Of the contours. Default: to suit the scale.", "Contour interval", "contour interval"
+)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ def heights(text: str, blank: str = AS_STATED) -> Option:
     return Option(text, HEIGHTS, "Heights above", blank)
 
 
-def bounds(whose: str = "the project's", blank: str = "All there is") -> Option:
-    return Option(f"In {whose} CRS. Default: all there is.", "W S E N", "Area", blank)
+def bounds(whose: str = "the project's") -> Option:
+    return Option(f"In {whose} CRS. Default: all there is.", "W S E N", "Area")
 
 
 def resolution(default: str, label: str = "Cell size", blank: str = "Automatic") -> Option:

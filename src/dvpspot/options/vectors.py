@@ -27,7 +27,9 @@ class ImportOptions(Options):
     vectors: Annotated[Path, Option(label="File", flags="vectors")]
     reference: Annotated[bool, _REFERENCE] = False
     crs: Annotated[str | None, _CRS] = None
-    heights: Annotated[str | None, shared.heights("What the file's heights are above, if it does not say.")] = None
+    heights: Annotated[
+        str | None, shared.heights("What the file's heights are above, if it does not say.")
+    ] = None
     layers: Annotated[Collection[str] | None, _LAYERS] = None
     dem: Annotated[DemSource, _DRAPE] = OWN_DEM
 
@@ -41,5 +43,7 @@ class ExportOptions(Options):
 
     output: Annotated[Path, Option(metavar="OUT", flags="output")]
     crs: Annotated[str | None, shared.crs("Convert to this CRS. Default: the project's.")] = None
-    heights: Annotated[str | None, shared.heights("Convert to this height reference. Default: the project's.")] = None
+    heights: Annotated[
+        str | None, shared.heights("Convert to this height reference. Default: the project's.")
+    ] = None
     layers: Annotated[Collection[str] | None, shared.layers("all but reference layers")] = None

@@ -1,6 +1,6 @@
 """The viewport's own picture, without a window."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from OpenGL import GL
 
-from dvpspot.options.pictures import SnapshotOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.pictures import SnapshotOptions
 from dvpspot.outputs import staged
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup

@@ -13,6 +13,7 @@ from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.options.assessing import HeightsOptions, VectorsOptions
 
 if TYPE_CHECKING:
     from dvpspot.assessment.results import Assessment
@@ -22,13 +23,9 @@ _FILES = "All files (*)"
 Show = Callable[["Assessment"], object]
 
 
-def _words(field: QLineEdit) -> list[str]:
-    return [word.strip() for word in field.text().split(",") if word.strip()]
-
-
 def _metres(field: QLineEdit) -> list[float]:
     try:
-        return [float(word) for word in _words(field)]
+        return [float(word) for word in fields.words(field)]
     except ValueError:
         raise DvpspotError(f"'{field.text()}' is not a distance in metres.") from None
 
@@ -62,8 +59,8 @@ class _Comparison(JobDialog):
             raise DvpspotError("The match distance is one number, such as 7.5.")
         settings |= {"match": match[0]} if match else {}
         settings |= {
-            "crs": self.crs.text().strip() or None,
-            "reference_crs": self.reference_crs.text().strip() or None,
+            "crs": fields.typed(self.crs),
+            "reference_crs": fields.typed(self.reference_crs),
         }
         settings |= (
             {"bounds": fields.typed_bounds(area)} if _NUMBERS.fullmatch(area) else {"area": self.area.path}
@@ -77,7 +74,7 @@ class VectorsDialog(_Comparison):
         introduction = "Features against a reference map. Classes are paired by their names."
         super().__init__(host, "Assess features", introduction, show)
         self.match.setPlaceholderText("Twice the largest distance; the rest is omission or commission")
-        self.within = fields.line("", "3, 6, 9, 12, 15, 20, 30")
+        self.within = fields.line("", ", ".join(f"{each:g}" for each in VectorsOptions.within))
         self.class_field = fields.line("A field named class or code, or else the layers")
         self.names = fields.line("Such as highway=road, track=road")
         self.common = QCheckBox("Only the ground that both sides cover")
@@ -90,14 +87,15 @@ class VectorsDialog(_Comparison):
         from dvpspot.operations.assessing import assess_vectors  # fiona is slow to load
 
         names = {
-            old.strip(): new.strip() for old, _, new in (each.partition("=") for each in _words(self.names))
+            old.strip(): new.strip()
+            for old, _, new in (each.partition("=") for each in fields.words(self.names))
         }
         if not all([*names, *names.values()]):
             raise DvpspotError("Write each new name as OLD=NEW.")
         self.run(
             assess_vectors,
             within=_metres(self.within),
-            class_field=self.class_field.text().strip() or None,
+            class_field=fields.typed(self.class_field),
             rename=names,
             common=self.common.isChecked(),
         )
@@ -106,7 +104,9 @@ class VectorsDialog(_Comparison):
 class HeightsDialog(_Comparison):
     def __init__(self, host: Host, show: Show) -> None:
         super().__init__(host, "Assess heights", "Points or a DEM, against points or a DEM.", show)
-        self.match.setPlaceholderText("10; for points against points with no common ids")
+        self.match.setPlaceholderText(
+            f"{HeightsOptions.match:g}; for points against points with no common ids"
+        )
         self.heights, self.reference_heights = (HeightsField("Heights: as it states") for _ in range(2))
         self.systems[0].addWidget(self.heights)
         self.systems[1].addWidget(self.reference_heights)
@@ -119,7 +119,7 @@ class HeightsDialog(_Comparison):
         from dvpspot.operations.assessing import assess_heights
 
         heights = {"heights": self.heights.value, "reference_heights": self.reference_heights.value}
-        self.run(assess_heights, classes=_words(self.classes), **heights)
+        self.run(assess_heights, classes=fields.words(self.classes), **heights)
 
 
 class RepeatDialog(FormDialog):
@@ -152,7 +152,7 @@ class RepeatFileDialog(JobDialog):
         from dvpspot.operations.assessing import assess_repeats
 
         path, match_m = self.measured.path or self.project.path, self.match.value()
-        work = partial(assess_repeats, path, classes=_words(self.classes), crs=fields.typed(self.crs))
+        work = partial(assess_repeats, path, classes=fields.words(self.classes), crs=fields.typed(self.crs))
         self.start(lambda _: work(match=match_m) if match_m else work(), self._show)
 
 

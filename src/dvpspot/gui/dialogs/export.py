@@ -8,6 +8,7 @@ from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.widgets import HeightsField
 from dvpspot.operations.vectors.exporting import export_features
+from dvpspot.options.vectors import ExportOptions
 
 
 class ExportDialog(JobDialog):
@@ -15,10 +16,10 @@ class ExportDialog(JobDialog):
         super().__init__(host, "Export features", "Export", "A 3D vector file, for a GIS or for CAD.")
         ground = self.project.ground
         own = [each.code for each in self.project.classes.values() if not each.reference]
-        self.layers = self.row("Layers", fields.LayerList(self.project, own))
-        crs = fields.line(f"{ground.crs_title}, as the project (GeoJSON: WGS 84)")
-        self.crs = self.row("Coordinate system", crs)
-        self.heights = self.row("Heights above", HeightsField(f"{ground.heights.title}, as the project"))
+        self.layers = fields.LayerList(self.project, own)
+        self.crs = fields.line(f"{ground.crs_title}, as the project (GeoJSON: WGS 84)")
+        self.heights = HeightsField(f"{ground.heights.title}, as the project")
+        self.ask(ExportOptions, "layers", layers=self.layers, crs=self.crs, heights=self.heights)
         formats = {f"{title} ({extension})": extension for extension, title in FORMATS.items()}
         self.format = self.row("Format", fields.choice(formats))
         self.ask_file("export.gpkg", "")
@@ -26,11 +27,8 @@ class ExportDialog(JobDialog):
         self.file.edit.textChanged.connect(self._follow_name)
 
     def submit(self) -> None:
-        settings = fields.typed(self.crs), self.heights.value, self.layers.codes()
-        if path := self.target():
-            self.submit_later(
-                self.host.jobs, lambda: export_features(self.project, path, *settings), self.tell
-            )
+        if options := self.chosen(ExportOptions):
+            self.submit_later(self.host.jobs, lambda: export_features(self.project, options), self.tell)
 
     def _set_extension(self) -> None:
         if (path := self.file.path) and path.name:

@@ -2,17 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 import numpy as np
 from PyQt6.QtCore import QLocale, Qt
-from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLineEdit, QListWidget, QListWidgetItem
+from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QListWidget, QListWidgetItem
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals
 from dvpspot.gui.theme import swatch
-from dvpspot.gui.widgets import HeightsField, PathField
-from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.project.store import ProjectStore
 
@@ -29,6 +26,10 @@ def line(placeholder: str = "", text: str = "") -> QLineEdit:
 
 def typed(field: QLineEdit) -> str | None:
     return field.text().strip() or None
+
+
+def words(field: QLineEdit) -> list[str]:
+    return [word.strip() for word in field.text().split(",") if word.strip()]
 
 
 def choice(options: Mapping[str, object]) -> QComboBox:
@@ -55,10 +56,6 @@ def number(
 
 def crs_line(project: ProjectStore) -> QLineEdit:
     return line(f"{project.ground.crs_title}, as the project; or another, such as EPSG:4326")
-
-
-def scheduler_line() -> QLineEdit:
-    return line("This machine's cores; or a Dask scheduler's address")
 
 
 def typed_bounds(text: str) -> list[float]:
@@ -95,24 +92,6 @@ class AreaField(QComboBox):
         xyz = self._plotter.space.to_ground(np.insert(corners, 2, view.centre[2], axis=1))
         xy = ground.convert(xyz, ground.variant(crs, None))[:, :2]
         return [*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist()]
-
-
-class DemField(PathField):
-    """A DEM other than the project's, and its heights, as two rows of a form."""
-
-    def __init__(self, project: ProjectStore, form: QFormLayout) -> None:
-        super().__init__("DEM", RASTERS)
-        own = project_dem_path(project)
-        self.edit.setPlaceholderText(f"The project's, {own.name}" if own else "The project has none")
-        self.heights = HeightsField("As the file states")
-        self.heights.setEnabled(False)
-        self.edit.textChanged.connect(lambda: self.heights.setEnabled(self.path is not None))
-        form.addRow("DEM", self)
-        form.addRow("Its heights above", self.heights)
-
-    @property
-    def chosen(self) -> tuple[Path | None, str | None]:
-        return self.path, self.heights.value if self.path else None
 
 
 class LayerList(QListWidget):

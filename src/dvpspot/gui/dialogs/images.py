@@ -1,110 +1,88 @@
 """Making an orthoimage, a stereomate, a hillshade or a perspective view."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-from PyQt6.QtWidgets import QCheckBox
+from PyQt6.QtWidgets import QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.widgets import PathField
-from dvpspot.operations.products.ortho import Drape, make_ortho
+from dvpspot.operations.products.ortho import make_ortho
 from dvpspot.operations.products.product import Product
-from dvpspot.operations.products.relief_views import make_hillshade, make_perspective, strokes_of
+from dvpspot.operations.products.relief_views import make_hillshade, make_perspective
 from dvpspot.operations.project_dem import project_dem
-from dvpspot.progress import Progress
-from dvpspot.terrain.products.hillshade import MAX_EXAGGERATION, Aspect
+from dvpspot.options.description import Options
+from dvpspot.options.pictures import (
+    Drape,
+    HillshadeOptions,
+    OrthoOptions,
+    PerspectiveOptions,
+    StereomateOptions,
+)
 
-Work = Callable[[Progress], Product]
 SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 2160), (3508, 2480))}
 
 
 class _ImageDialog(JobDialog):
-    def __init__(self, host: Host, title: str, introduction: str) -> None:
-        super().__init__(host, title, "Make", introduction)
-        self.dem = fields.DemField(self.project, self.form)
-
-    def work(self, path: Path) -> Work:
-        raise NotImplementedError
+    def __init__(
+        self, host: Host, title: str, about: str, described: type[Options], make: Callable[..., Product]
+    ) -> None:
+        super().__init__(host, title, "Make", about)
+        self._described, self._make = described, make
 
     def submit(self) -> None:
-        if self.dem.path is None and project_dem(self.project) is None:
+        if self.fields["dem"].path is None and project_dem(self.project) is None:
             raise DvpspotError("The project has no DEM: choose a file, or make one from the Terrain menu.")
-        if path := self.target():
-            self.start(self.work(path))
+        if options := self.chosen(self._described):
+            self.start(partial(self._make, self.project, options))
 
-    def _ask_aspect(self, whose: str, azimuth_deg: float, elevation_deg: float) -> Callable[[], Aspect]:
-        azimuth = self.row(f"{whose} azimuth", fields.number(azimuth_deg, "°", 0, 360, 0))
-        elevation = self.row(f"{whose} elevation", fields.number(elevation_deg, "°", 1, 90, 0))
-        exaggeration = self.row("Exaggeration", fields.number(1, " ×", 0.1, MAX_EXAGGERATION, 1))
-        return lambda: Aspect(azimuth.value(), elevation.value(), exaggeration.value())
-
-
-class _DrapingDialog(_ImageDialog):
-    def __init__(self, host: Host, title: str, introduction: str) -> None:
-        super().__init__(host, title, introduction)
+    def _ask_drape(self, *then: str, **own: QWidget) -> None:
         scenes = {name: name for name in self.project.scenes.images}
         bundle = any(scene.multispectral for scene in self.project.scenes.current.values())
-        default = f"The {'bundle' if bundle else 'one'} nearest the vertical"
-        self.scene = self.row("Scene", fields.choice({default: None, **scenes}))
-        self.multiband = self.row("Colours from", PathField("Multiband scene", ""))
-        hint = "The scene's own bundle" if bundle else "To pan-sharpen: a scene's name or file"
-        self.multiband.edit.setPlaceholderText(hint)
-        self.panchromatic = self.row("", QCheckBox("Panchromatic only"))
-        self.panchromatic.toggled.connect(self.multiband.setDisabled)
-        self.form.setRowVisible(self.panchromatic, bundle)
-        self.area = self.row("Area", fields.AreaField(host.plotter))
-
-    def _drape(self, crs: str | None = None) -> Drape:
-        grey = self.panchromatic.isChecked()
-        sources = self.scene.currentData(), None if grey else self.multiband.path, *self.dem.chosen
-        return Drape(*sources, bounds=self.area.bounds(crs), crs=crs, panchromatic=grey)
+        scene = fields.choice({f"The {'bundle' if bundle else 'one'} nearest the vertical": None, **scenes})
+        colours = PathField("Multiband scene", "")
+        colours.edit.setPlaceholderText(
+            "The scene's own bundle" if bundle else "To pan-sharpen: a scene's name or file"
+        )
+        first = [*(option.name for option in Drape.listed()), "bounds", *then]
+        area = fields.AreaField(self.host.plotter)
+        self.ask(self._described, *first, scene=scene, multiband=colours, bounds=area, **own)
+        self.fields["panchromatic"].toggled.connect(colours.setDisabled)
+        self.form.setRowVisible(self.fields["panchromatic"], bundle)
 
 
-class OrthoDialog(_DrapingDialog):
-    def __init__(self, host: Host, mate: bool = False) -> None:
-        if mate:
-            about = "The right eye's partner of the orthoimage that the same settings give."
-        else:
-            about = "A scene on the map, with its relief taken out."
-        super().__init__(host, "Stereomate" if mate else "Orthoimage", about)
-        self.resolution = self.row("Pixel size", fields.number(0, " m", zero="About the scene's"))
-        self.crs = self.row("Coordinate system", fields.crs_line(self.project))
-        self.base_to_height = self.row("B/H", fields.number(0.5, "", 0.01, 2)) if mate else None
-        self.scheduler = self.row("Run on", fields.scheduler_line())
-        self.ask_file("stereomate.tif" if mate else "ortho.tif", fields.GEOTIFF)
+class OrthoDialog(_ImageDialog):
+    def __init__(self, host: Host) -> None:
+        about = "A scene on the map, with its relief taken out."
+        super().__init__(host, "Orthoimage", about, OrthoOptions, make_ortho)
+        self._ask_drape(crs=fields.crs_line(self.project))
+        self.ask_file("ortho.tif", fields.GEOTIFF)
 
-    def work(self, path: Path) -> Work:
-        drape = replace(self._drape(fields.typed(self.crs)), resolution_m=self.resolution.value() or None)
-        base_to_height = self.base_to_height.value() if self.base_to_height else None
-        return partial(make_ortho, self.project, path, drape, base_to_height, fields.typed(self.scheduler))
+
+class StereomateDialog(_ImageDialog):
+    def __init__(self, host: Host) -> None:
+        about = "The right eye's partner of the orthoimage that the same settings give."
+        super().__init__(host, "Stereomate", about, StereomateOptions, make_ortho)
+        self._ask_drape("resolution", "crs", "base_to_height", crs=fields.crs_line(self.project))
+        self.ask_file("stereomate.tif", fields.GEOTIFF)
 
 
 class HillshadeDialog(_ImageDialog):
     def __init__(self, host: Host) -> None:
-        super().__init__(host, "Hillshade", "The DEM under an artificial sun.")
-        self.form.setRowVisible(self.dem.heights, False)
-        self._sun = self._ask_aspect("Sun's", 315, 45)
+        super().__init__(
+            host, "Hillshade", "The DEM under an artificial sun.", HillshadeOptions, make_hillshade
+        )
+        self.ask(HillshadeOptions)
+        self.form.setRowVisible(self.fields["dem_heights"], False)
         self.ask_file("hillshade.tif", fields.GEOTIFF)
 
-    def work(self, path: Path) -> Work:
-        return partial(make_hillshade, self.project, path, self.dem.path, None, self._sun())
 
-
-class PerspectiveDialog(_DrapingDialog):
+class PerspectiveDialog(_ImageDialog):
     def __init__(self, host: Host) -> None:
-        super().__init__(host, "Perspective view", "The image and the features draped on the DEM.")
-        self._eye = self._ask_aspect("Eye's", 160, 30)
-        self.picture_size = self.row("Size", fields.choice(SIZES))
-        self.features = self.row("", QCheckBox("Draw the features"))
-        self.features.setChecked(True)
+        about = "The image and the features draped on the DEM."
+        super().__init__(host, "Perspective view", about, PerspectiveOptions, make_perspective)
+        self._ask_drape(size=fields.choice(SIZES))
         self.ask_file("view.png", "PNG (*.png)")
-
-    def work(self, path: Path) -> Work:
-        size = self.picture_size.currentData()
-        strokes = strokes_of(self.project) if self.features.isChecked() else []
-        return partial(make_perspective, self.project, path, self._drape(), strokes, self._eye(), size)

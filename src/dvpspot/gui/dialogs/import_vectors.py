@@ -1,16 +1,17 @@
 """Importing a vector file. Faults of the file show in the dialog; draping goes on after it has closed."""
 
 from contextlib import closing, nullcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from PyQt6.QtWidgets import QComboBox, QLineEdit
+from PyQt6.QtWidgets import QLabel
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
-from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
-from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.gui.dialogs.job_dialog import JobDialog
+from dvpspot.gui.widgets import PathField
 from dvpspot.operations.project_dem import open_dem, project_dem_path
+from dvpspot.options.vectors import ImportOptions
 from dvpspot.progress import Progress
 
 if TYPE_CHECKING:
@@ -21,48 +22,29 @@ _PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.gpx *
 _FILTERS = f"Vector files ({_PATTERNS});;All files (*)"
 
 
-class ImportDialog(FormDialog):
+class ImportDialog(JobDialog):
     def __init__(self, host: Host) -> None:
         introduction = "Each layer becomes a class. Features with no heights are draped."
-        super().__init__(host.window, "Import features", "Import", introduction)
-        self._host = host
+        super().__init__(host, "Import features", "Import", introduction)
         self.file = PathField("Import from", _FILTERS)
-        self.use = QComboBox()
-        self.use.addItem("Editable features", False)
-        self.use.addItem("Reference: shown and snapped to, not edited", True)
-        self.layers, self.crs = QLineEdit(), QLineEdit()
-        self.layers.setPlaceholderText("All, or their names apart by commas")
-        self.crs.setPlaceholderText("As the file states, or a code such as EPSG:4326")
-        self.heights = HeightsField("As the file states")
-        self.dem = PathField("Drape on", fields.RASTERS)
-        own_dem = project_dem_path(host.project)
-        self.dem.edit.setPlaceholderText(
-            f"The project's, {own_dem.name}" if own_dem else "None: by correlation"
-        )
-        self.form.addRow("File", self.file)
-        self.form.addRow("Import as", self.use)
-        self.form.addRow("Layers", self.layers)
-        self.form.addRow("Coordinate system", self.crs)
-        self.form.addRow("Heights above", self.heights)
-        self.form.addRow("DEM for 2D data", self.dem)
-        self.dem_heights = HeightsField("As the file states")
-        self.form.addRow("Its heights above", self.dem_heights)
+        use = fields.choice({"Editable features": False, "Reference: shown and snapped to, not edited": True})
+        self.ask(ImportOptions, "vectors", "reference", "layers", vectors=self.file, reference=use)
+        dem = self.fields["dem"]
+        cast(QLabel, self.form.labelForField(dem)).setText("DEM for 2D data")
+        if not project_dem_path(self.project):
+            dem.edit.setPlaceholderText("None: by correlation")
 
     def submit(self) -> None:
         from dvpspot.operations.vectors import importing  # fiona is slow to load
 
-        path, dem, project = self.file.path, self.dem.path, self._host.project
-        if path is None:
+        if self.file.path is None:
             raise DvpspotError("Name the file to import.")
-        reference, crs, heights = self.use.currentData(), self.crs.text().strip() or None, self.heights.value
-        dem_heights = self.dem_heights.value
-        layers = [name.strip() for name in self.layers.text().split(",") if name.strip()]
+        host, options = self.host, ImportOptions.of(self.fields.given())
 
         def read() -> "tuple[VectorImport, Dem | None]":
-            found = importing.read(project, path, reference, crs, heights, layers)
-            return found, open_dem(project, dem, dem_heights) if dem else None
+            found = importing.read(host.project, options)
+            return found, open_dem(host.project, options.dem) if options.dem.file else None
 
-        host = self._host
         self.submit_later(host.jobs, read, lambda result: _drape_and_store(host, *result))
 
 

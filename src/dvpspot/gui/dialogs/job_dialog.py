@@ -3,14 +3,20 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
+
+from PyQt6.QtWidgets import QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
+from dvpspot.gui.dialogs.option_fields import OptionFields
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.description import Options
 from dvpspot.progress import Progress
+
+Described = TypeVar("Described", bound=Options)
 
 
 class Outcome(Protocol):
@@ -29,6 +35,14 @@ class JobDialog(FormDialog):
         self.host, self.project = host, host.project
         host.closing.connect(self.reject)
         self.finished.connect(lambda: host.closing.disconnect(self.reject))
+
+    def ask(self, described: type[Options], *first: str, **own: QWidget) -> None:
+        self.fields = OptionFields(self.form, self.project, described, *first, **own)
+
+    def chosen(self, described: type[Described], new_dem: bool = False, **more: Any) -> Described | None:
+        """The options as filled in; None until the operator has agreed to replace the file."""
+        given = self.fields.given() | more
+        return described.of(given | {"output": path}) if (path := self.target(new_dem)) else None
 
     def ask_file(self, ending: str, filters: str) -> None:
         """The row of the file to write, which comes last. `ending` follows the project's name."""

@@ -15,6 +15,7 @@ from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.control.measuring import IntersectedPoints, intersect_file
 from dvpspot.operations.control.point_files import export_points, import_points
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.control import IntersectOptions, ListFrame
 from dvpspot.orientation.points import DEFAULT_SIGMA_XY_M, DEFAULT_SIGMA_Z_M, GroundPoint
 from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.plotter.orienting.workspace import Workspace
@@ -98,12 +99,12 @@ class PointListsDialog(FormDialog):
             if path not in self._confirmed and not self.may_replace(path):
                 return
             self._confirmed.add(path)
-        described = self.crs.text().strip() or None, self.heights.value, self.origin.currentData()
+        frame = ListFrame(fields.typed(self.crs), self.heights.value, self.origin.currentData())
         if self._saving:
-            moved = export_points(project, paths[0], paths[1], *described)
+            moved = export_points(project, paths[0], paths[1], frame)
         else:
             layouts = self.ground_preview.chosen, self.measurement_preview.chosen
-            moved = import_points(project, paths[0], paths[1], *described, layouts)
+            moved = import_points(project, paths[0], paths[1], frame, layouts)
         self.accept()
         sentence = (
             f"{self.button.text()}ed {moved.ground} ground point(s) and {moved.measurements} measurement(s)."
@@ -130,7 +131,7 @@ class IntersectDialog(JobDialog):
             self.host.report(f"Wrote {len(result.points)} point(s) to {path}.", result.notes)
 
         if path := self.target():
-            self.start(lambda _: intersect_file(self.project, source, path, origin), done)
+            self.start(lambda _: intersect_file(self.project, IntersectOptions(source, path, origin)), done)
 
 
 class ReportDialog(JobDialog):

@@ -1,76 +1,64 @@
 """Contours, the TIN, corrections, lakes and the map sheet."""
 
-from pathlib import Path
+from functools import partial
+from itertools import pairwise
 
-from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox
+from PyQt6.QtWidgets import QCheckBox
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import FORMATS
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
-from dvpspot.gui.widgets import PathField
-from dvpspot.operations.products import correct_dem as dem_correcting
-from dvpspot.operations.products import tin as tin_making
 from dvpspot.operations.products.contours import make_contours
+from dvpspot.operations.products.correct_dem import correct_dem
 from dvpspot.operations.products.lakes import LAKE, find_lakes
 from dvpspot.operations.products.product import Product, add_to_layer
+from dvpspot.operations.products.tin import make_tin
 from dvpspot.operations.project_dem import set_project_dem
+from dvpspot.options.relief import (
+    CORRECTING_LAYERS,
+    TIN_LAYERS,
+    ContourOptions,
+    CorrectionOptions,
+    LakeOptions,
+    SheetOptions,
+    TinOptions,
+)
+from dvpspot.options.shared import DemSource
 from dvpspot.progress import Progress
 from dvpspot.sheets.layout import PAPERS_MM
-from dvpspot.terrain.products.contours import CONTOUR, ContourStyle
+from dvpspot.terrain.products.contours import CONTOUR
 
+_DEM_ROWS = [option.name for option in DemSource.listed()]
 _VECTORS = ";;".join(f"{title} (*{extension})" for extension, title in FORMATS.items())
-
-
-def _optional(suffix: str, decimals: int = 2) -> QDoubleSpinBox:
-    return fields.number(0, suffix, decimals=decimals, zero="Automatic")
-
-
-def _ortho_field(placeholder: str) -> PathField:
-    field = PathField("Orthoimage", fields.RASTERS)
-    field.edit.setPlaceholderText(placeholder)
-    return field
 
 
 class ContourDialog(JobDialog):
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Contours", "Make", "3D lines, in the format that the extension names.")
-        self.dem = fields.DemField(self.project, self.form)
-        self.interval = self.row("Interval", _optional(" m"))
-        index = fields.number(ContourStyle.index, " contours", decimals=0, zero="None")
-        self.index = self.row("Index contour every", index)
-        smoothing = fields.number(ContourStyle.smoothing, " cells", decimals=1, zero="None")
-        self.smoothing = self.row("Smoothing", smoothing)
-        self.min_length = self.row("Shortest line", _optional(" m"))
-        self.add = self.row("", QCheckBox("Also add them to the contour layer"))
+        self.ask(ContourOptions)
         self.ask_file("contours.gpkg", _VECTORS)
 
     def submit(self) -> None:
-        interval, shortest = self.interval.value() or None, self.min_length.value() or None
-        style = ContourStyle(interval, int(self.index.value()), self.smoothing.value(), shortest)
-        project, dem, add = self.project, self.dem.chosen, self.add.isChecked()
-
         def keep(made: Product) -> None:
-            add_to_layer(project, CONTOUR, made.features if add else ())
+            add_to_layer(self.project, CONTOUR, made.features if self.fields["add"].isChecked() else ())
             self.tell(made)
 
-        if path := self.target():
-            self.start(lambda progress: make_contours(project, path, style, *dem, progress), keep)
+        if options := self.chosen(ContourOptions):
+            self.start(partial(make_contours, self.project, options), keep)
 
 
 class TinDialog(JobDialog):
     def __init__(self, host: Host) -> None:
         about = "Triangulates the digitized heights. A .tif holds its grid; a vector format, its triangles."
         super().__init__(host, "TIN", "Make", about)
-        self.layers = self.row("Layers", fields.LayerList(self.project, tin_making.LAYERS))
-        self.resolution = self.row("Cell size", _optional(" m"))
+        self.ask(TinOptions, "layers", layers=fields.LayerList(self.project, TIN_LAYERS))
         self.ask_file("tin.tif", f"{fields.GEOTIFF};;{_VECTORS}")
 
     def submit(self) -> None:
-        settings = self.resolution.value() or None, self.layers.codes()
-        if path := self.target():
-            self.start(lambda progress: tin_making.make_tin(self.project, path, *settings, progress))
+        if options := self.chosen(TinOptions):
+            self.start(partial(make_tin, self.project, options))
 
 
 class CorrectionDialog(JobDialog):
@@ -80,81 +68,66 @@ class CorrectionDialog(JobDialog):
             "surface to them. The new DEM becomes the project's."
         )
         super().__init__(host, "Correct the DEM", "Correct", about)
-        self.dem = fields.DemField(self.project, self.form)
-        self.layers = self.row("Layers", fields.LayerList(self.project, dem_correcting.LAYERS))
-        self.radius = self.row("Heights pull within", _optional(" m"))
+        layers = fields.LayerList(self.project, CORRECTING_LAYERS)
+        self.ask(CorrectionOptions, *_DEM_ROWS, "layers", layers=layers)
         path, number = self.project.path, 1
         while path.with_name(f"{path.stem}-corrected-{number}.tif").exists():
             number += 1
         self.ask_file(f"corrected-{number}.tif", fields.GEOTIFF)
 
     def submit(self) -> None:
-        project, settings = self.project, (*self.dem.chosen, self.radius.value() or None, self.layers.codes())
-        if (path := self.target()) is None:
-            return
-
         def keep(made: Product) -> None:
-            set_project_dem(project, path, project.ground.heights.name)
+            set_project_dem(self.project, made.path, self.project.ground.heights.name)
             self.tell(made)
 
-        self.start(lambda progress: dem_correcting.correct_dem(project, path, *settings, progress), keep)
+        if options := self.chosen(CorrectionOptions):
+            self.start(partial(correct_dem, self.project, options), keep)
 
 
 class LakeDialog(JobDialog):
     def __init__(self, host: Host) -> None:
         about = "Adds the water of a multiband orthoimage to the lake layer, for you to review."
         super().__init__(host, "Find lakes", "Find", about)
-        self.ortho = self.row("Orthoimage", _ortho_field("Made from the project's multiband scene"))
-        self.dem = fields.DemField(self.project, self.form)
-        self.green = self.row("Green band", _optional("", 0))
-        self.nir = self.row("Near-infrared band", _optional("", 0))
-        self.threshold = self.row("Water index over", _optional(""))
-        self.min_area = self.row("Smallest lake", _optional(" m²", 0))
+        self.ask(LakeOptions)
+        self.green, self.nir = (fields.number(0, decimals=0, zero="Automatic") for _ in range(2))
+        for label, band in (("Green band", self.green), ("Near-infrared band", self.nir)):
+            self.form.insertRow(self.form.getWidgetPosition(self.fields["threshold"])[0], label, band)
+        for field, following in pairwise([self.fields[_DEM_ROWS[-1]], self.green, self.nir]):
+            self.setTabOrder(field, following)
 
     def submit(self) -> None:
         green, nir = int(self.green.value()), int(self.nir.value())
         if bool(green) != bool(nir):
             raise DvpspotError("Give both bands, or neither.")
-        sources, bands = (self.ortho.path, *self.dem.chosen), (green, nir) if green else None
-        limits = self.threshold.value() or None, self.min_area.value() or None
+        options = LakeOptions.of(self.fields.given() | {"bands": (green, nir) if green else None})
 
         def keep(found: Product) -> None:
             add_to_layer(self.project, LAKE, found.features)
             self.tell(found)
 
-        self.start(lambda progress: find_lakes(self.project, None, *sources, bands, *limits, progress), keep)
+        self.start(partial(find_lakes, self.project, options), keep)
 
 
 class SheetDialog(JobDialog):
     def __init__(self, host: Host) -> None:
         about = "A PDF at a true scale, with contours and features over the orthoimage."
         super().__init__(host, "Map sheet", "Make", about)
-        self.title = self.row("Title", fields.line(text=self.project.path.stem))
-        self.paper = self.row("Paper", fields.choice({name: name for name in PAPERS_MM}))
-        self.paper.setCurrentText("A3")
-        self.scale = self.row("Scale", fields.number(0, decimals=0, zero="The largest that fits"))
-        self.scale.setPrefix("1:")
-        self.area = self.row("Area", fields.AreaField(host.plotter))
-        self.at_mark = self.row("", QCheckBox("Centre the sheet on the mark instead"))
-        self.at_mark.toggled.connect(self.area.setDisabled)
-        self.interval = self.row("Contour interval", _optional(" m"))
-        self.ortho = self.row("Orthoimage", _ortho_field("Made for the sheet"))
-        self.dem = fields.DemField(self.project, self.form)
+        title, area = fields.line(text=self.project.path.stem), fields.AreaField(host.plotter)
+        paper = fields.choice({name: name for name in PAPERS_MM})
+        paper.setCurrentText(SheetOptions.paper)
+        self.at_mark = QCheckBox("Centre the sheet on the mark instead")
+        self.at_mark.toggled.connect(area.setDisabled)
+        first = "title", "paper", "scale", "bounds"
+        self.ask(SheetOptions, *first, title=title, paper=paper, bounds=area, centre=self.at_mark)
+        self.fields["scale"].setPrefix("1:")
         self.ask_file("sheet.pdf", "PDF (*.pdf)")
 
     def submit(self) -> None:
+        def work(options: SheetOptions, progress: Progress) -> Product:
+            from dvpspot.operations.products.mapsheet import make_sheet  # matplotlib is slow to load
+
+            return make_sheet(self.project, options, progress)
+
         centre = self.host.plotter.mark.xyz[:2].tolist() if self.at_mark.isChecked() else None
-        paper = self.scale.value() or None, self.paper.currentText(), self.title.text().strip()
-        area = centre, None if centre else self.area.bounds()
-        settings = *paper, *area, self.interval.value() or None, self.ortho.path, *self.dem.chosen
-
-        def work(path: Path, progress: Progress) -> Product:
-            from dvpspot.operations.products.mapsheet import (
-                SheetPlan,
-                make_sheet,
-            )  # matplotlib is slow to load
-
-            return make_sheet(self.project, path, SheetPlan(*settings), progress)
-
-        if path := self.target():
-            self.start(lambda progress: work(path, progress))
+        if options := self.chosen(SheetOptions, centre=centre):
+            self.start(partial(work, options))

@@ -7,7 +7,10 @@ from PyQt6.QtWidgets import QWidget
 
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
+from dvpspot.gui.dialogs.option_fields import OptionFields
 from dvpspot.operations.control.orienting import name_reference_dem
+from dvpspot.options.control import TieOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.project.store import ProjectStore
@@ -18,7 +21,8 @@ class TiesDialog(FormDialog):
         about = "They replace those found before. Correcting jitter takes thousands."
         super().__init__(parent, "Find tie points", "Find", about)
         self._find = find
-        self.count = self.row("Points in each overlap", fields.number(2000, "", 1, 100_000, 0))
+        option = next(TieOptions.listed())
+        self.count = self.row(option.label, fields.number(2000, option.unit, *option.span))
 
     def submit(self) -> None:
         self.accept()
@@ -32,13 +36,12 @@ class JitterDialog(FormDialog):
         self._project, self._solver = project, solver
         rows = fields.number(solver.settings.jitter_rows or JITTER_ROWS, " rows", 1, decimals=0)
         self.rows = self.row("A knot every", rows)
-        self.dem = fields.DemField(project, self.form)
-        self.dem.edit.setPlaceholderText("The reference DEM, if one has been named")
+        self.fields = OptionFields(self.form, project, DemSource)
+        self.fields["dem"].edit.setPlaceholderText("The reference DEM, if one has been named")
 
     def submit(self) -> None:
         settings = replace(self._solver.settings, jitter_rows=int(self.rows.value()))
-        path, heights = self.dem.chosen
-        if path:
-            name_reference_dem(self._project, path, heights, settings.jitter_rows)
+        if (dem := DemSource.of(self.fields.given())).file:
+            name_reference_dem(self._project, dem.file, dem.heights, settings.jitter_rows)
         self._solver.adjust(settings)
         self.accept()

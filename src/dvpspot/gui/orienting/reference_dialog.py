@@ -3,17 +3,18 @@
 from PyQt6.QtWidgets import QCheckBox
 
 from dvpspot.errors import DvpspotError
-from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
-from dvpspot.gui.widgets import HeightsField, PathField
+from dvpspot.gui.dialogs.option_fields import OptionFields
+from dvpspot.gui.widgets import HeightsField
 from dvpspot.operations.control.control_search import (
-    Accuracy,
     FoundControl,
     keep_control,
     open_reference,
     search_control,
 )
+from dvpspot.options.control import ControlOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.plotter.orienting.picking import Picker
 from dvpspot.terrain.reference.ground import Reference
 
@@ -28,11 +29,11 @@ class ReferenceDialog(FormDialog):
         )
         super().__init__(host.window, "Control from a reference", "Use", introduction)
         self._host, self._picker = host, picker
-        self.ortho, self.dem = (
-            PathField("Reference orthoimage", fields.RASTERS),
-            PathField("Reference DEM", fields.RASTERS),
-        )
         self.heights = HeightsField("As the file states, else as the project")
+        first = "ortho", "ortho_sigma", *(option.name for option in DemSource.listed()), "dem_sigma"
+        self.fields = OptionFields(self.form, host.project, ControlOptions, *first, dem_heights=self.heights)
+        self.ortho, self.dem, self.count = (self.fields[name] for name in ("ortho", "dem", "count"))
+        self.ortho_sigma, self.dem_sigma = self.fields["ortho_sigma"], self.fields["dem_sigma"]
         if known := picker.reference:
             self.ortho.edit.setText(str(known.image.path))
             self.dem.edit.setText(str(known.dem.path))
@@ -41,40 +42,32 @@ class ReferenceDialog(FormDialog):
                 self.heights.insertItem(1, heights.title, heights.name)
             self.heights.setCurrentIndex(self.heights.findData(heights.name))
             self.dem.edit.textChanged.connect(lambda: self.heights.setCurrentIndex(0))
-        self.ortho_sigma = fields.number(picker.accuracy.ortho_m, " m")
-        self.dem_sigma = fields.number(picker.accuracy.dem_m, " m")
-        self.search, self.count = QCheckBox("Find control automatically"), fields.number(60, "", 3, 1000, 0)
+        self.ortho_sigma.setValue(picker.accuracy.ortho_m)
+        self.dem_sigma.setValue(picker.accuracy.dem_m)
+        self.search = QCheckBox("Find control automatically")
         self.search.setChecked(True)
         self.search.toggled.connect(self.count.setEnabled)
-        self.form.addRow("Orthoimage", self.ortho)
-        self.form.addRow("Its sigma", self.ortho_sigma)
-        self.form.addRow("DEM", self.dem)
-        self.form.addRow("Its heights above", self.heights)
-        self.form.addRow("Its sigma", self.dem_sigma)
-        self.form.addRow("", self.search)
-        self.form.addRow("Points in each scene", self.count)
+        self.form.insertRow(len(first), "", self.search)
 
     def submit(self) -> None:
         host, picker, project = self._host, self._picker, self._host.project
-        ortho, dem, heights = self.ortho.path, self.dem.path, self.heights.value
-        if not (ortho and dem):
+        if not (self.ortho.path and self.dem.path):
             raise DvpspotError("Name both the orthoimage and the DEM.")
         if host.jobs.is_running(_TITLE):
             raise DvpspotError("Control is still being sought: wait for that, or cancel it.")
-        accuracy = Accuracy(self.ortho_sigma.value(), self.dem_sigma.value())
-        count = int(self.count.value()) if self.search.isChecked() else None
+        options, search = ControlOptions.of(self.fields.given()), self.search.isChecked()
 
         def opened(reference: Reference) -> None:
             def keep(found: FoundControl) -> None:
-                picker.use(reference, accuracy)
+                picker.use(reference, options.accuracy)
                 host.report(str(keep_control(project, found)), found.notes)
 
-            if count:
+            if search:
                 host.jobs.run_long(
-                    _TITLE, lambda tell: search_control(project, reference, count, accuracy, tell), keep
+                    _TITLE, lambda tell: search_control(project, reference, options, tell), keep
                 )
             else:
-                picker.use(reference, accuracy)
+                picker.use(reference, options.accuracy)
                 host.say(reference.dem.caveat or "Click the reference to give a point its coordinates.")
 
-        self.submit_later(host.jobs, lambda: open_reference(project, ortho, dem, heights), opened)
+        self.submit_later(host.jobs, lambda: open_reference(project, options), opened)

@@ -2,14 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from PyQt6.QtWidgets import QCheckBox
-
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.session import Session
 from dvpspot.operations.project_dem import open_for, remember
+from dvpspot.options.relief import DemOptions
 from dvpspot.progress import Progress
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
@@ -27,26 +26,22 @@ class MakeDemDialog(JobDialog):
         super().__init__(host, "Make a DEM", "Make", about)
         pairs = {f"{p.first} + {p.second}": (p.first, p.second) for p in self.project.scenes.pairs}
         choices = {"All, fused by B/H": None, **pairs} if len(pairs) > 1 else dict.fromkeys(pairs)
-        self.pairs = self.row("Pairs", fields.choice(choices))
-        self.area = self.row("Area", fields.AreaField(host.plotter, "All that is seen in stereo"))
-        cell_m = round_resolution(host.plotter.view.pair.pixel_size_m)
-        self.resolution = self.row("Cell size", fields.number(cell_m, " m", 0.01))
-        self.fill = self.row("", QCheckBox("Fill the holes smoothly"))
-        self.fill.setChecked(True)
-        self.scheduler = self.row("Run on", fields.scheduler_line())
+        area = fields.AreaField(host.plotter, "All that is seen in stereo")
+        cell = fields.number(round_resolution(host.plotter.view.pair.pixel_size_m), " m", 0.01)
+        self.ask(DemOptions, "pair", "bounds", pair=fields.choice(choices), bounds=area, resolution=cell)
+        self.fields["fill"].setChecked(True)
         self.ask_file("dem.tif", fields.GEOTIFF)
 
     def submit(self) -> None:
-        project, cells = self.project, (self.resolution.value(), self.pairs.currentData(), self.area.bounds())
-        settings = *cells, self.fill.isChecked(), fields.typed(self.scheduler)
-        if (path := self.target(new_dem=True)) is None:
+        if (options := self.chosen(DemOptions, new_dem=True)) is None:
             return
+        project, path = self.project, options.output
         check_name(path)
 
         def work(progress: Progress) -> "tuple[DemReport, Dem]":
             from dvpspot.operations.products.dem import make_dem
 
-            return make_dem(project, path, *settings, progress), open_for(project, path, None)
+            return make_dem(project, options, progress), open_for(project, path, None)
 
         def done(result: "tuple[DemReport, Dem]") -> None:
             remember(project, result[1])

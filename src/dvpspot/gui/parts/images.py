@@ -1,7 +1,7 @@
 """The Terrain menu's images."""
 
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.images import HillshadeDialog, OrthoDialog, PerspectiveDialog
+from dvpspot.gui.dialogs.images import HillshadeDialog, OrthoDialog, PerspectiveDialog, StereomateDialog
 from dvpspot.gui.session import Session
 
 COMMANDS = (
@@ -14,6 +14,6 @@ COMMANDS = (
 
 def install(session: Session) -> None:
     session.bind("ortho", lambda: OrthoDialog(session).open())
-    session.bind("stereomate", lambda: OrthoDialog(session, mate=True).open())
+    session.bind("stereomate", lambda: StereomateDialog(session).open())
     session.bind("hillshade", lambda: HillshadeDialog(session).open())
     session.bind("perspective", lambda: PerspectiveDialog(session).open())

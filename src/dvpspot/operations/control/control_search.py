@@ -4,16 +4,15 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.control import Accuracy as Accuracy
-from dvpspot.options.control import ControlOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control import reference as remembered
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.options.control import Accuracy as Accuracy
+from dvpspot.options.control import ControlOptions
 from dvpspot.orientation.points import GroundPoint, Measurement
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore

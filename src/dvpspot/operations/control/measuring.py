@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.control import IntersectOptions
 from dvpspot.arrays import Bools
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.csv_output import write_table
 from dvpspot.formats.points.lists import read_measurements
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.control import IntersectOptions
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.intersection import Rays, intersect
 from dvpspot.orientation.points import Measurement

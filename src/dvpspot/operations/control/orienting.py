@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.control import OrientOptions
-from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.options.control import OrientOptions
 from dvpspot.orientation.orient import orient
+from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.orientation.result import Orientation, Settings
 from dvpspot.orientation.segments import find_segments
 from dvpspot.project.point_store import POINTS_CHANGED

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.control import ListFrame, PointImportOptions, PointLists
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import workbook
 from dvpspot.formats.points.control_files import ControlFile, is_control_file, read_control_file
@@ -22,6 +21,7 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.control.control_import import ids_by_place, with_scene_names
 from dvpspot.operations.control.measuring import checked_measurements
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.control import ListFrame, PointImportOptions, PointLists
 from dvpspot.orientation.control_faults import misplaced
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.observations import Observations

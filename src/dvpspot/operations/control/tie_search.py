@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dvpspot.options.control import TieOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.tie_points import find_tie_points
+from dvpspot.options.control import TieOptions
 from dvpspot.orientation.points import AUTOMATIC_TIES, Measurement
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 
 
-def search_tie_points(
-    project: ProjectStore, count: int, progress: Progress = silent
-) -> list[Measurement]:
+def search_tie_points(project: ProjectStore, count: int, progress: Progress = silent) -> list[Measurement]:
     """Changes nothing, and may run on any thread. `count` is about how many for each overlap."""
     options, scenes = TieOptions(count), list(project.scenes.current.values())
     if len(scenes) < 2:

@@ -9,11 +9,11 @@ import numpy as np
 import platformdirs
 from rasterio.io import DatasetReader
 
-from dvpspot.options.pictures import OrthoOptions
-from dvpspot.options.shared import DemSource
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.products.ortho import make_ortho
+from dvpspot.options.pictures import OrthoOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.progress import Progress, part
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint

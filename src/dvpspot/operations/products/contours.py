@@ -1,17 +1,15 @@
 """A DEM's contours, as a vector file."""
 
 from dataclasses import replace
-from pathlib import Path
 
-from dvpspot.options.relief import ContourOptions
-from dvpspot.operations.project_dem import open_dem
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import write_features
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product, check_vector_name, notes_of, open_surface
+from dvpspot.operations.project_dem import open_dem
+from dvpspot.options.relief import ContourOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.surface import Surface
 from dvpspot.terrain.products.contours import CONTOUR, contours, interval_for
 

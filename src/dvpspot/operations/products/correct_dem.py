@@ -1,12 +1,9 @@
 """A new DEM from an old one and the project's spot heights, breaklines, lakes and bad patches."""
 
-from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.relief import CORRECTING_LAYERS, CorrectionOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
 from dvpspot.operations.overwriting import guard
@@ -19,6 +16,7 @@ from dvpspot.operations.products.product import (
     open_surface,
     polygons_of,
 )
+from dvpspot.options.relief import CORRECTING_LAYERS, CorrectionOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.corrections import Corrections

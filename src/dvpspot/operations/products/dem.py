@@ -1,14 +1,12 @@
 """A project's automatic DEM."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
-from dvpspot.options.relief import DemOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.relief import DemOptions
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
@@ -51,7 +49,16 @@ def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = si
             "and the DEM carries the metadata's error."
         )
     lattices = [Lattice.of(each, _y_parallax_m(each) if raw else 0.0) for each in pairs]
-    report = write_dem(path, lattices, project.ground, resolution_m, options.bounds, options.fill, options.scheduler, progress)
+    report = write_dem(
+        path,
+        lattices,
+        project.ground,
+        resolution_m,
+        options.bounds,
+        options.fill,
+        options.scheduler,
+        progress,
+    )
     return replace(report, notes=tuple(filter(None, notes)))
 
 

@@ -1,12 +1,9 @@
 """Lakes from a multiband orthoimage, each level at the height of its shore in the DEM."""
 
-from pathlib import Path
-
 import numpy as np
 import shapely
 from rasterio.errors import RasterioError
 
-from dvpspot.options.relief import LakeOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC
@@ -22,6 +19,7 @@ from dvpspot.operations.products.product import (
     open_surface,
     polygons_of,
 )
+from dvpspot.options.relief import LakeOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.surface import Surface, metres_per_xy

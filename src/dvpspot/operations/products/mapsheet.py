@@ -1,13 +1,10 @@
 """A project's map sheet."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from dvpspot.options.relief import ContourStyle, SheetOptions
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
@@ -15,6 +12,7 @@ from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import orthoimage, under_scenes
 from dvpspot.operations.products.product import Product, notes_of, open_surface
+from dvpspot.options.relief import ContourStyle, SheetOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.pictures import OrthoOptions, StereomateOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.options.pictures import OrthoOptions, StereomateOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing
@@ -58,9 +58,7 @@ def make_ortho(project: ProjectStore, options: OrthoOptions, progress: Progress 
 
 
 @contextmanager
-def prepared(
-    project: ProjectStore, drape: OrthoOptions
-) -> Iterator[tuple[Orthoimage, Cover, list[str]]]:
+def prepared(project: ProjectStore, drape: OrthoOptions) -> Iterator[tuple[Orthoimage, Cover, list[str]]]:
     """The orthoimage, not yet computed, and what the user should be told about it."""
     with ExitStack() as stack:
         dem = stack.enter_context(open_dem(project, drape.dem))

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from dvpspot.options.shared import OWN_DEM, DemSource
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.formats.export import FORMATS
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.options.shared import OWN_DEM, DemSource
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.surface import Surface
 
@@ -28,7 +28,9 @@ class Product:
     features: Sequence[Feature] = field(default=(), repr=False)
 
 
-def open_surface(project: ProjectStore, dem: DemSource = OWN_DEM, system: GroundSystem | None = None) -> Surface:
+def open_surface(
+    project: ProjectStore, dem: DemSource = OWN_DEM, system: GroundSystem | None = None
+) -> Surface:
     """In `system`, or else the project's."""
     return Surface(open_dem(project, dem), system or project.ground)
 

@@ -1,21 +1,19 @@
 """A project's hillshade and perspective view."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.ortho import prepared
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions
 from dvpspot.outputs import staged
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
-from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
 from dvpspot.terrain.products.hillshade import write_hillshade
 from dvpspot.terrain.products.perspective import Stroke, perspective
@@ -23,7 +21,9 @@ from dvpspot.terrain.products.perspective import Stroke, perspective
 _SIDES_PX = (64, 8192)
 
 
-def make_hillshade(project: ProjectStore | None, options: HillshadeOptions, progress: Progress = silent) -> Product:
+def make_hillshade(
+    project: ProjectStore | None, options: HillshadeOptions, progress: Progress = silent
+) -> Product:
     """With no project, of the DEM's file alone."""
     path, source = options.output, options.dem
     check_name(path)
@@ -45,7 +45,9 @@ def _strokes(project: ProjectStore) -> list[Stroke]:
     return strokes
 
 
-def make_perspective(project: ProjectStore, options: PerspectiveOptions, progress: Progress = silent) -> Product:
+def make_perspective(
+    project: ProjectStore, options: PerspectiveOptions, progress: Progress = silent
+) -> Product:
     path, aspect, size = options.output, options.eye, options.size
     strokes = _strokes(project) if options.overlay else []
     if path.suffix.lower() != ".png":
@@ -55,7 +57,9 @@ def make_perspective(project: ProjectStore, options: PerspectiveOptions, progres
             f"A picture's sides must be {_SIDES_PX[0]} to {_SIDES_PX[1]} px, not {size[0]} × {size[1]}."
         )
     progress(0.0, "Reading the scene")
-    drape = OrthoOptions(path, options.dem, options.scene, options.multiband, options.panchromatic, bounds=options.bounds)
+    drape = OrthoOptions(
+        path, options.dem, options.scene, options.multiband, options.panchromatic, bounds=options.bounds
+    )
     with staged(path) as scratch, prepared(project, drape) as (image, _, notes):
         picture = perspective(image, strokes, aspect, size, progress)
         scratch.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())

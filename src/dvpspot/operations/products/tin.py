@@ -1,13 +1,11 @@
 """A TIN of a project's digitized heights, gridded or as triangles."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from dvpspot.options.relief import TIN_LAYERS, TinOptions
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
@@ -21,6 +19,7 @@ from dvpspot.operations.products.product import (
     levelled,
     notes_of,
 )
+from dvpspot.options.relief import TIN_LAYERS, TinOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.geotiff import geotiff

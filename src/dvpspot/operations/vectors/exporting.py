@@ -1,14 +1,12 @@
 """The project's features as a file for a GIS."""
 
-from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
-from dvpspot.options.vectors import ExportOptions
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.export import ExportReport, write_features
 from dvpspot.formats.export.job import listed
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.vectors import ExportOptions
 from dvpspot.project.store import ProjectStore
 
 

@@ -1,7 +1,7 @@
 """A vector file into the project, in three steps: read, drape, store. Only the last changes anything."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from dvpspot.options.vectors import ImportOptions
-from dvpspot.options.shared import OWN_DEM
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
@@ -22,6 +20,8 @@ from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.operations.vectors.import_classes import Classifier, with_fields
 from dvpspot.operations.vectors.import_heights import Draping, drape
 from dvpspot.operations.vectors.import_places import convert, coverage, without_duplicates
+from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.vectors import ImportOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
@@ -51,7 +51,9 @@ class VectorImport:
         return f"Imported {len(self.features)} feature(s) from {self.path}{': ' * bool(layers)}{layers}."
 
 
-def import_vectors(project: ProjectStore, options: ImportOptions, progress: Progress = silent) -> VectorImport:
+def import_vectors(
+    project: ProjectStore, options: ImportOptions, progress: Progress = silent
+) -> VectorImport:
     progress(0.0, f"Reading {options.vectors.name}")
     found = read(project, options)
     with open_dem(project, options.dem) if options.dem != OWN_DEM else nullcontext() as terrain:

@@ -1,17 +1,16 @@
 """Contours of a surface, as level 3D lines."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
 import shapely
 
-from dvpspot.options.relief import ContourStyle as ContourStyle
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field
 from dvpspot.features.feature import Feature
+from dvpspot.options.relief import ContourStyle as ContourStyle
 from dvpspot.progress import Progress, silent
 from dvpspot.terrain.elevation.surface import Surface
 from dvpspot.terrain.products.isolines import trace

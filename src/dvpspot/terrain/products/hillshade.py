@@ -1,14 +1,13 @@
 """A DEM under artificial light."""
 
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from dvpspot.options.pictures import Aspect
 from dvpspot.arrays import Pixels
 from dvpspot.errors import DvpspotError
+from dvpspot.options.pictures import Aspect
 from dvpspot.progress import Progress
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import geotiff

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 import shapely
 
-from dvpspot.options.pictures import Aspect
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.errors import DvpspotError
+from dvpspot.options.pictures import Aspect
 from dvpspot.progress import Progress, part
 from dvpspot.terrain.elevation.bridging import bridged
 from dvpspot.terrain.elevation.regridding import cell_sides_m

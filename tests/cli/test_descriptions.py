@@ -1,0 +1,59 @@
+"""An operation's description, its public signature and its command say the same."""
+
+import inspect
+import subprocess
+import sys
+
+import pytest
+
+import dvpspot
+from dvpspot import Project
+from dvpspot.options import assessing, control, pictures, relief, vectors
+
+DESCRIBED = {
+    Project.create: control.NewOptions,
+    Project.import_points: control.PointImportOptions,
+    Project.export_points: control.PointLists,
+    Project.find_tie_points: control.TieOptions,
+    Project.intersect: control.IntersectOptions,
+    Project.autocontrol: control.ControlOptions,
+    Project.orient: control.OrientOptions,
+    Project.import_vectors: vectors.ImportOptions,
+    Project.export: vectors.ExportOptions,
+    Project.snapshot: pictures.SnapshotOptions,
+    Project.ortho: pictures.OrthoOptions,
+    Project.stereomate: pictures.StereomateOptions,
+    Project.hillshade: pictures.HillshadeOptions,
+    Project.perspective: pictures.PerspectiveOptions,
+    Project.dem: relief.DemOptions,
+    Project.contours: relief.ContourOptions,
+    Project.tin: relief.TinOptions,
+    Project.correct_dem: relief.CorrectionOptions,
+    Project.lakes: relief.LakeOptions,
+    Project.mapsheet: relief.SheetOptions,
+    dvpspot.assess_vectors: assessing.VectorsOptions,
+    dvpspot.assess_heights: assessing.HeightsOptions,
+    dvpspot.assess_repeats: assessing.RepeatsOptions,
+}
+
+
+@pytest.mark.parametrize("call", DESCRIBED, ids=lambda call: call.__name__)
+def test_a_signature_has_the_keywords_and_defaults_of_its_description(call):
+    signed = {
+        name: None if each.default is each.empty else each.default
+        for name, each in inspect.signature(call).parameters.items()
+        if name not in ("self", "progress", "path", "scenes")
+    }
+    assert signed == {option.name: option.default for option in DESCRIBED[call].listed()}
+
+
+def test_every_call_with_options_is_described():
+    for name, call in inspect.getmembers(Project, inspect.isroutine):
+        if not name.startswith("_") and call not in DESCRIBED:
+            assert set(inspect.signature(call).parameters) <= {"self", "progress", "path", "places"}, name
+
+
+def test_the_commands_load_nothing_heavy():
+    heavy = "{'numpy', 'rasterio', 'pyproj', 'PyQt6'}"
+    script = f"import sys, dvpspot.cli; sys.exit(', '.join({heavy} & set(sys.modules)) or 0)"
+    subprocess.run([sys.executable, "-c", script], check=True)
