@@ -44,7 +44,7 @@ def reunion(data, tmp_path_factory):
 @pytest.fixture(scope="module")
 def giza(data, tmp_path_factory):
     return oriented(
-        tmp_path_factory.mktemp("dem") / "g.gpkg", *sorted((data / "pleiades-giza").glob("*.tif"))
+        tmp_path_factory.mktemp("dem") / "g.gpkg", *sorted((data / "pleiades-giza").glob("img?.tif"))
     )
 
 
@@ -133,7 +133,7 @@ def test_spot_block_with_each_model(block_project, data, tmp_path, model):
 
 
 def test_an_unoriented_pair_in_geoid_heights_and_degrees(data, giza, tmp_path):
-    scenes = sorted((data / "pleiades-giza").glob("*.tif"))
+    scenes = sorted((data / "pleiades-giza").glob("img?.tif"))
     with dvpspot.Project.create(tmp_path / "p.gpkg", scenes, crs="EPSG:4326", heights="egm96") as project:
         report = project.dem(tmp_path / "geoid.tif", resolution=2)
     dem(giza, tmp_path / "ellipsoid.tif", resolution=2)
