@@ -37,13 +37,8 @@ def match_classes(
     `names` gives classes of either side a new name, and `*` stands for all the others.
     """
     sides = (measured, reference)
-    fields = {
-        name.casefold()
-        for side in sides
-        for layer in side.layers
-        for p in layer.parts
-        for name in p.attributes
-    }
+    parts = (part for side in sides for layer in side.layers for part in layer.parts)
+    fields = {name.casefold() for part in parts for name in part.attributes}
     if field and field.casefold() not in fields:
         raise DvpspotError(
             f"Neither side has a field '{field}': they have {', '.join(sorted(fields)) or 'none'}."

@@ -78,12 +78,8 @@ def assess(
         "Area": area_words[0].upper() + area_words[1:],
     }
     compared["Matching"] = f"{method}: {tally.count:,} of {offered:,} have both heights"
-    inputs = [
-        measured.path,
-        reference.path,
-        qualities and qualities.path,
-        isinstance(area, Dataset) and area.path,
-    ]
+    others = qualities and qualities.path, isinstance(area, Dataset) and area.path
+    inputs = [measured.path, reference.path, *others]
     return HeightAssessment(
         tuple(path for path in inputs if path),
         compared,

@@ -65,12 +65,8 @@ def _print_project(project: dict[str, Any]) -> None:
     if project["pairs"]:
         click.echo("Stereo pairs")
         rows = [
-            (
-                " + ".join(pair["scenes"]),
-                f"B/H {pair['base_to_height']:.2f}",
-                f"overlap {pair['overlap']:.0%}",
-            )
-            for pair in project["pairs"]
+            (" + ".join(p["scenes"]), f"B/H {p['base_to_height']:.2f}", f"overlap {p['overlap']:.0%}")
+            for p in project["pairs"]
         ]
         print_table(rows, "  ")
     if any(project["points"].values()):

@@ -102,15 +102,8 @@ def _merged(polygons: Sequence[Feature]) -> list[Floats]:
     if not isinstance(union, shapely.Polygon):
         raise Refusal("Polygons are joined only if they share a side or overlap, and none crosses itself.")
     known = {tuple(row[:2]): row for each in reversed(polygons) for row in each.vertices}
-    return [
-        np.array(
-            [
-                known.get(tuple(row[:2]), row)
-                for row in unmeasured(shapely.get_coordinates(ring, include_z=True)[:-1])
-            ]
-        )
-        for ring in shapely.get_rings(union)
-    ]
+    rings = (shapely.get_coordinates(ring, include_z=True)[:-1] for ring in shapely.get_rings(union))
+    return [np.array([known.get(tuple(row[:2]), row) for row in unmeasured(ring)]) for ring in rings]
 
 
 def _of_rings(feature: Feature, rings: Sequence[Floats]) -> Feature:

@@ -52,11 +52,6 @@ class GroundSystem:
             )
         return system
 
-    @classmethod
-    def plan_of(cls, crs: str, near: tuple[float, float] | None) -> "GroundSystem":
-        """The system of a picture, whose CRS may have a vertical part that means nothing."""
-        return cls.parse(CRS(crs).to_2d(), "ellipsoid", near)
-
     def variant(self, crs: str | CRS | None = None, heights: str | None = None) -> "GroundSystem":
         """This system with another CRS or height reference; what is not named stays."""
         if crs is None and heights is None:

@@ -33,9 +33,7 @@ class Session(QObject):
         self.plotter = Plotter(project, setup, self.jobs.run)
         self.pointer = Pointer(self.viewport, self.plotter, self.actions, self)
         self.docks: dict[str, QDockWidget] = {}
-        self.closing: Signal[[]] = (
-            Signal()
-        )  # before the window's layout is remembered; `on_close` comes after
+        self.closing: Signal[[]] = Signal()  # before the layout is remembered; `on_close` comes after
         self._on_close: list[Callable[[], object]] = []
         self._wanted_pair: object = None
         self.plotter.said.connect(self.say)

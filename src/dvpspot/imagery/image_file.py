@@ -193,10 +193,6 @@ def _is_whole_plain_tiff(dataset: DatasetReader, file_bytes: int) -> bool:
         dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count)
         for item in ("OFFSET", "SIZE")
     )
-    pixel_bytes = (
-        dataset.width
-        * dataset.height
-        * dataset.count
-        * np.dtype(dataset.dtypes[0].removeprefix("complex_")).itemsize
-    )
+    value_bytes = np.dtype(dataset.dtypes[0].removeprefix("complex_")).itemsize
+    pixel_bytes = dataset.width * dataset.height * dataset.count * value_bytes
     return bool(offset and size) and max(int(offset) + int(size), pixel_bytes) <= file_bytes

@@ -104,18 +104,8 @@ class Raster:
             block_px = int(np.prod(dataset.block_shapes[0]))
             largest = largest_value(self.file, bands) if dtype.kind == "f" else np.inf
             mask = masks.FileMask(masks.masked_bands(dataset, bands), alpha)
-            return _Header(
-                dataset.width,
-                dataset.height,
-                dtype,
-                bands,
-                nodata,
-                block_px,
-                quick,
-                largest,
-                image_bands,
-                mask,
-            )
+            size = dataset.width, dataset.height
+            return _Header(*size, dtype, bands, nodata, block_px, quick, largest, image_bands, mask)
 
     @property
     def size(self) -> tuple[int, int]:

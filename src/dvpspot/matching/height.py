@@ -13,7 +13,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.matching.sampling import ImageWindow, grid
 from dvpspot.orientation.pair import Eye, StereoPair
-from dvpspot.sensors.model import EARTH_HEIGHTS_M
+from dvpspot.sensors.model import HIGHEST_M, LOWEST_M
 
 _HALF_WINDOW = 7
 _GRID = grid(_HALF_WINDOW, _HALF_WINDOW).reshape(-1, 2)
@@ -26,7 +26,6 @@ _MIN_LEAD = 0.05  # of the best height's score over that of any other peak
 _MAX_SIGMA_PX = 0.5
 _MAX_SLOPE = 2.0
 _SLOPE_STEP = 0.6
-_HEIGHTS_M = (EARTH_HEIGHTS_M[0] - 200, EARTH_HEIGHTS_M[1] + 200)
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def match_height(
         scores = _correlations(pair, centres[:, ::stride], stride * tilted, level)
         seen = np.isfinite(scores)
         if level == 0:
-            possible = seen & (heights > _HEIGHTS_M[0]) & (heights < _HEIGHTS_M[1])
+            possible = seen & (heights > LOWEST_M) & (heights < HIGHEST_M)
         scores = np.where(seen, scores, 0.0)
         if level:  # a large window finds the mean height, a little off that at its centre
             scores = (scores + _largest_nearby(scores, 3)) / 2

@@ -1,7 +1,6 @@
 """Accuracy against a reference."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -38,7 +37,6 @@ _RENAME = Option("Rename a class; * is all others.", "OLD=NEW", read=_names, rep
 _SAME_PLACE = Option("How near the pointings of one place are, if no id is repeated. Default: 20.", "M")
 
 
-@dataclass(frozen=True)
 class VectorsOptions(Options):
     """Features against a reference map, by class."""
 
@@ -55,7 +53,6 @@ class VectorsOptions(Options):
     reference_crs: _ReferenceCrs = None
 
 
-@dataclass(frozen=True)
 class HeightsOptions(Options):
     """Points or a DEM against points or a DEM."""
 
@@ -71,7 +68,6 @@ class HeightsOptions(Options):
     reference_heights: Annotated[str | None, shared.heights("The same, of REFERENCE.")] = None
 
 
-@dataclass(frozen=True)
 class RepeatsOptions(Options):
     """An operator's precision, from places pointed more than once."""
 

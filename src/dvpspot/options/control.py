@@ -1,7 +1,6 @@
 """A new project, its points and its orientation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +13,6 @@ REPORT = Option("Write a report with plots.", "HTML")
 _OWN_CRS = shared.crs("The project's CRS, such as EPSG:32636. Default: the local UTM zone.")
 
 
-@dataclass(frozen=True)
 class NewOptions(Options):
     """Make a project from raw scenes.
 
@@ -36,7 +34,6 @@ PixelOrigin = Annotated[
 _LIST_HEIGHTS = shared.heights("The ground list's height reference. Default: the project's.")
 
 
-@dataclass(frozen=True)
 class ListFrame(Options):
     """What the coordinates in lists of points are counted from."""
 
@@ -45,7 +42,6 @@ class ListFrame(Options):
     pixel_origin: PixelOrigin = 0.0
 
 
-@dataclass(frozen=True)
 class PointLists(Options):
     """Write a project's points as lists."""
 
@@ -61,7 +57,6 @@ _COLUMNS = Option(
 _POINTS_SCENE = Option("The scene of a QGIS .points file. Default: by the file's name.", "NAME")
 
 
-@dataclass(frozen=True)
 class PointImportOptions(PointLists):
     """Add points to a project, replacing those of the same id.
 
@@ -73,7 +68,6 @@ class PointImportOptions(PointLists):
     scene: Annotated[str | None, _POINTS_SCENE] = None
 
 
-@dataclass(frozen=True)
 class IntersectOptions(Options):
     """Compute ground points from image measurements.
 
@@ -93,7 +87,6 @@ _TIES = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class TieOptions(Options):
     """Find tie points, in place of those found before."""
 
@@ -115,7 +108,6 @@ _CONTROL = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class Accuracy(Options):
     """A reference's own, as one sigma. With no `ortho_m`, the map is wanted in the orthoimage's frame."""
 
@@ -123,7 +115,6 @@ class Accuracy(Options):
     dem_m: Annotated[float, _DEM_SIGMA] = 4.0
 
 
-@dataclass(frozen=True)
 class ControlOptions(Options):
     """Find control points in a reference orthoimage and DEM."""
 
@@ -150,7 +141,6 @@ _SEGMENTS = Option(
 )
 
 
-@dataclass(frozen=True)
 class OrientOptions(Options):
     """Adjust the scenes to their points, and store the orientation."""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, Field, dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, Self, dataclass_transform, get_args
 
 from dvpspot.errors import DvpspotError
 
@@ -33,8 +33,12 @@ class Option:
     default: Any = None
 
 
+@dataclass_transform(frozen_default=True)
 @dataclass(frozen=True)
 class Options:
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
+
     def __post_init__(self) -> None:
         for field in fields(self):
             check, value = _described(field).check, getattr(self, field.name)

@@ -1,7 +1,6 @@
 """Orthoimages and other pictures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import cos, radians, sin
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +18,6 @@ _PANCHROMATIC = Option("Leave out the colour half of the scene's bundle.", label
 _PIXEL = shared.resolution("about one pixel", "Pixel size", "About the scene's")
 
 
-@dataclass(frozen=True)
 class Drape(Options):
     """Which image goes on which DEM."""
 
@@ -30,7 +28,6 @@ class Drape(Options):
     panchromatic: Annotated[bool, _PANCHROMATIC] = False
 
 
-@dataclass(frozen=True)
 class OrthoOptions(Drape):
     """Make an orthoimage. An interrupted run resumes."""
 
@@ -40,7 +37,6 @@ class OrthoOptions(Drape):
     scheduler: Scheduler = None
 
 
-@dataclass(frozen=True)
 class StereomateOptions(OrthoOptions):
     """Make the right eye's partner of an orthoimage."""
 
@@ -61,7 +57,6 @@ _EXAGGERATION = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class Aspect(Options):
     """Where a light or an eye stands: clockwise from the grid's north, and above the horizon."""
 
@@ -76,7 +71,6 @@ class Aspect(Options):
         return cos(elevation) * sin(azimuth), cos(elevation) * cos(azimuth), sin(elevation)
 
 
-@dataclass(frozen=True)
 class HillshadeOptions(Options):
     """Shade a DEM under an artificial sun."""
 
@@ -85,7 +79,6 @@ class HillshadeOptions(Options):
     sun: Annotated[Aspect, Option("sun")] = Aspect(315, 45)
 
 
-@dataclass(frozen=True)
 class PerspectiveOptions(Drape):
     """Draw the image and features on the DEM; needs no display."""
 
@@ -104,7 +97,6 @@ _MODE = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class SnapshotOptions(Options):
     """Save the stereo view as a picture; needs no display."""
 

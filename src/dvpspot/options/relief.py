@@ -1,7 +1,6 @@
 """DEMs, and the lines and sheets that come from them."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +29,6 @@ def _denominator(text: str) -> float:
     return float(digits)
 
 
-@dataclass(frozen=True)
 class DemOptions(Options):
     """Make a DEM by dense matching. An interrupted run resumes."""
 
@@ -60,7 +58,6 @@ _MIN_LENGTH = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class ContourStyle(Options):
     interval_m: Annotated[float | None, _INTERVAL] = None
     index: Annotated[int, _INDEX] = 5
@@ -68,7 +65,6 @@ class ContourStyle(Options):
     min_length_m: Annotated[float | None, _MIN_LENGTH] = None
 
 
-@dataclass(frozen=True)
 class ContourOptions(Options):
     """Trace a DEM's contours as 3D lines. The extension chooses the format."""
 
@@ -78,7 +74,6 @@ class ContourOptions(Options):
     add: Annotated[bool, shared.add("contour", "Also add them to the contour layer")] = False
 
 
-@dataclass(frozen=True)
 class TinOptions(Options):
     """Triangulate the digitized heights: as a grid (.tif), or as 3D triangles."""
 
@@ -90,7 +85,6 @@ class TinOptions(Options):
 _RADIUS = shared.length("How far a height pulls. Default: five cells.", "Heights pull within", "radius")
 
 
-@dataclass(frozen=True)
 class CorrectionOptions(Options):
     """Correct a DEM by the digitized features. The new DEM becomes the project's."""
 
@@ -108,7 +102,6 @@ _MIN_AREA = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class LakeOptions(Options):
     """Find lakes in a multiband orthoimage, level at their shore's height."""
 
@@ -124,21 +117,15 @@ class LakeOptions(Options):
 
 
 _SCALE = Option(
-    "Default: the largest that fits.",
-    "1:N",
-    "Scale",
-    "The largest that fits",
-    "",
-    (0, 1e8, 0),
+    "Default: the largest that fits.", "1:N", "Scale", "The largest that fits", span=(0, 1e8, 0),
     read=_denominator,
-)
+)  # fmt: skip
 _CENTRE = Option("In the project's CRS.", "X Y", "Centre", flags="--centre --center")
 _SHEET_INTERVAL = shared.length(
     "Of the contours. Default: to suit the scale.", "Contour interval", "contour interval"
 )
 
 
-@dataclass(frozen=True)
 class SheetOptions(Options):
     """Print contours and features over the orthoimage, at a true scale."""
 

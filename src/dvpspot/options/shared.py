@@ -1,7 +1,6 @@
 """The options that several operations have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import Annotated
@@ -61,7 +60,6 @@ _DEM_HEIGHTS = Option(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
 class DemSource(Options):
     """With no `file`, the project's DEM."""
 
@@ -74,12 +72,5 @@ AnyDem = Annotated[DemSource, Option("In any CRS. Default: the project's DEM.")]
 GeoTiff = Annotated[Path, output("TIF")]
 Bounds = Annotated[Sequence[float] | None, bounds()]
 Size = Annotated[tuple[int, int], Option("In pixels.", "WxH", "Size")]
-Scheduler = Annotated[
-    str | None,
-    Option(
-        "Run the tiles on this Dask cluster.",
-        "ADDRESS",
-        "Run on",
-        "This machine's cores; or a Dask scheduler's address",
-    ),
-]
+_HERE = "This machine's cores; or a Dask scheduler's address"
+Scheduler = Annotated[str | None, Option("Run the tiles on this Dask cluster.", "ADDRESS", "Run on", _HERE)]

@@ -1,7 +1,6 @@
 """Features, from and to vector files."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +16,6 @@ _LAYERS = shared.layers("all of the file's", "All, or their names apart by comma
 _DRAPE = Option("Drape 2D data on this. Default: the project's DEM, or correlation.")
 
 
-@dataclass(frozen=True)
 class ImportOptions(Options):
     """Add the features of a vector file, in any CRS.
 
@@ -34,7 +32,6 @@ class ImportOptions(Options):
     dem: Annotated[DemSource, _DRAPE] = OWN_DEM
 
 
-@dataclass(frozen=True)
 class ExportOptions(Options):
     """Write the features as a 3D vector file.
 

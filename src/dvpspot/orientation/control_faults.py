@@ -16,7 +16,7 @@ from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.residuals import Residuals
 from dvpspot.orientation.segments import Segment
-from dvpspot.sensors.model import EARTH_HEIGHTS_M, SensorModel
+from dvpspot.sensors.model import HIGHEST_M, LOWEST_M, SensorModel
 
 _FAR_M = 30_000.0  # no metadata is this far off
 _CLUSTERED = 0.25  # the control's extent, as a share of the area's
@@ -46,7 +46,7 @@ def misplaced(
 
     astray, z = is_far(known.known[:, :2]), known.known[:, 2]
     swapped = astray & ~is_far(known.known[:, 1::-1])
-    unearthly = ~astray & ((z < EARTH_HEIGHTS_M[0] - 200) | (z > EARTH_HEIGHTS_M[1] + 200))
+    unearthly = ~astray & ((z < LOWEST_M) | (z > HIGHEST_M))
     elsewhere = (
         f"they lie over {_FAR_M / 1000:.0f} km from where they were measured, so they belong to another "
         f"scene, or to another CRS than {known.ground.crs_title}"

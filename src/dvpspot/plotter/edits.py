@@ -11,7 +11,7 @@ from dvpspot.features import editing
 from dvpspot.features.feature import Feature
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
-from dvpspot.sensors.model import EARTH_HEIGHTS_M
+from dvpspot.sensors.model import HIGHEST_M, LOWEST_M
 
 
 def selected(plotter: Workbench) -> dict[FeatureKey, Feature]:
@@ -67,8 +67,7 @@ def join(plotter: Workbench) -> None:
 
 
 def _reshape(plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats]) -> None:
-    low, high = EARTH_HEIGHTS_M
-    if any(((xyz[:, 2] < low - 200) | (xyz[:, 2] > high + 200)).any() for xyz in shapes.values()):
+    if any(((xyz[:, 2] < LOWEST_M) | (xyz[:, 2] > HIGHEST_M)).any() for xyz in shapes.values()):
         raise Refusal("That would take a vertex beyond the heights of the Earth's surface.")
     features = plotter.project.features
     store(plotter, label, {key: plotter.capture.reshaped(features[key], xyz) for key, xyz in shapes.items()})

@@ -11,6 +11,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.matching.tracking import Tracker
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.plotter.instrument import Instrument
+from dvpspot.plotter.latest import Latest
 
 Source = Literal["correlation", "dem"]
 NO_DEM = "The project has no DEM: load one from the Terrain menu."
@@ -25,15 +26,11 @@ class Ground:
 Probe = Callable[[Floats], Ground | None]  # the ground at (u, v), looked for from h
 
 
-class GroundFinder:
-    """Runs one search at a time, off the plotter's thread. Of those that wait, only the last is run."""
-
+class GroundFinder(Latest):
     def __init__(self, plotter: Instrument) -> None:
-        self._plotter = plotter
+        super().__init__(plotter)
         self._tracker: Tracker | None = None
         self._y_parallax_m: float | None = None
-        self._waiting: Callable[[], None] | None = None
-        self.busy = False
 
     def find(
         self,
@@ -43,28 +40,13 @@ class GroundFinder:
         failed: Callable[[], None],
     ) -> None:
         """After `failed`, the error is raised on the plotter's thread."""
-        if self.busy:
-            self._waiting = lambda: self.find(source, search, done, failed)
-            return
         probe = self._on_dem() if source == "dem" else self._by_correlation()
 
-        def work() -> Ground | Exception | None:
-            try:
-                return search(probe)
-            except Exception as error:
-                return error
+        def raise_after(error: Exception) -> None:
+            failed()
+            raise error
 
-        def ended(result: Ground | Exception | None) -> None:
-            waiting, self._waiting, self.busy = self._waiting, None, False
-            if isinstance(result, Exception):
-                failed()
-                raise result
-            done(result)
-            if waiting:
-                waiting()
-
-        self.busy = True
-        self._plotter.run(work, ended)
+        self.run(lambda: search(probe), done, raise_after)
 
     def _on_dem(self) -> Probe:
         project, frame = self._plotter.project, self._plotter.space.pair.frame

@@ -19,7 +19,7 @@ from dvpspot.plotter.view import StereoView
 from dvpspot.project.scene_store import SceneStore
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors import viewing
-from dvpspot.sensors.model import EARTH_HEIGHTS_M
+from dvpspot.sensors.model import EARTH_HEIGHTS_M, HIGHEST_M, LOWEST_M
 from dvpspot.signals import Signal
 
 # Runs slow work somewhere, then hands its result to the second function on the plotter's own thread.
@@ -140,7 +140,7 @@ class Instrument:
 
     def go_to(self, x: float, y: float, z: float | None = None) -> None:
         """Drive to a coordinate, in another pair if need be; with no height, look for the ground there."""
-        if z is not None and not EARTH_HEIGHTS_M[0] - 200 <= z <= EARTH_HEIGHTS_M[1] + 200:
+        if z is not None and not LOWEST_M <= z <= HIGHEST_M:
             raise DvpspotError(f"Z {z:g} m is not a height on the Earth's surface.")
         mark = self.space.mark_at_ground([x, y, self.mark.z if z is None else z])
         scenes = self.project.scenes

@@ -116,10 +116,6 @@ class _Image:
         side = self.tiles.side_px
         col, row = (each // side * side for each in first)
         self.uniforms["per_texel"] = 1 / side
-        self.uniforms["bounds"] = (
-            -col,
-            -row,
-            (raster.size[0] >> level) - col,
-            (raster.size[1] >> level) - row,
-        )
+        cols, rows = (side >> level for side in raster.size)
+        self.uniforms["bounds"] = (-col, -row, cols - col, rows - row)
         return ((planes + 0.5) / 2**level - [[col], [row]]).T.reshape(pixels.shape)

@@ -25,13 +25,8 @@ class Program:
         header = "#version 330 core\n" + "".join(
             f"#define {name} {value:d}\n" for name, value in defines.items()
         )
-        shaders = [
-            compileShader(
-                header + (_source("eye.glsl") if name.endswith("frag") else "") + _source(name),
-                _STAGES[name[-4:]],
-            )
-            for name in names
-        ]
+        texts = {name: header + _source("eye.glsl") * name.endswith("frag") + _source(name) for name in names}
+        shaders = [compileShader(text, _STAGES[name[-4:]]) for name, text in texts.items()]
         self._id = compileProgram(*shaders, validate=False)
         self._uniforms: dict[str, tuple[int, Any]] = {}
         self._values: dict[str, object] = {}

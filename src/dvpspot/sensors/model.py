@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dvpspot.arrays import Floats
 
 EARTH_HEIGHTS_M = (-500.0, 9000.0)
+LOWEST_M, HIGHEST_M = EARTH_HEIGHTS_M[0] - 200, EARTH_HEIGHTS_M[1] + 200  # above any height reference
 
 
 class SensorModel(ABC):

@@ -108,12 +108,8 @@ def _described_by(file: Entry) -> list[Found]:
 
 
 def _of_image(image: Entry) -> Found:
-    metadata = (
-        spot_dimap.describing(image)
-        or scene_file.describing(image)
-        or airbus_dimap.describing(image)
-        or maxar.describing(image)
-    )
+    readers = spot_dimap, scene_file, airbus_dimap, maxar
+    metadata = next(filter(None, (reader.describing(image) for reader in readers)), None)
     return Found(metadata or image, image)
 
 

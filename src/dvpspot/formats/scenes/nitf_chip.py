@@ -17,15 +17,9 @@ def chip_window(dataset: DatasetReader, source: str) -> tuple[tuple[float, float
     """
     tags = dataset.tags()
     try:
-        chip, full = (
-            np.array(
-                [
-                    [float(tags[f"ICHIP_{grid}_{axis}_{k}"]) for axis in ("COL", "ROW")]
-                    for k in (11, 12, 21, 22)
-                ]
-            )
-            for grid in ("OP", "FI")
-        )
+        corners = [f"{axis}_{corner}" for corner in (11, 12, 21, 22) for axis in ("COL", "ROW")]
+        values = [float(tags[f"ICHIP_{grid}_{corner}"]) for grid in ("OP", "FI") for corner in corners]
+        chip, full = np.reshape(values, (2, 4, 2))
     except (KeyError, ValueError) as error:
         raise DvpspotError(
             f"{source} is a warped NITF chip, which its RPCs do not describe: use the whole scene."

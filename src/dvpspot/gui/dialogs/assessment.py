@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _NUMBERS = re.compile(r"[-\d.,; ]+")
 _FILES = "All files (*)"
+_CLASSES = "The point features, or names apart by commas"
 Show = Callable[["Assessment"], object]
 
 
@@ -41,7 +42,6 @@ class _Comparison(JobDialog):
         self.reference.edit.setPlaceholderText("This project's reference layers")
         self.area.edit.setPlaceholderText("Everywhere, a file of polygons, or W S E N")
         self.crs, self.reference_crs = (fields.line("Coordinate system: as it states") for _ in range(2))
-        self.match = fields.line("")
         self.systems = (QHBoxLayout(), QHBoxLayout())
         for name, file, crs, row in (
             ("Measured", self.measured, self.crs, self.systems[0]),
@@ -51,17 +51,14 @@ class _Comparison(JobDialog):
             self.form.addRow(name, file)
             self.form.addRow("", row)
         self.form.addRow("Area", self.area)
-        self.form.addRow("Match within (m)", self.match)
+        self.match = self.row("Match within (m)", fields.line())
 
     def run(self, assess: Callable[..., "Assessment"], **settings: Any) -> None:
         own, area = self.project.path, self.area.edit.text().strip()
         if len(match := _metres(self.match)) > 1:
             raise DvpspotError("The match distance is one number, such as 7.5.")
         settings |= {"match": match[0]} if match else {}
-        settings |= {
-            "crs": fields.typed(self.crs),
-            "reference_crs": fields.typed(self.reference_crs),
-        }
+        settings |= {"crs": fields.typed(self.crs), "reference_crs": fields.typed(self.reference_crs)}
         settings |= (
             {"bounds": fields.typed_bounds(area)} if _NUMBERS.fullmatch(area) else {"area": self.area.path}
         )
@@ -74,46 +71,33 @@ class VectorsDialog(_Comparison):
         introduction = "Features against a reference map. Classes are paired by their names."
         super().__init__(host, "Assess features", introduction, show)
         self.match.setPlaceholderText("Twice the largest distance; the rest is omission or commission")
-        self.within = fields.line("", ", ".join(f"{each:g}" for each in VectorsOptions.within))
-        self.class_field = fields.line("A field named class or code, or else the layers")
-        self.names = fields.line("Such as highway=road, track=road")
-        self.common = QCheckBox("Only the ground that both sides cover")
-        self.form.addRow("Distances (m)", self.within)
-        self.form.addRow("Class field", self.class_field)
-        self.form.addRow("Rename classes", self.names)
-        self.form.addRow("", self.common)
+        distances = ", ".join(f"{each:g}" for each in VectorsOptions.within)
+        self.within = self.row("Distances (m)", fields.line("", distances))
+        self.class_field = self.row("Class field", fields.line("A field named class or code, or the layers"))
+        self.names = self.row("Rename classes", fields.line("Such as highway=road, track=road"))
+        self.common = self.row("", QCheckBox("Only the ground that both sides cover"))
 
     def submit(self) -> None:
         from dvpspot.operations.assessing import assess_vectors  # fiona is slow to load
 
-        names = {
-            old.strip(): new.strip()
-            for old, _, new in (each.partition("=") for each in fields.words(self.names))
-        }
+        pairs = (each.partition("=") for each in fields.words(self.names))
+        names = {old.strip(): new.strip() for old, _, new in pairs}
         if not all([*names, *names.values()]):
             raise DvpspotError("Write each new name as OLD=NEW.")
-        self.run(
-            assess_vectors,
-            within=_metres(self.within),
-            class_field=fields.typed(self.class_field),
-            rename=names,
-            common=self.common.isChecked(),
-        )
+        classes = {"class_field": fields.typed(self.class_field), "rename": names}
+        self.run(assess_vectors, within=_metres(self.within), common=self.common.isChecked(), **classes)
 
 
 class HeightsDialog(_Comparison):
     def __init__(self, host: Host, show: Show) -> None:
         super().__init__(host, "Assess heights", "Points or a DEM, against points or a DEM.", show)
-        self.match.setPlaceholderText(
-            f"{HeightsOptions.match:g}; for points against points with no common ids"
-        )
+        self.match.setPlaceholderText(f"{HeightsOptions.match:g}; for points that have no common ids")
         self.heights, self.reference_heights = (HeightsField("Heights: as it states") for _ in range(2))
         self.systems[0].addWidget(self.heights)
         self.systems[1].addWidget(self.reference_heights)
         self.setTabOrder(self.crs, self.heights)
         self.setTabOrder(self.reference_crs, self.reference_heights)
-        self.classes = fields.line("The point features, or names apart by commas")
-        self.form.addRow("Measured classes", self.classes)
+        self.classes = self.row("Measured classes", fields.line(_CLASSES))
 
     def submit(self) -> None:
         from dvpspot.operations.assessing import assess_heights
@@ -145,7 +129,7 @@ class RepeatFileDialog(JobDialog):
         self.measured = self.row("Measured", PathField("Measured", _FILES))
         self.measured.edit.setPlaceholderText("This project")
         self.crs = self.row("Coordinate system", fields.line("As the file states"))
-        self.classes = self.row("Classes", fields.line("The point features, or names apart by commas"))
+        self.classes = self.row("Classes", fields.line(_CLASSES))
         self.match = self.row("One place within", fields.number(0, " m", zero="Automatic"))
 
     def submit(self) -> None:

@@ -72,9 +72,8 @@ class StereomateDialog(_ImageDialog):
 
 class HillshadeDialog(_ImageDialog):
     def __init__(self, host: Host) -> None:
-        super().__init__(
-            host, "Hillshade", "The DEM under an artificial sun.", HillshadeOptions, make_hillshade
-        )
+        about = "The DEM under an artificial sun."
+        super().__init__(host, "Hillshade", about, HillshadeOptions, make_hillshade)
         self.ask(HillshadeOptions)
         self.form.setRowVisible(self.fields["dem_heights"], False)
         self.ask_file("hillshade.tif", fields.GEOTIFF)

@@ -26,13 +26,8 @@ class Monitors:
     def recalled(cls, preferences: Preferences) -> "Monitors":
         stored = preferences.get("monitors", {})
         allowed = {"in_glass": ["left", "right"], "mirror": [each.value for each in Mirror]}
-        return cls(
-            **{
-                name: value
-                for name in asdict(cls())
-                if isinstance(value := stored.get(name), str) and value in allowed.get(name, [value])
-            }
-        )
+        named = {name: value for name in asdict(cls()) if isinstance(value := stored.get(name), str)}
+        return cls(**{name: value for name, value in named.items() if value in allowed.get(name, [value])})
 
 
 def choose_screens(names: list[str], screens: list[QScreen], panels: QScreen | None) -> list[QScreen]:

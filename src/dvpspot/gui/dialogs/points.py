@@ -2,7 +2,7 @@
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
+from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
@@ -22,6 +22,7 @@ from dvpspot.plotter.orienting.workspace import Workspace
 
 _WRITTEN = "Lists (*.csv *.txt);;All files (*)"
 _READ = "Lists (*.csv *.txt *.tsv *.xlsx *.points *.gcp);;All files (*)"
+_ROLES = {"Control: holds the model": "control", "Check: only tests it": "check"}
 _ORIGINS = {"0, 0 (dvpspot)": 0.0, "0.5, 0.5 (GDAL, QGIS)": 0.5, "1, 1 (DIMAP)": 1.0}
 
 
@@ -34,18 +35,12 @@ class CoordinatesDialog(FormDialog):
         self._workspace = workspace
         ground, name = workspace.project.ground, workspace.selected or next(workspace.points.free_ids("P"))
         point = workspace.points.ground.get(name, GroundPoint(name))
-        self.name, self.role = QLineEdit(name), QComboBox()
-        self.role.addItem("Control: holds the model", "control")
-        self.role.addItem("Check: only tests it", "check")
+        self.name, self.role = self.row("Name", QLineEdit(name)), self.row("Role", fields.choice(_ROLES))
         self.role.setCurrentIndex(self.role.findData(point.role))
-        self.form.addRow("Name", self.name)
-        self.form.addRow("Role", self.role)
         self.fields = place = CoordinateFields(self, ground)
-        self.heights = HeightsField(f"{ground.heights.title}, as the project")
-        self.sigma_xy, self.sigma_z = QLineEdit(f"{point.sigma_xy_m:g}"), QLineEdit(f"{point.sigma_z_m:g}")
-        self.form.addRow("Heights above", self.heights)
-        self.form.addRow("Sigma of X and Y (m)", self.sigma_xy)
-        self.form.addRow("Sigma of Z (m)", self.sigma_z)
+        self.heights = self.row("Heights above", HeightsField(f"{ground.heights.title}, as the project"))
+        self.sigma_xy = self.row("Sigma of X and Y (m)", QLineEdit(f"{point.sigma_xy_m:g}"))
+        self.sigma_z = self.row("Sigma of Z (m)", QLineEdit(f"{point.sigma_z_m:g}"))
         for field, value in ((place.x, point.x), (place.y, point.y), (place.z, point.z)):
             field.setText("" if value is None else str(round(value, ground.decimals + 2)))
         place.x.setFocus()
@@ -74,16 +69,12 @@ class PointListsDialog(FormDialog):
         super().__init__(host.window, f"{verb} points", verb, introduction)
         self._host, self._workspace, self._saving = host, workspace, saving
         self._confirmed: set[object] = set()
-        ground = host.project.ground
-        self.ground = PathField("Ground points", _WRITTEN if saving else _READ, saving)
-        self.measurements = PathField("Measurements", _WRITTEN if saving else _READ, saving)
-        self.crs, self.origin = fields.crs_line(host.project), fields.choice(_ORIGINS)
-        self.heights = HeightsField(f"{ground.heights.title}, as the project")
-        self.form.addRow("Ground points", self.ground)
-        self.form.addRow("Coordinate system", self.crs)
-        self.form.addRow("Heights above", self.heights)
-        self.form.addRow("Measurements", self.measurements)
-        self.form.addRow("First pixel's centre", self.origin)
+        ground, filters = host.project.ground, _WRITTEN if saving else _READ
+        self.ground = self.row("Ground points", PathField("Ground points", filters, saving))
+        self.crs = self.row("Coordinate system", fields.crs_line(host.project))
+        self.heights = self.row("Heights above", HeightsField(f"{ground.heights.title}, as the project"))
+        self.measurements = self.row("Measurements", PathField("Measurements", filters, saving))
+        self.origin = self.row("First pixel's centre", fields.choice(_ORIGINS))
         if not saving:
             scenes = list(host.project.scenes.current)
             self.ground_preview = ListPreviewPane(host.jobs, self.ground, True, scenes)
@@ -106,10 +97,8 @@ class PointListsDialog(FormDialog):
             layouts = self.ground_preview.chosen, self.measurement_preview.chosen
             moved = import_points(project, paths[0], paths[1], frame, layouts)
         self.accept()
-        sentence = (
-            f"{self.button.text()}ed {moved.ground} ground point(s) and {moved.measurements} measurement(s)."
-        )
-        self._host.report(sentence, moved.notes)
+        counts = f"{moved.ground} ground point(s) and {moved.measurements} measurement(s)"
+        self._host.report(f"{self.button.text()}ed {counts}.", moved.notes)
         if not (self._saving or self._workspace.selected):
             self._workspace.select_unmeasured()
 

@@ -9,8 +9,8 @@ from dvpspot.arrays import Floats
 from dvpspot.gui.pictures import toned_image
 from dvpspot.gui.theme import ACCENT
 from dvpspot.imagery.raster import Raster
+from dvpspot.plotter.latest import Latest
 from dvpspot.plotter.orienting.rows import COLOURS
-from dvpspot.plotter.orienting.solver import Latest
 from dvpspot.plotter.orienting.workspace import Workspace
 from dvpspot.plotter.tone import Tone
 

@@ -87,9 +87,8 @@ class Assessor:
         lines = [*result.notes, *(f"{name}: {words}" for name, words in result.compared.items())]
         compared = QPlainTextEdit("\n".join(lines))
         compared.setReadOnly(True)
-        self.tabs.addTab(
-            compared, "What was compared" + f" ({len(result.notes)} note(s))" * bool(result.notes)
-        )
+        noted = f" ({len(result.notes)} note(s))" * bool(result.notes)
+        self.tabs.addTab(compared, f"What was compared{noted}")
         rows = zip(worst_table(result).rows, result.worst, strict=True)
         places = [Place(tuple(cells[:3]), partial(self._visit, place)) for cells, place in rows]
         self.worst.show_places(places, f"{len(places)} worst place(s)")

@@ -209,10 +209,7 @@ def _same_point(point: GroundPoint, other: GroundPoint | None, system: GroundSys
 
 
 def export_points(
-    project: ProjectStore,
-    ground: Path | None,
-    measurements: Path | None,
-    frame: ListFrame = PointLists.frame,
+    project: ProjectStore, ground: Path | None, measurements: Path | None, frame: ListFrame = PointLists.frame
 ) -> PointTransfer:
     outputs = [path for path in (ground, measurements) if path]
     if len({path.resolve() for path in outputs}) < max(len(outputs), 1):

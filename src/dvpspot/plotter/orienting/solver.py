@@ -1,57 +1,14 @@
 """Keeping the orientation, and the pair on the plotter, up with the points."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control.orienting import put_in_force, solve, stored_settings
 from dvpspot.orientation.result import Orientation, Settings
 from dvpspot.plotter.instrument import Instrument
+from dvpspot.plotter.latest import Latest
 from dvpspot.plotter.setup import Setup
 from dvpspot.signals import Signal
-
-T = TypeVar("T")
-
-
-class Latest:
-    """Runs one piece of work at a time. Requests made meanwhile become one, and overtake its result."""
-
-    def __init__(self, plotter: Instrument) -> None:
-        self._plotter = plotter
-        self._next: Callable[[], object] | None = None
-        self.busy = False
-
-    def run(
-        self,
-        work: Callable[[], T],
-        done: Callable[[T], object],
-        failed: Callable[[DvpspotError], object] | None = None,
-    ) -> None:
-        if self.busy:
-            self._next = lambda: self.run(work, done, failed)
-            return
-
-        def attempt() -> T | Exception:
-            try:
-                return work()
-            except Exception as error:
-                return error
-
-        def ended(outcome: T | Exception) -> None:
-            self.busy, waiting, self._next = False, self._next, None
-            if waiting:
-                waiting()
-            elif isinstance(outcome, DvpspotError) and failed:
-                failed(outcome)
-            elif isinstance(outcome, Exception):
-                raise outcome
-            else:
-                done(outcome)
-
-        self.busy = True
-        self._plotter.run(attempt, ended)
 
 
 class Solver:
@@ -112,7 +69,9 @@ class Solver:
         self._follow()
         self.changed.emit()
 
-    def _failed(self, error: DvpspotError) -> None:
+    def _failed(self, error: Exception) -> None:
+        if not isinstance(error, DvpspotError):
+            raise error
         self.fault, self._to_keep = str(error), False
         self.changed.emit()
 

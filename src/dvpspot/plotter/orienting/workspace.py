@@ -13,9 +13,10 @@ from dvpspot.imagery.scene import Scene
 from dvpspot.matching.transfer import transfer
 from dvpspot.operations.control.point_files import converted
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet, Role
+from dvpspot.plotter.latest import Latest
 from dvpspot.plotter.orienting.places import Coverage, point_places
 from dvpspot.plotter.orienting.rows import PointRow, point_rows
-from dvpspot.plotter.orienting.solver import Latest, Solver
+from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import shown_at
 from dvpspot.sensors.model import EARTH_HEIGHTS_M

@@ -18,12 +18,8 @@ def rasterize(
             for far in range(2):
                 a, b = i + far, j + far  # the triangle's right angle
                 x, y = cols[a, b], rows[a, b]
-                x1, y1, x2, y2 = (
-                    cols[i, j + 1] - x,
-                    rows[i, j + 1] - y,
-                    cols[i + 1, j] - x,
-                    rows[i + 1, j] - y,
-                )
+                x1, y1 = cols[i, j + 1] - x, rows[i, j + 1] - y
+                x2, y2 = cols[i + 1, j] - x, rows[i + 1, j] - y
                 area = x1 * y2 - x2 * y1
                 if not abs(area + 0 * (quality[a, b] + quality[i, j + 1] + quality[i + 1, j])) > 1e-12:
                     continue

@@ -96,15 +96,8 @@ class Lattice:
         at_nodes = mesh.at_nodes(parallax)
         cells, step_m = mesh.nodes(box), self.metres_per_px(level)
         across = np.array([0.0, self.y_parallax_m * (0.5 - eye), 0.0])
-        here, above = (
-            to_level(
-                self.pair.to_image(
-                    eye, self.points(cells, level, base_m + step_m * (at_nodes + rise)) + across
-                ),
-                level,
-            )
-            for rise in (0.0, 1.0)
-        )
+        points = (self.points(cells, level, base_m + step_m * (at_nodes + rise)) for rise in (0.0, 1.0))
+        here, above = (to_level(self.pair.to_image(eye, each + across), level) for each in points)
         slopes = above - here
         raster = self.pair.scenes[eye].raster
         if not np.isfinite(slopes).any():
