@@ -69,7 +69,7 @@ def test_each_dialog_makes_its_product_with_its_defaults(operator, site, demo_co
 
 def test_a_dialog_comes_back_with_its_fault(operator, site, demo_copy):
     give(operator.open(demo_copy), "lakes")
-    operator.dialog().min_area.setValue(500)
+    operator.dialog().fields["min_area"].setValue(500)
     operator.push(operator.dialog().button)
     assert "no multiband scene" in operator.dialog().fault.text()
-    assert operator.dialog().min_area.value() == 500
+    assert operator.dialog().fields["min_area"].value() == 500

@@ -45,6 +45,7 @@ def test_import_then_find_and_edit_in_the_table(operator, giza_project, tmp_path
     QTest.mouseClick(panel.view.viewport(), LEFT, pos=panel.view.visualRect(panel.model.index(1, 3)).center())
     assert operator.plotter.selection.keys == (north,)
     for text, lanes, said in (("x", 2, "whole number"), ("4", 4, "1 feature")):
+        panel.refresh()  # as after any edit: the cell in hand stays in hand
         QTest.keyClick(panel.view, Qt.Key.Key_F2)
         editor = panel.view.indexWidget(panel.view.currentIndex())
         operator.type(editor, text)

@@ -83,7 +83,13 @@ class AttributePanel(QWidget):
             self._settling.once_settled()
         elif self.isVisible():  # a hidden table costs nothing
             self.table.layer, self.table.search = self.layer.currentData(), self.search.text().strip()
+            at = self.view.currentIndex()  # which the model's reset forgets
+            key, column = self.table.keys[at.row()] if at.isValid() else None, at.column()
             self.model.refresh()
+            if key in self.table.row_of:
+                self._picked.setCurrentIndex(
+                    self.model.index(self.table.row_of[key], column), _Select.NoUpdate
+                )
             self.count.setText(f"{len(self.table.keys):,} of {len(self._project.features):,} features")
             self._follow_selection()
 
