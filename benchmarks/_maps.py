@@ -26,7 +26,7 @@ def large_map(folder: Path) -> Path:
         starts = centre + random.uniform(-0.5, 0.5, (FEATURES, 1, 3)) * [SIDE_M, SIDE_M, 20]
         walks = starts + np.cumsum(random.normal(0, [5, 5, 0.2], (FEATURES, VERTICES_EACH, 3)), axis=1)
         vertices = unmeasured(walks.reshape(-1, 3))
-        vertices[:, 3:] = random.uniform(0, 500, (len(vertices), 6))
+        vertices[:, 3:9] = random.uniform(0, 500, (len(vertices), 6))
         vertices[:, [3, 6]] = list(project.scenes.numbers.values())
         features = [
             Feature("road", "line", own, {"name": f"Road {i}", "lanes": 2}, precision_m=(1.0, 2.0))

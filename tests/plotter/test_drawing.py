@@ -70,7 +70,7 @@ def test_a_vertex_keeps_its_image_positions(plotter, open_plotter):
     trace(plotter, "spot_height", [(10, 10)])
     [feature] = open_plotter(plotter.project.path).project.features.values()
     for scene, (number, *pixel) in zip(
-        plotter.view.pair.scenes, feature.vertices[0, 3:].reshape(2, 3), strict=True
+        plotter.view.pair.scenes, feature.vertices[0, 3:9].reshape(2, 3), strict=True
     ):
         assert number == plotter.project.scenes.numbers[scene.name]
         assert pixel == pytest.approx(scene.model.to_image(*plotter.mark.geographic), abs=1e-3)

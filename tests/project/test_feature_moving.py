@@ -21,7 +21,7 @@ from dvpspot.orientation.intersection import Rays, intersect
 
 def intersected(store, vertices):
     models = {store.scenes.numbers[name]: scene.model for name, scene in store.scenes.current.items()}
-    rays = Rays.complete(vertices[:, 3:].reshape(-1, 2, 3)[..., 1:])
+    rays = Rays.complete(vertices[:, 3:9].reshape(-1, 2, 3)[..., 1:])
     return store.ground.from_geographic(intersect([models[n] for n in vertices[0, 3::3]], rays).points)
 
 

@@ -27,7 +27,7 @@ def test_a_stored_project_opens_whole(version, tmp_path, open_plotter):
             stored["precision_m"],
         )
         # Its measurements are there, and the stored orientation still puts it on them.
-        assert feature.vertices[:, 3:].tolist() == stored["sightings"]
+        assert feature.vertices[:, 3:9].tolist() == stored["sightings"]
         assert plotter.space.measured(feature.xyz) == pytest.approx(feature.vertices, abs=1e-3)
     assert plotter.tool.vertices[:, :3].tolist() == content["in_hand"]
     points = project.points.current

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 import shapely
@@ -12,16 +13,33 @@ from dvpspot.features.catalogue import Geometry
 Value = str | int | float | None
 MIN_VERTICES: dict[Geometry, int] = {"point": 1, "line": 2, "polygon": 3}
 
-# A vertex is one row: x, y, z, then where it was seen in two scenes, each as (scene number, col, row).
+# A vertex is one row: x, y, z, then where it was seen in two scenes, each as (scene number, col, row),
+# then the origin of its height.
 XYZ = slice(0, 3)
 SIGHTINGS = slice(3, 9)
-VERTEX_WIDTH = 9
+ORIGIN = 9
+VERTEX_WIDTH = 10
 
 
-def unmeasured(xyz: Floats) -> Floats:
-    """Vertices that were not measured in the images."""
+class Origin(IntEnum):
+    """How a vertex came by its height. Projects store the numbers."""
+
+    UNKNOWN = 0  # stored before origins were kept
+    POINTED = 1  # the operator set the mark on the ground
+    CORRELATED = 2  # by a match at that very place
+    HELD = 3  # carried from another place, where no ground was found
+    DRAPED = 4  # from a DEM
+    TYPED = 5
+    IMPORTED = 6  # from a file or a GIS
+    LOCKED = 7  # traced at a height chosen beforehand, as a contour is
+    DERIVED = 8  # from other vertices: along an edge, by a class's rule, or by a shift
+    MISSING = 9  # a GIS gave it none, so that its z is only a place to show it at
+
+
+def unmeasured(xyz: Floats, origin: Origin = Origin.IMPORTED) -> Floats:
+    """Vertices that were not seen in the images."""
     vertices = np.full((len(xyz), VERTEX_WIDTH), np.nan)
-    vertices[:, XYZ] = xyz
+    vertices[:, XYZ], vertices[:, ORIGIN] = xyz, origin
     return vertices
 
 
@@ -38,10 +56,15 @@ class Feature:
     attributes: Mapping[str, Value] = field(default_factory=dict)
     holes: tuple[int, ...] = ()
     precision_m: tuple[float, float] | None = None  # horizontal and vertical, at 90%
+    orientation: str | None = None  # names the orientation that it was measured under
 
     @property
     def xyz(self) -> Floats:
         return self.vertices[:, XYZ]
+
+    @property
+    def origins(self) -> Floats:
+        return self.vertices[:, ORIGIN]
 
     def shape(self) -> shapely.Geometry:
         if self.geometry == "point":

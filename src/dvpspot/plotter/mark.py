@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dvpspot.arrays import Floats
+from dvpspot.features.feature import Origin
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.orientation.pair import Eye, StereoPair
 from dvpspot.sensors.viewing import inside
@@ -52,13 +53,13 @@ class ModelSpace:
             [self.pair.to_image(Eye.LEFT, points + half), self.pair.to_image(Eye.RIGHT, points - half)]
         )
 
-    def measured(self, xyz: Floats) -> Floats:
+    def measured(self, xyz: Floats, origin: Origin = Origin.POINTED) -> Floats:
         """Vertices, each with where both scenes see it."""
         sightings = [
             np.insert(pixels, 0, number, axis=-1)
             for number, pixels in zip(self.scene_numbers, self.pixels(self.to_model(xyz)), strict=True)
         ]
-        return np.concatenate([xyz, *sightings], axis=-1)
+        return np.concatenate([xyz, *sightings, np.full_like(xyz[..., :1], origin)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

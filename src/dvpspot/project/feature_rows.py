@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from dvpspot.arrays import Floats
 from dvpspot.features.catalogue import Geometry
-from dvpspot.features.feature import SIGHTINGS, Feature, Value, unmeasured
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, Feature, Origin, Value, unmeasured
 from dvpspot.project.database import Database
 from dvpspot.project.geopackage import to_blob, wkb_of
 from dvpspot.project.schema import FEATURE_TABLES
 
 UNCODED = "uncoded"  # the class of features that a GIS added with no code
 _DECODER = json.JSONDecoder()
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 _TYPE_IDS = {"point": 0, "line": 1, "polygon": 3}
 
 
@@ -26,6 +28,14 @@ class FeatureKey(NamedTuple):
 
 def read_features(database: Database, geometry: Geometry) -> dict[FeatureKey, Feature]:
     """Rows that a GIS left with no geometry, no heights or another type stay in the file, unshown."""
+    kept = database.query("SELECT 1 FROM sqlite_master WHERE name = 'dvpspot_origins'")
+    records = {
+        fid: record
+        for fid, *record in kept
+        and database.query(
+            "SELECT fid, checksum, origins, orientation FROM dvpspot_origins WHERE geometry = ?", [geometry]
+        )
+    }
     rows = database.query(
         "SELECT f.fid, geom, code, attributes, ce90_m, le90_m, checksum, sightings "
         f"FROM {FEATURE_TABLES[geometry]} f "
@@ -54,11 +64,16 @@ def read_features(database: Database, geometry: Geometry) -> dict[FeatureKey, Fe
                 tuple((closings - np.arange(len(closings))).tolist()),
             )
         # Image measurements no longer hold once a GIS has changed the geometry.
-        if sightings and checksum == zlib.crc32(wkbs[i] or b""):
-            own[:, SIGHTINGS] = np.frombuffer(sightings, "<f8").reshape(len(own), -1)
+        actual, orientation = zlib.crc32(wkbs[i] or b""), None
+        if checksum == actual:
+            if sightings:
+                own[:, SIGHTINGS] = np.frombuffer(sightings, "<f8").reshape(len(own), -1)
+            own[:, ORIGIN] = Origin.UNKNOWN
+        if (record := records.get(fid)) and record[0] == actual:
+            own[:, ORIGIN], orientation = np.frombuffer(record[1], np.uint8), record[2]
         precision = None if ce90 is None or le90 is None else (ce90, le90)
         features[FeatureKey(geometry, fid)] = Feature(
-            code or UNCODED, geometry, own, _attributes(attributes), holes, precision
+            code or UNCODED, geometry, own, _attributes(attributes), holes, precision, orientation
         )
     return features
 
@@ -78,21 +93,33 @@ def write_feature(
         )
         fid = connection.execute(insert, values).lastrowid or 0
     key = FeatureKey(feature.geometry, fid)
-    sightings = feature.vertices[:, SIGHTINGS]
+    sightings, checksum = feature.vertices[:, SIGHTINGS], zlib.crc32(wkb_of(blob) or b"")
     connection.execute(
         "INSERT OR REPLACE INTO dvpspot_sightings VALUES (?, ?, ?, ?)",
         [
             *key,
-            zlib.crc32(wkb_of(blob) or b""),
+            checksum,
             b"" if np.isnan(sightings).all() else sightings.astype("<f8").tobytes(),
         ],
+    )
+    origins, places = feature.origins.astype(np.uint8).tobytes(), _places(feature.xyz).tobytes()
+    connection.execute(
+        "INSERT OR REPLACE INTO dvpspot_origins VALUES (?, ?, ?, ?, ?, ?)",
+        [*key, checksum, origins, places, feature.orientation],
     )
     return key
 
 
+def _places(xyz: Floats) -> np.ndarray:
+    """A number for each vertex, by which it is known again among those that a GIS has changed."""
+    bits = np.ascontiguousarray(xyz, "<f8").view("<u8")
+    return np.asarray((bits ^ bits >> 32) @ _MIXERS, "<u8")
+
+
 def delete_feature(connection: sqlite3.Connection, key: FeatureKey) -> None:
     connection.execute(f"DELETE FROM {FEATURE_TABLES[key.geometry]} WHERE fid = ?", [key.fid])
-    connection.execute("DELETE FROM dvpspot_sightings WHERE geometry = ? AND fid = ?", key)
+    for table in ("dvpspot_sightings", "dvpspot_origins"):
+        connection.execute(f"DELETE FROM {table} WHERE geometry = ? AND fid = ?", key)
 
 
 def _attributes(text: str | None) -> dict[str, Value]:

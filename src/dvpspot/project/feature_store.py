@@ -16,7 +16,7 @@ from dvpspot.project import geopackage
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database
 from dvpspot.project.feature_rows import FeatureKey, delete_feature, read_features, write_feature
-from dvpspot.project.schema import FEATURE_TABLES
+from dvpspot.project.schema import FEATURE_TABLES, ORIGINS_TABLE
 from dvpspot.signals import Signal
 
 Changes = Mapping[FeatureKey, Feature | None]  # None stands for a feature that does not exist
@@ -171,6 +171,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         with self._database.transaction() as connection:
             if (changes or classes is not None) and self._database.version != self._version:
                 raise Refusal("Another program is changing the project just now: try again.")
+            connection.execute(ORIGINS_TABLE)
             for key, feature in changes.items():
                 if feature is None:
                     delete_feature(connection, key)
@@ -216,6 +217,7 @@ def _same(stored: Feature, held: Feature | None) -> bool:
     return (
         held is not None
         and (stored.code, stored.attributes, stored.holes) == (held.code, held.attributes, held.holes)
+        and (stored.precision_m, stored.orientation) == (held.precision_m, held.orientation)
         and np.array_equal(stored.vertices, held.vertices, equal_nan=True)
     )
 

@@ -36,11 +36,15 @@ CREATE TABLE feature_classes (
     fields TEXT NOT NULL DEFAULT '[]', rule TEXT NOT NULL DEFAULT '',
     reference BOOLEAN NOT NULL DEFAULT 0)
 """
+# The first projects of format 1 lack this table, until a feature is stored in them.
+ORIGINS_TABLE = """CREATE TABLE IF NOT EXISTS dvpspot_origins (
+    geometry TEXT NOT NULL, fid INTEGER NOT NULL, checksum INTEGER NOT NULL, origins BLOB NOT NULL,
+    places BLOB NOT NULL, orientation TEXT, PRIMARY KEY (geometry, fid))"""
 
 
 def create(database: Database, ground: GroundSystem) -> None:
     with database.transaction() as connection:
-        for statement in f"{geopackage.CORE_TABLES};{_OWN_TABLES}".split(";"):
+        for statement in f"{geopackage.CORE_TABLES};{_OWN_TABLES};{ORIGINS_TABLE}".split(";"):
             connection.execute(statement)
         srs_id = geopackage.register_crs(connection, ground.full_crs)
         for geometry, table in FEATURE_TABLES.items():

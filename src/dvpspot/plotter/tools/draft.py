@@ -5,7 +5,7 @@ import base64
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.features.feature import VERTEX_WIDTH
+from dvpspot.features.feature import ORIGIN, VERTEX_WIDTH, Origin
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import Settings
 
@@ -29,7 +29,9 @@ class Draft:
     def recovered(cls, settings: Settings) -> "Draft | None":
         if not (record := settings.get(DRAFT)):
             return None
-        vertices = np.frombuffer(base64.b64decode(record["vertices"]), "<f8").reshape(-1, VERTEX_WIDTH)
+        vertices = np.frombuffer(base64.b64decode(record["vertices"]), "<f8").reshape(-1, ORIGIN)
+        origins = [*map(int, record.get("origins", ""))] or Origin.UNKNOWN
+        vertices = np.insert(vertices, ORIGIN, origins, axis=1)
         continues = FeatureKey("line", record["continues"]) if record["continues"] else None
         draft = cls(settings, record["code"], vertices, continues)
         draft._earlier = [*range(len(vertices))]
@@ -72,7 +74,8 @@ class Draft:
         record = {
             "code": self.code,
             "continues": self.continues and self.continues.fid,
-            "vertices": base64.b64encode(vertices.astype("<f8").tobytes()).decode(),
+            "vertices": base64.b64encode(vertices[:, :ORIGIN].astype("<f8").tobytes()).decode(),
+            "origins": (vertices[:, ORIGIN] + ord("0")).astype(np.uint8).tobytes().decode(),  # a digit each
         }
         self._settings.put(DRAFT, record if len(vertices) else None)
         previous, self.vertices = self.vertices, vertices
