@@ -59,7 +59,8 @@ def test_a_stand_in_for_a_missing_grid_is_owned_up_to():
         (f"{UTM} +nadgrids=@absent.gsb", None, "absent.gsb: put the file in"),
         (f"{UTM} +nadgrids=ntf_r93.gsb", None, "cannot map"),
         ("EPSG:32636+5703", "ellipsoid", "need their geoid grid"),
-        ("EPSG:32636+6360", "egm96", "US survey foot"),
+        ("EPSG:32636+6360", None, "need their geoid grid"),
+        ("EPSG:32636+5715", "egm96", "counts depths"),
     ],
 )
 def test_no_shift_is_skipped(crs, heights, cause):

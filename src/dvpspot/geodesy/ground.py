@@ -1,7 +1,7 @@
 """The system that ground coordinates are given in: a horizontal CRS and a height reference."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.grids import check_named_grids, how_to_get, offer_grids_to_proj
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
+from dvpspot.options.shared import HEIGHT_UNITS_M
 
 WGS84 = CRS.from_epsg(4326)
 _WORST_DATUM_SHIFT_M = 5.0  # of a stand-in for a shift whose grid is missing
@@ -30,22 +31,26 @@ def local_utm(lon: float, lat: float) -> CRS:
 
 @dataclass(frozen=True)
 class GroundSystem:
-    """`x` is easting or longitude and `y` northing or latitude, in the CRS's unit; `z` is in metres.
+    """`x` is easting or longitude and `y` northing or latitude, in the CRS's unit.
 
+    `z` is in units of `z_unit_m` metres. A project's is always in metres; a file's may be in feet.
     Points are arrays with three values along the last axis. `near` (lon, lat) selects the datum shift.
     """
 
     crs: CRS
     heights: HeightReference = field(default_factory=HeightReference)
     near: tuple[float, float] | None = field(default=None, compare=False)
+    z_unit_m: float = 1.0
 
     @classmethod
     def parse(
         cls, crs: str | CRS, heights: str | None = None, near: tuple[float, float] | None = None
     ) -> "GroundSystem":
         """The system that a user named. Heights default to the CRS's own, else to the ellipsoid."""
-        horizontal, implied = _split(crs, heights)
-        system = cls(horizontal, HeightReference.parse(heights or implied or "ellipsoid"), near)
+        horizontal, implied, unit_m = _split(crs, heights)
+        system = cls(
+            horizontal, HeightReference.parse(heights or implied or "ellipsoid"), near, unit_m or 1.0
+        )
         if near and not np.isfinite(system.from_geographic([*near, 0.0])).all():
             raise DvpspotError(
                 f"{system.crs_title} cannot map longitude {near[0]:.3f}°, latitude {near[1]:.3f}°."
@@ -56,8 +61,22 @@ class GroundSystem:
         """This system with another CRS or height reference; what is not named stays."""
         if crs is None and heights is None:
             return self
-        horizontal, implied = _split(crs or self.crs, heights)
-        return self.parse(horizontal, heights or implied or self.heights.name, self.near)
+        horizontal, implied, unit_m = _split(crs or self.crs, heights)
+        system = self.parse(horizontal, heights or implied or self.heights.name, self.near)
+        return replace(system, z_unit_m=unit_m or self.z_unit_m)
+
+    def in_unit(self, unit: str | None) -> "GroundSystem":
+        """With heights in m, ft or us-ft. None leaves them as they are."""
+        if unit is None:
+            return self
+        if unit not in HEIGHT_UNITS_M:
+            raise DvpspotError(f"The unit of heights is m, ft or us-ft, not '{unit}'.")
+        return replace(self, z_unit_m=HEIGHT_UNITS_M[unit])
+
+    @property
+    def z_unit_name(self) -> str:
+        names = {1.0: "metre", HEIGHT_UNITS_M["ft"]: "foot", HEIGHT_UNITS_M["us-ft"]: "US survey foot"}
+        return names.get(self.z_unit_m, f"{self.z_unit_m:g} m")
 
     @cached_property
     def crs_title(self) -> str:
@@ -66,7 +85,8 @@ class GroundSystem:
 
     @property
     def title(self) -> str:
-        return f"{self.crs_title}, heights above the {self.heights.title}"
+        unit = "" if self.z_unit_m == 1 else f" in {self.z_unit_name.replace('foot', 'feet')}"
+        return f"{self.crs_title}, heights{unit} above the {self.heights.title}"
 
     @property
     def full_crs(self) -> CRS:
@@ -74,6 +94,11 @@ class GroundSystem:
         if self.heights.vertical_epsg is None:
             return self.crs
         vertical = CRS.from_epsg(self.heights.vertical_epsg)
+        if self.z_unit_m != 1:
+            record = {key: value for key, value in vertical.to_json_dict().items() if key != "id"}
+            unit = {"type": "LinearUnit", "name": self.z_unit_name, "conversion_factor": self.z_unit_m}
+            record["coordinate_system"]["axis"][0]["unit"] = unit
+            vertical = CRS.from_json_dict(record | {"name": f"{vertical.name} ({self.z_unit_name})"})
         return CompoundCRS(f"{self.crs.name} + {vertical.name}", [self.crs, vertical])
 
     @cached_property
@@ -85,12 +110,13 @@ class GroundSystem:
         """To WGS 84 (lon, lat, ellipsoid height), as sensor models take them."""
         xyz = np.asarray(points, float)
         lon, lat = self._transformer.transform(xyz[..., 0], xyz[..., 1], direction=TransformDirection.INVERSE)
-        return np.stack([lon, lat, xyz[..., 2] + self.heights.undulation_m(lon, lat)], axis=-1)
+        height = xyz[..., 2] * self.z_unit_m + self.heights.undulation_m(lon, lat)
+        return np.stack([lon, lat, height], axis=-1)
 
     def from_geographic(self, points: ArrayLike) -> Floats:
         lon, lat, height = np.moveaxis(np.asarray(points, float), -1, 0)
         x, y = self._transformer.transform(lon, lat)
-        return np.stack([x, y, height - self.heights.undulation_m(lon, lat)], axis=-1)
+        return np.stack([x, y, (height - self.heights.undulation_m(lon, lat)) / self.z_unit_m], axis=-1)
 
     def convert(self, points: ArrayLike, target: "GroundSystem") -> Floats:
         xyz = np.array(points, float)
@@ -98,7 +124,8 @@ class GroundSystem:
             return xyz
         converted = target.from_geographic(self.to_geographic(xyz))
         if target.heights == self.heights:
-            converted[..., 2] = xyz[..., 2]  # bit for bit, so that level lines stay level
+            # Not by way of the geoid, so that level lines stay level bit for bit.
+            converted[..., 2] = xyz[..., 2] * (self.z_unit_m / target.z_unit_m)
         return converted
 
     @property
@@ -149,23 +176,26 @@ def _shareable(transformer: Transformer) -> Transformer:
     return Transformer.from_pipeline(transformer.definition)
 
 
-def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None]:
-    """A CRS's horizontal part, and the height reference that its vertical part implies."""
+def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None, float | None]:
+    """A CRS's horizontal part, and the height reference and unit that its vertical part implies."""
     try:
         crs = CRS.from_user_input(text)
     except CRSError as error:
         raise DvpspotError(
             f"'{text}' is not a CRS that PROJ knows; give a code such as EPSG:32636."
         ) from error
-    implied = None
+    implied, unit_m = None, None
+    if len(crs.axis_info) == 3 and not crs.is_geocentric:
+        if crs.axis_info[2].direction == "down":
+            raise DvpspotError(f"'{crs.name}' counts depths, not heights: name a CRS of heights.")
+        unit_m = crs.axis_info[2].unit_conversion_factor
+        unit_m = next((each for each in HEIGHT_UNITS_M.values() if abs(each - unit_m) < 1e-9), unit_m)
     if crs.is_compound:
         crs, vertical = crs.sub_crs_list[:2]
-        code = vertical.to_epsg()
-        implied = next((key for key, geoid in GEOIDS.items() if geoid.vertical_epsg == code), None)
-        if vertical.axis_info and (axis := vertical.axis_info[0]).unit_conversion_factor != 1:
-            raise DvpspotError(
-                f"Heights in '{vertical.name}' are in the unit '{axis.unit_name}': use metres."
-            )
+        code, datum = vertical.to_epsg(), vertical.datum.name.lower() if vertical.datum else ""
+        implied = next(
+            (key for key, each in GEOIDS.items() if each.vertical_epsg == code or key in datum), None
+        )
         if implied is None and (heights or "ellipsoid").lower() == "ellipsoid":
             raise DvpspotError(f"Heights in '{vertical.name}' need their geoid grid as the height reference.")
     elif len(crs.axis_info) == 3 and not crs.is_geocentric:
@@ -174,4 +204,4 @@ def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None]:
         raise DvpspotError(f"'{crs.name}' is neither a map projection nor a geographic CRS.")
     if implied and heights and heights.lower() in ("ellipsoid", *GEOIDS) and heights.lower() != implied:
         raise DvpspotError(f"The CRS '{text}' has {implied} heights, but {heights} heights were asked for.")
-    return crs, implied
+    return crs, implied, unit_m

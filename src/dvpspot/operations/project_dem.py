@@ -1,13 +1,17 @@
 """The DEM that a project remembers, for following, draping and checking."""
 
 import threading
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.geodesy.height_faults import TrustedHeights
+from dvpspot.operations.trusted_heights import height_slack_m, trusted_points
 from dvpspot.options.shared import DemSource
 from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
@@ -17,6 +21,7 @@ from dvpspot.terrain.elevation.dem import Dem
 
 _SETTING = "dem"
 _SAMPLES_A_SIDE = 60
+_NEAR_M = 50.0  # within which a point's height stands for the ground's
 
 
 @dataclass
@@ -77,6 +82,27 @@ def open_dem(store: ProjectStore | None, source: DemSource) -> Dem:
             f"{store.path.name} has no DEM: make one (dvpspot dem, or the Terrain menu) or name one."
         )
     return dem
+
+
+def trusted_heights_at(store: ProjectStore, lonlat: Floats) -> TrustedHeights | None:
+    """The ground under a file's places, a row each: from the project's DEM, or else its nearest points.
+
+    The height is NaN where the project knows none. Pass it to `height_fault`.
+    """
+    from scipy.spatial import KDTree
+
+    lonlat = lonlat[:, :2]
+    with suppress(DvpspotError):  # a DEM that has gone is no fault of the file's
+        if (dem := project_dem(store)) and np.isfinite(z := dem.heights_at(*lonlat.T)).any():
+            return TrustedHeights(np.column_stack([lonlat, z]), "the project's DEM", height_slack_m(store))
+    for points in trusted_points(store):
+        metres = 111_320 * np.array([np.cos(np.radians(points.places[0, 1])), 1])
+        apart = (np.nan_to_num(lonlat) * metres, points.places[:, :2] * metres)
+        distance_m, nearest = KDTree(apart[1]).query(apart[0])
+        if (near := distance_m < _NEAR_M).any():
+            z = np.where(near, points.places[nearest, 2], np.nan)
+            return replace(points, places=np.column_stack([lonlat, z]))
+    return None
 
 
 def set_project_dem(store: ProjectStore, path: Path | None, heights: str | None = None) -> Dem | None:

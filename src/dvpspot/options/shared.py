@@ -9,6 +9,8 @@ from dvpspot.options.description import Option, Options
 
 HEIGHTS = "ellipsoid|egm96|egm2008|GRID"
 AS_STATED = "As the file states"
+HEIGHT_UNITS_M = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+_UNIT = HEIGHT_UNITS_M.__contains__, "The unit of heights is m, ft or us-ft, not '{}'."
 
 
 def output(kind: str) -> Option:
@@ -21,6 +23,10 @@ def crs(text: str, blank: str = "") -> Option:
 
 def heights(text: str, blank: str = AS_STATED) -> Option:
     return Option(text, HEIGHTS, "Heights above", blank)
+
+
+def height_unit(text: str, name: str = "", label: str = "Heights in") -> Option:
+    return Option(text, label=label, blank=AS_STATED, choices=tuple(HEIGHT_UNITS_M), name=name, check=_UNIT)
 
 
 def bounds(whose: str = "the project's") -> Option:

@@ -54,6 +54,14 @@ def _field(option: Option) -> QWidget:
         return box
     if option.kind in (int, float):
         return fields.number(option.default or 0, option.unit, *option.span, option.blank)
+    if option.choices:
+        choice = QComboBox()
+        if option.default is None:
+            choice.addItem(option.blank, None)
+        for each in option.choices:
+            choice.addItem(each, each)
+        choice.setCurrentIndex(max(choice.findData(option.default), 0))
+        return choice
     if option.kind is Path:
         path = PathField(option.label, fields.RASTERS if option.metavar == "TIF" else "")
         path.edit.setPlaceholderText(option.blank)

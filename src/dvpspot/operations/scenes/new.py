@@ -27,4 +27,9 @@ def create_project(
     scenes = checked_block(bundled(scenes))
     centre = centre_of(scenes)
     ground = GroundSystem.parse(crs or local_utm(*centre), heights, centre)
+    if ground.z_unit_m != 1:
+        raise DvpspotError(
+            f"A project keeps its heights in metres, and '{crs}' has the unit '{ground.z_unit_name}': "
+            "name its horizontal part here, and the whole when you import or export."
+        )
     return ProjectStore.create(path, scenes, ground, classes)

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
 from dvpspot.errors import DvpspotError
 from dvpspot.imagery.image_file import ImageFile
+from dvpspot.imagery.masks import alpha_bands
 from dvpspot.terrain.elevation.georeference import Georeference
 
 
@@ -24,4 +24,5 @@ def open_orthoimage(path: Path) -> tuple[DatasetReader, Georeference]:
 
 def picture_bands(image: DatasetReader) -> list[int]:
     """All but an alpha band, counted from 1."""
-    return [band for band, kind in enumerate(image.colorinterp, 1) if kind != ColorInterp.alpha]
+    alpha = alpha_bands(image)
+    return [band for band in image.indexes if band not in alpha]
