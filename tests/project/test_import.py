@@ -263,3 +263,18 @@ def test_no_file_reaches_the_network(project, tmp_path, monkeypatch):
         finally:
             server.shutdown()
     assert not asked
+
+
+def test_kml_is_on_above_or_apart_from_the_ground(project, tmp_path, dem):
+    ends = [Transformer.from_crs(UTM, 4326, always_xy=True).transform(X + x, Y) for x in (-40, 40)]
+    places = f"<coordinates>{' '.join(f'{lon},{lat},25' for lon, lat in ends)}</coordinates>"
+    lines = [
+        f"<Placemark><LineString><altitudeMode>{mode}</altitudeMode>{places}</LineString></Placemark>"
+        for mode in ("clampToGround", "relativeToGround", "absolute")
+    ]
+    (path := tmp_path / "a.kml").write_text(f"<kml><Document>{''.join(lines)}</Document></kml>")
+    track, cable, level = Project(project).import_vectors(path, dem=dem).features
+    assert (track.xyz[0, 2], track.xyz[:, 2].max()) == (pytest.approx(80), pytest.approx(100, abs=1.5))
+    assert cable.xyz[:, 2] == pytest.approx([105, 105])
+    assert level.xyz[:, 2] == pytest.approx(25 + 15.46, abs=0.05)
+    assert not Project(project).import_vectors(path, dem=dem).features

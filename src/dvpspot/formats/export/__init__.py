@@ -62,14 +62,9 @@ def write_features(
         job.note(f"Coordinates are converted to {standard.title}, as GeoJSON requires.")
 
     write: Callable[[Job, Path], list[str]] = import_module(f"{__name__}.{_WRITERS[extension][1]}").write
-    with staged(path) as scratch:
+    with staged(path, job.stale) as scratch:
         names = write(job, scratch)
         made = sorted(file.name for file in scratch.parent.iterdir())
-        for name in made:  # found halfway through the move, a folder would leave half an export
-            if path.with_name(name).is_dir():
-                raise DvpspotError(f"{path} cannot be written: {path.with_name(name)} is a folder.")
-        for stale in job.stale:
-            stale.unlink(missing_ok=True)
     files = tuple(path.with_name(name) for name in names)
     sidecars = tuple(path.with_name(name) for name in made if name not in names)
     return ExportReport(files, len(features), job.system, tuple(job.notes), sidecars)

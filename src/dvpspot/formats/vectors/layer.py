@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ _NO_HEIGHT_M = 9999.0  # -9999, -32768 and -1e38 all stand for "unknown"
 _KINDS: dict[str, Geometry] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
 
 
+class Piece(NamedTuple):
+    """One member of a record's geometry, which may yet have too few vertices."""
+
+    geometry: Geometry
+    rings: list[Floats]
+    rises_m: list[Floats] | None = None
+
+
 @dataclass
 class Part:
     """One point, line or polygon. A ring does not repeat its first vertex, and a missing Z is NaN."""
@@ -24,6 +32,7 @@ class Part:
     geometry: Geometry
     rings: list[Floats]
     attributes: dict[str, Value]
+    rise_m: Floats | None = None  # of each vertex above the ground, where the file gives that in place of Z
 
 
 @dataclass
@@ -36,18 +45,24 @@ class Layer:
     parts: list[Part] = field(default_factory=list)
     tally: Counter[str] = field(default_factory=Counter)  # of features "split" and "unusable"
     vertices: int = 0
+    notes: list[str] = field(default_factory=list)  # what the user should be told of the reading
+    z_unit_m: float | None = None  # where the file states it apart from its CRS
+    drawing_unit: tuple[str, float] | None = None  # of all three axes: its name, and its length in metres
 
     def add(self, shape: Any, attributes: dict[str, Value]) -> None:
         """`shape` is a geometry as fiona gives it."""
-        pieces = list(_pieces(shape))
-        usable = [(kind, rings) for kind, rings in pieces if len(rings[0]) >= MIN_VERTICES[kind]]
+        self.add_pieces(list(_pieces(shape)), attributes)
+
+    def add_pieces(self, pieces: list[Piece], attributes: dict[str, Value]) -> None:
+        usable = [piece for piece in pieces if len(piece.rings[0]) >= MIN_VERTICES[piece.geometry]]
         self.tally["split"] += len(usable) > 1
         self.tally["unusable"] += len(pieces) - len(usable) if pieces else 1
-        for kind, rings in usable:
-            kept = [ring for ring in rings if len(ring) >= MIN_VERTICES[kind]]
+        for kind, rings, rises in usable:
+            kept = [i for i, ring in enumerate(rings) if len(ring) >= MIN_VERTICES[kind]]
             self.tally["unusable"] += len(rings) - len(kept)
-            self.parts.append(Part(kind, kept, dict(attributes)))
-            self.vertices += sum(map(len, kept))
+            rise_m = np.concatenate([rises[i] for i in kept]) if rises else None
+            self.parts.append(Part(kind, [rings[i] for i in kept], dict(attributes), rise_m))
+            self.vertices += sum(len(rings[i]) for i in kept)
         self.check_size(len(self.parts))
 
     def check_size(self, features: int) -> None:
@@ -66,7 +81,7 @@ def is_closed(ring: Floats) -> bool:
     return len(ring) > 1 and bool((ring[0, :2] == ring[-1, :2]).all())
 
 
-def _pieces(shape: Any) -> Iterator[tuple[Geometry, list[Floats]]]:
+def _pieces(shape: Any) -> Iterator[Piece]:
     if shape is None:
         return
     if shape.type == "GeometryCollection":
@@ -76,15 +91,16 @@ def _pieces(shape: Any) -> Iterator[tuple[Geometry, list[Floats]]]:
     kind = _KINDS[shape.type.removeprefix("Multi")]
     for each in shape.coordinates if shape.type.startswith("Multi") else [shape.coordinates]:
         if each and kind == "polygon":
-            yield kind, [opened(_xyz(ring)) for ring in each]
+            yield Piece(kind, [positions(ring, ring=True) for ring in each])
         elif each:
-            yield kind, [_xyz([each] if kind == "point" else each)]
+            yield Piece(kind, [positions([each] if kind == "point" else each)])
 
 
-def _xyz(coordinates: Any) -> Floats:
+def positions(coordinates: Any, ring: bool = False) -> Floats:
     xyz = np.full((len(coordinates), 3), np.nan)
     if len(xyz):
         given = np.array(coordinates, float)[:, :3]
         xyz[:, : given.shape[1]] = given
     xyz[np.abs(xyz[:, 2]) >= _NO_HEIGHT_M, 2] = np.nan
+    xyz = opened(xyz) if ring else xyz
     return xyz if np.isfinite(xyz[:, :2]).all() else xyz[:0]

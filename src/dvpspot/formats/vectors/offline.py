@@ -18,7 +18,7 @@ from dvpspot.errors import DvpspotError
 # No driver here opens other data sets by design, as those of VRT and WFS do.
 _DRIVERS = [
     *("GPKG", "ESRI Shapefile", "FlatGeobuf", "GeoJSON", "GeoJSONSeq", "TopoJSON", "ESRIJSON", "DXF", "DGN"),
-    *("CSV", "GML", "KML", "GPX", "MapInfo File", "OpenFileGDB", "OGR_GMT", "S57", "SQLite"),
+    *("CSV", "GML", "GPX", "MapInfo File", "OpenFileGDB", "OGR_GMT", "S57", "SQLite"),
 ]
 _SETTINGS = {
     "GDAL_HTTP_PROXY": "offline://offline",  # curl knows no such scheme, and gives up before it connects
@@ -56,7 +56,6 @@ class _Faults(logging.Handler):
 @contextmanager
 def layers_of(path: Path) -> Iterator[Iterator[Any]]:
     """The file's layers, as fiona's collections. Any fault of GDAL's while they are read is raised."""
-    _check_local(path)
     faults, log = _Faults(), logging.getLogger("fiona")
     log.addHandler(faults)
     try:
@@ -107,7 +106,7 @@ def _damaged(path: Path, cause: str) -> DvpspotError:
     return DvpspotError(f"{path} cannot be read whole: {' '.join(cause.split()).rstrip('.')}.")
 
 
-def _check_local(path: Path) -> None:
+def check_local(path: Path) -> None:
     if re.match(r"[/\\]vsi|\w{2,}:", str(path)) and not path.exists():
         raise DvpspotError(f"{path} is an address, and only local files are imported: download it first.")
     if path.is_dir():

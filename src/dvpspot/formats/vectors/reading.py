@@ -15,8 +15,9 @@ from dvpspot.features.catalogue import Field, FieldType
 from dvpspot.features.feature import Value
 from dvpspot.formats.csv_output import from_text
 from dvpspot.formats.text import decode
+from dvpspot.formats.vectors import kml
 from dvpspot.formats.vectors.layer import Layer, Part, opened
-from dvpspot.formats.vectors.offline import layers_of
+from dvpspot.formats.vectors.offline import check_local, layers_of
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
 
 _TYPES: dict[str, FieldType] = {
@@ -33,24 +34,35 @@ _HEAD_BYTES = 1 << 16
 _CSV_COLUMNS = ("feature", "type", "ring", "crs", "heights")
 
 
-def read_layers(path: Path, names: Collection[str] | None = None) -> list[Layer]:
-    """Those that have geometry; by default, all of them. A drawing's layers count as layers."""
-    layers: list[Layer] = []
-    passed = []
-    with layers_of(path) as sources:
-        for source in sources:
-            if source.driver == "DXF":
-                layers += _drawing(path, source)
-            elif names and source.name not in names:
-                passed.append(source.name)
-            elif source.schema["geometry"] != "None":
-                layers.append(_table(path, source))
-    present = [*passed, *(layer.name for layer in layers)]
+def read_layers(path: Path, names: Collection[str] | None = None, heights_named: bool = False) -> list[Layer]:
+    """Those that have geometry; by default, all of them. A drawing's layers and KML's folders count.
+
+    `heights_named`: the user has said what Z is above, so KML's altitudes count even if they have no mode.
+    """
+    check_local(path)
+    if path.suffix.lower() in kml.SUFFIXES:
+        layers = kml.read_kml(path, heights_named)
+    else:
+        layers = _through_gdal(path, names)
+    present = [layer.name for layer in layers]
     if unknown := [name for name in names or () if name not in present]:
         raise DvpspotError(f"{path} has no layer '{unknown[0]}': it has {', '.join(present) or 'none'}.")
     layers = [layer for layer in layers if not names or layer.name in names]
     if not any(layer.parts for layer in layers):
         raise DvpspotError(f"{path} holds no points, lines or polygons.")
+    return layers
+
+
+def _through_gdal(path: Path, names: Collection[str] | None) -> list[Layer]:
+    layers: list[Layer] = []
+    with layers_of(path) as sources:
+        for source in sources:
+            if source.driver == "DXF":
+                layers += _drawing(path, source)
+            elif names and source.name not in names:
+                layers.append(Layer(source.name, None))
+            elif source.schema["geometry"] != "None":
+                layers.append(_table(path, source))
     return layers
 
 
@@ -70,8 +82,6 @@ def _described(path: Path, source: Any, name: str) -> Layer:
         layer.own, layer.heights = True, stated_heights(stated[2])
         if source.driver == "DXF":  # its .prj may be that of a shapefile of the same name
             layer.crs = stated[1] or layer.crs
-    elif source.driver == "KML":
-        layer.heights = "egm96"
     return layer
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dvpspot.operations.vectors.importing import VectorImport
     from dvpspot.terrain.elevation.dem import Dem
 
-_PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.gpx *.tab *.mif *.csv *.zip"
+_PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.kmz *.gpx *.tab *.mif *.csv *.zip"
 _FILTERS = f"Vector files ({_PATTERNS});;All files (*)"
 
 

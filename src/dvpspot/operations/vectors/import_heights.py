@@ -38,10 +38,18 @@ class _Path:
         return np.append(0, np.cumsum(np.hypot(*np.diff(self.xyz[:, :2], axis=0).T)))
 
 
-def drape(features: Sequence[Feature], draping: Draping) -> tuple[list[Feature], int] | None:
-    """The features on the ground, and how many vertices got an interpolated Z. None if no ground is found."""
+def drape(
+    features: Sequence[Feature], draping: Draping, straight: Sequence[bool]
+) -> tuple[list[Feature], int] | None:
+    """The features on the ground, and how many vertices got an interpolated Z. None if no ground is found.
+
+    Those that are `straight` get no vertices between their own.
+    """
     rings = [_rings(feature) for feature in features]
-    spans = [[_spans_in_box(ring, draping.box) for ring in each] for each in rings]
+    spans = [
+        [_spans_in_box(ring, draping.box) * (not stiff) for ring in each]
+        for each, stiff in zip(rings, straight, strict=True)
+    ]
     length = sum(float(span[:, 2].sum()) for each in spans for span in each)
     step = max(draping.step, length / _MAX_ADDED)
     paths = [

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
@@ -39,6 +40,7 @@ class VectorImport:
     features: list[Feature]  # until they are draped, Z may be NaN
     classes: dict[str, FeatureClass]
     notes: list[str] = field(default_factory=list)
+    rises_m: dict[Feature, Floats] = field(default_factory=dict, repr=False)  # to add to the ground's Z
 
     @property
     def counts(self) -> dict[str, int]:
@@ -68,14 +70,18 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
         raise DvpspotError(f"{path} is the project itself.")
     present = list(project.features.values())
     classifier, features, notes = Classifier(project.classes, options.reference), [], []
-    for layer in read_layers(path, options.layers):
-        notes += _tallies(layer)
+    rises_m = {}
+    for layer in read_layers(path, options.layers, heights_named=bool(options.heights)):
+        notes += [*layer.notes, *_tallies(layer)]
         if layer.parts:
             notes += convert(path, layer, project.ground, options.crs, options.heights)
-            features += classifier.features(layer)
+            for part, feature in zip(layer.parts, classifier.features(layer), strict=True):
+                features.append(feature)
+                if part.rise_m is not None:
+                    rises_m[feature] = part.rise_m[: len(feature.vertices)]
     if len(_outside(project, features, EARTH_HEIGHTS_M)) == len(features):
         raise DvpspotError(f"No feature of {path} is within the scenes: check the file's CRS.")
-    found = VectorImport(path, features, classifier.classes, list(dict.fromkeys(notes)))
+    found = VectorImport(path, features, classifier.classes, list(dict.fromkeys(notes)), rises_m)
     _leave_out_duplicates(project, found, present)
     return found
 
@@ -88,17 +94,24 @@ def give_heights(
     if not flat:
         return
     dem = dem or project_dem(project)
-    result = drape([found.features[i] for i in flat], _draping(project, dem, progress))
+    rises_m = [found.rises_m.get(found.features[i]) for i in flat]
+    straight = [rise_m is not None for rise_m in rises_m]  # a cable does not follow the ground
+    result = drape([found.features[i] for i in flat], _draping(project, dem, progress), straight)
     if result is None:
         cause = f"{dem.path.name} has none there" if dem else "correlation found no ground, so give a DEM"
         raise DvpspotError(f"{found.path} needs heights, and {cause}.")
     draped, interpolated = result
-    for i, feature in zip(flat, draped, strict=True):
+    for i, feature, rise_m in zip(flat, draped, rises_m, strict=True):
+        if rise_m is not None:
+            feature.xyz[:, 2] += rise_m
         if found.classes[feature.code].rule == "level":
             feature.xyz[:, 2] = np.median(feature.xyz[:, 2])
         found.features[i] = feature
     means = f"on {dem.path.name}" if dem else "by correlation"
-    found.notes.append(f"{len(flat)} feature(s) had no heights, and are draped {means}.")
+    if lying := straight.count(False):
+        found.notes.append(f"{lying} feature(s) had no heights, and are draped {means}.")
+    if raised := straight.count(True):
+        found.notes.append(f"{raised} feature(s) have heights above the ground, which was found {means}.")
     if interpolated:
         found.notes.append(f"{interpolated} of their vertices found no ground, and have an interpolated Z.")
     if dem and dem.caveat:
@@ -131,7 +144,9 @@ def _tallies(layer: Layer) -> list[str]:
 
 
 def _leave_out_duplicates(project: ProjectStore, found: VectorImport, present: Iterable[Feature]) -> None:
-    new = without_duplicates(found.features, present, project.ground)
+    kept = set(without_duplicates(found.features, present, project.ground))
+    # Until its Z is known, the top of a mast cannot be told from its foot.
+    new = [feature for feature in found.features if feature in kept or feature in found.rises_m]
     if repeated := len(found.features) - len(new):
         found.notes.append(f"{repeated} feature(s) are in the project already, and stay as they are there.")
     found.features = new
