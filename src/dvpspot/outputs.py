@@ -19,7 +19,7 @@ class _FileSet:
     obsolete: list[Path] = field(default_factory=list)
 
     def folder_beside(self, path: Path) -> Path:
-        # Not tempfile's: that folder is private, and on Windows the files made in it would stay so when moved.
+        # Not tempfile's: that folder is private, and on Windows its files would stay so when moved.
         folder = path.parent / f".dvpspot-{secrets.token_hex(4)}"
         folder.mkdir()
         self.folders.append(folder)

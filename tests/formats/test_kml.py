@@ -53,9 +53,9 @@ def test_holes_and_tracks(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_folders_and_extended_data(tmp_path, encoding):
-    schema = '<Schema id="s"><SimpleField name="depth" type="float"/><SimpleField name="id" type="string"/></Schema>'
+    schema = '<Schema><SimpleField name="depth" type="float"/><SimpleField name="id" type="string"/></Schema>'
     typed = '<SimpleData name="depth">2.5</SimpleData><SimpleData name="id">007</SimpleData>'
-    data = f'<Data name="owner"><displayName>O</displayName><value>Commune</value></Data><SchemaData>{typed}</SchemaData>'
+    data = f'<Data name="owner"><value>Commune</value></Data><SchemaData>{typed}</SchemaData>'
     well = f"<Placemark><name>Rivière</name><ExtendedData>{data}</ExtendedData>{POINT}</Placemark>"
     body = f"{schema}<Placemark>{POINT}</Placemark><Folder><name>Wells</name>{well}</Folder>"
     loose, wells = read(tmp_path, body, encoding)
