@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dvpspot.features.feature import Origin
 from dvpspot.operations.control.orienting import solve, stored_settings
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.project.schema import FORMAT_VERSION
@@ -28,7 +29,9 @@ def test_a_stored_project_opens_whole(version, tmp_path, open_plotter):
         )
         # Its measurements are there, and the stored orientation still puts it on them.
         assert feature.vertices[:, 3:9].tolist() == stored["sightings"]
-        assert plotter.space.measured(feature.xyz) == pytest.approx(feature.vertices, abs=1e-3)
+        assert plotter.space.measured(feature.xyz, Origin.UNKNOWN) == pytest.approx(
+            feature.vertices, abs=1e-3
+        )
     assert plotter.tool.vertices[:, :3].tolist() == content["in_hand"]
     points = project.points.current
     assert (len(points.ids), len(points.measurements)) == (content["points"], content["measurements"])
