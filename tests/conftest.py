@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
+from grid_site import grid_site  # noqa: F401
 
 import dvpspot
 

@@ -6,6 +6,7 @@ The names exported here are the public API. Subpackages are internal and may cha
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dvpspot.environment import guard_gdal
 from dvpspot.errors import DvpspotError
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ _HOMES = {
     "open_model": "formats.deliveries",
     "open_scene": "formats.deliveries",
 }
+
+guard_gdal()
 
 
 def __getattr__(name: str) -> Any:

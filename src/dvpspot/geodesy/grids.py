@@ -3,17 +3,21 @@
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 
 from pyproj import datadir, network
 
+from dvpspot.environment import prefix_database
 from dvpspot.errors import DvpspotError
 
-# A CRS in a project or a file may name a grid by its address. GDAL's own PROJ obeys only the variable.
-os.environ["PROJ_NETWORK"] = "OFF"
+# A CRS in a project or a file may name a grid by its address.
 network.set_network_enabled(False)  # type: ignore[attr-defined]
+# Only pyproj's wheels prefer their own database to the one that PROJ_DATA names.
+if not Path(datadir.__file__).with_name("proj_dir").is_dir() and (_own := prefix_database()):
+    datadir.set_data_dir(_own)
+_offered = threading.local()
 
 _PREFIXES = ("/usr", "/usr/local", "/opt/homebrew", "C:/OSGeo4W", "C:/OSGeo4W64")
 _BUNDLES = (
@@ -35,21 +39,24 @@ def grid_folders() -> list[Path]:
     folders = [*named, _user_folder(), *(f"{prefix}/share/proj" for prefix in prefixes)]
     folders += datadir.get_data_dir().split(os.pathsep)
     bundled = [folder for parent, pattern in _BUNDLES for folder in sorted(Path(parent).glob(pattern))]
-    return [
-        folder for folder in dict.fromkeys([*map(Path, filter(None, folders)), *bundled]) if folder.is_dir()
-    ]
+    return list(filter(os.path.isdir, dict.fromkeys([*map(Path, filter(None, folders)), *bundled])))
 
 
 def find_grid(names: Iterable[str]) -> Path | None:
     candidates = (folder / name for name in names for folder in grid_folders())
-    return next((path for path in candidates if path.is_file()), None)
+    return next((path for path in candidates if os.access(path, os.R_OK) and path.is_file()), None)
 
 
-@cache
 def offer_grids_to_proj() -> None:
-    """pyproj's wheels look only in their own folder, which holds no grid."""
-    for folder in grid_folders():
-        datadir.append_data_dir(folder)
+    """pyproj's wheels look only in their own folder, which holds no grid.
+
+    Each thread has its own PROJ, which remembers a grid as missing until it is given its folders again.
+    """
+    folders = {str(folder): folder.stat().st_mtime_ns for folder in grid_folders()}
+    if getattr(_offered, "folders", None) != folders:
+        known = datadir.get_data_dir().split(os.pathsep)  # the first holds the database
+        datadir.set_data_dir(os.pathsep.join(dict.fromkeys([*known, *folders])))
+        _offered.folders = folders
 
 
 def check_named_grids(definition: str) -> None:

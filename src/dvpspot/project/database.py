@@ -1,18 +1,22 @@
 """The project's SQLite connection: transactions, settings, and errors in the user's words."""
 
 import json
+import os
 import re
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from dvpspot.errors import DvpspotError
+from dvpspot.errors import DvpspotError, file_fault
 from dvpspot.project.geopackage import register_index_functions
 
 _BUSY_TIMEOUT_S = 3.0
+_ANY_READ = "PRAGMA schema_version"
 _CAUSES = {
     "SQLITE_FULL": "the disk is full",
     "SQLITE_READONLY": "it, or its folder, is read-only",
@@ -29,6 +33,29 @@ def sqlite_uri(path: PurePath) -> str:
     return re.sub("^file://(?!/)", "file:////", path.as_uri())
 
 
+def _connect(file: Path, opened: ExitStack, create: bool = False) -> sqlite3.Connection:
+    connection = sqlite3.connect(
+        f"{sqlite_uri(file)}?mode={'rwc' if create else 'rw'}",
+        uri=True,
+        timeout=_BUSY_TIMEOUT_S,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+    opened.callback(connection.close)
+    return connection
+
+
+def _must_write_to_read(connection: sqlite3.Connection) -> bool:
+    """A read-only folder takes no index for a log, and no rolling back of a crash's journal."""
+    try:
+        connection.execute(_ANY_READ).fetchall()
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+            return True
+        raise
+    return False
+
+
 class Database:
     """SQLite's default rollback journal is kept, so that between actions the project is one whole file."""
 
@@ -37,18 +64,24 @@ class Database:
         self.path = known_as or path
         self.lock = threading.RLock()  # also for what is held in memory and must agree with the file
         self.settings = Settings(self)
-        with self._translated("opened"):
-            self._connection = sqlite3.connect(
-                f"{sqlite_uri(path.resolve())}?mode={'rwc' if create else 'rw'}",
-                uri=True,
-                timeout=_BUSY_TIMEOUT_S,
-                isolation_level=None,
-                check_same_thread=False,
-            )
+        self._file, self._kept_whole = path.resolve(), False
+        with self._translated("opened"), ExitStack() as opened:
+            self._connection = _connect(self._file, opened, create)
+            if _must_write_to_read(self._connection):
+                opened.close()
+                self._connection = _connect(self._private_copy(opened), opened)
+                self._connection.execute("PRAGMA query_only = ON")
+            self._opened = opened.pop_all()
         register_index_functions(self._connection)
 
     def close(self) -> None:
-        self._connection.close()
+        self._make_whole()
+        self._opened.close()
+
+    def keep_whole(self) -> None:
+        """From now on, undo the write-ahead log (WAL) that QGIS switches on and cannot switch off."""
+        self._kept_whole = all(os.access(each, os.W_OK) for each in (self._file, self._file.parent))
+        self._make_whole()
 
     @property
     def version(self) -> int:
@@ -57,14 +90,12 @@ class Database:
 
     def was_changed_since(self, version: int) -> bool:
         """Without waiting: while another program writes, the answer is no."""
-        with self.lock:
-            self._connection.execute("PRAGMA busy_timeout = 0")
+        self._make_whole()  # the other program may have let go
+        with self._impatient():
             try:
                 return self.version != version
             except DvpspotError:
                 return False
-            finally:
-                self._connection.execute(f"PRAGMA busy_timeout = {1000 * _BUSY_TIMEOUT_S:.0f}")
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:
         with self.lock, self._translated("read"):
@@ -84,6 +115,38 @@ class Database:
             except BaseException:
                 self._connection.rollback()
                 raise
+            self._make_whole()
+
+    def _make_whole(self) -> None:
+        """Move the log into the file, and end it unless another program has the file open."""
+        if not self._kept_whole:
+            return
+        with suppress(sqlite3.Error), self._impatient():  # what cannot be done now is tried again later
+            run = self._connection.execute
+            run(_ANY_READ).fetchall()  # only a read shows that another program has changed the mode
+            if run("PRAGMA journal_mode").fetchall() == [("wal",)]:
+                run("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                run("PRAGMA journal_mode = DELETE").fetchall()
+
+    def _private_copy(self, opened: ExitStack) -> Path:
+        """With its log. Reading the file as immutable would miss the edits that are still there."""
+        try:
+            copy = Path(opened.enter_context(TemporaryDirectory(prefix="dvpspot-")), "project")
+            for ending in ("", "-wal", "-journal"):
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{self._file}{ending}", f"{copy}{ending}")
+        except OSError as error:
+            raise DvpspotError(f"The project {self.path} could not be opened: {file_fault(error)}") from error
+        return copy
+
+    @contextmanager
+    def _impatient(self) -> Iterator[None]:
+        with self.lock:
+            self._connection.execute("PRAGMA busy_timeout = 0")
+            try:
+                yield
+            finally:
+                self._connection.execute(f"PRAGMA busy_timeout = {1000 * _BUSY_TIMEOUT_S:.0f}")
 
     @contextmanager
     def _translated(self, done: str) -> Iterator[None]:

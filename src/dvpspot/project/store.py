@@ -37,6 +37,7 @@ class ProjectStore:
         self.settings, self.lock = self.database.settings, self.database.lock
         try:
             schema.check(self.database)
+            self.database.keep_whole()  # only now: any other file is left as it is
             self.ground = _load_ground(self.database)
             self.scenes = SceneStore(self.database)
             self.classes = ClassStore(self.database)
