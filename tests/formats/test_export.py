@@ -9,13 +9,14 @@ from dataclasses import replace
 import ezdxf
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from pyproj import CRS
 from shapely.geometry import shape
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import ORIGIN, Feature, Origin, unmeasured
 from dvpspot.formats.export import FORMATS, write_features
 from dvpspot.geodesy.ground import GroundSystem
 
@@ -248,9 +249,10 @@ def test_the_datum_caveat_is_passed_on(tmp_path, monkeypatch):
         ("map.gpkg", [], "no features"),
         ("map.kml", ALL, "export format"),
         ("absent/map.gpkg", ALL, "does not exist"),
+        ("map.gpkg", [feature("road", "line", [[0, 0, np.nan], [1, 1, np.nan]])], "have no heights"),
         (
             "map.gpkg",
-            [ROAD, feature("road", "line", [[0, 0, 0], [1, 1, np.nan]])],
+            [ROAD, feature("road", "line", [[0, 0, 0], [1, np.nan, 1]])],
             "feature 2 .* no position",
         ),
         ("map.gpkg", [feature("road", "line", [[0, 0, 0]])], "too few vertices"),
@@ -266,3 +268,33 @@ def test_a_failed_export_leaves_the_folder_as_it_was(tmp_path, name, features, c
     with pytest.raises(DvpspotError, match=cause):
         export(tmp_path / name, features)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_missing_heights_block_nothing_and_sources_are_stated(tmp_path):
+    road = feature("road", "line", [[0, 0, 0], [10, 0, np.nan], [20, 0, 4], [30, 0, 4]], precision_m=(1, 2))
+    road.vertices[:, ORIGIN] = Origin.POINTED
+    pasted = Feature("creek", "line", unmeasured(ROAD.xyz * [1, 1, 0], Origin.MISSING))
+    report = write_features(tmp_path / "map.csv", [road, pasted], CLASSES, UTM, sourced=True)
+    rows = [record["properties"] for record in records(tmp_path / "map.csv")]
+    assert [(row["z"], row["z_vertex"]) for row in rows[:2]] == [(215.5, "pointed"), (217.5, "missing")]
+    assert rows[0]["z_source"] == "pointed+missing" and "le90_m" not in rows[0]
+    assert report.count == 1 and "(creek) have no heights" in report.notes[1]
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_a_national_vertical_crs_is_kept(tmp_path, suffix):
+    layout = {"width": 2, "height": 2, "count": 1, "dtype": "float32", "crs": "EPSG:4326"}
+    place = rasterio.Affine(10, 0, -8, 0, -10, 56)
+    with rasterio.open(grid := tmp_path / "grid.tif", "w", transform=place, **layout) as file:
+        file.write(np.full((1, 2, 2), 45, "float32"))
+    lambert = GroundSystem.parse("EPSG:2154", near=(3, 46.5))
+    spot = Feature("spot_height", "point", unmeasured(np.array([[700000, 6600000, 245.0]])))
+    report = export(
+        path := tmp_path / f"map{suffix}", [spot], lambert, lambert.variant("EPSG:2154+5720", str(grid))
+    )
+    if suffix in (".gpkg", ".shp", ".geojson", ".fgb", ".csv"):
+        assert [part.to_epsg() for part in crs_of(path).sub_crs_list] == [2154, 5720]
+        assert vertices(records(path))[0, 2] == pytest.approx(200)
+    else:
+        assert CRS(path.with_suffix(".prj").read_text()).sub_crs_list[1].to_epsg() == 5720
+        assert "cannot hold the vertical CRS" in report.notes[-1]

@@ -5,6 +5,7 @@ import threading
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import ezdxf
 import numpy as np
 import pytest
 import rasterio
@@ -13,7 +14,8 @@ from pyproj import Transformer
 
 from dvpspot.api import Project
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import Feature, Origin, unmeasured
+from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.store import ProjectStore
 
@@ -103,6 +105,7 @@ def test_2d_is_draped_and_densified_only_where_needed(project, tmp_path, dem, di
     assert np.interp(x, over.xyz[:, 0], over.xyz[:, 2]) == pytest.approx(roof(x), abs=1.5)
     assert 3 <= len(over.xyz) <= 4
     assert void.xyz[:, 2] == pytest.approx([90, 90, 90])
+    assert void.origins.tolist() == [Origin.DRAPED, Origin.DRAPED, Origin.HELD]
     assert lost.xyz[:, 2] == pytest.approx([90, 90])
     assert "3 of their vertices found no ground" in " ".join(report.notes)
     again = Project(project).import_vectors(path, dem=dem)
@@ -278,3 +281,39 @@ def test_kml_is_on_above_or_apart_from_the_ground(project, tmp_path, dem):
     assert cable.xyz[:, 2] == pytest.approx([105, 105])
     assert level.xyz[:, 2] == pytest.approx(25 + 15.46, abs=0.05)
     assert not Project(project).import_vectors(path, dem=dem).features
+
+
+@pytest.mark.parametrize(("code", "drawn_m"), [(4, 0.001), (2, 0.3048), (6, 1), (0, 1), (1, 1)])
+def test_a_drawings_unit_is_obeyed_unless_the_scenes_belie_it(project, tmp_path, code, drawn_m):
+    drawing = ezdxf.new(units=code)
+    drawing.modelspace().add_point(np.array([X, Y, 60]) / drawn_m)
+    drawing.saveas(tmp_path / "a.dxf")
+    report = Project(project).import_vectors(tmp_path / "a.dxf", crs=UTM)
+    assert report.features[0].xyz[0] == pytest.approx([X, Y, 60], abs=1e-6)
+    assert ("drawn in inches" in " ".join(report.notes)) == (code == 1)
+
+
+def test_a_vertical_crs_in_feet(project, tmp_path):
+    feet = project.ground.variant(heights="egm96").in_unit("ft").full_crs
+    path = written(tmp_path / "a.gpkg", ['"POINT Z (0 0 200)",p'], "-a_srs", feet.to_wkt())
+    (point,) = Project(project).import_vectors(path).features
+    assert point.xyz[0, 2] == pytest.approx(60.96 + 15.46, abs=0.05)
+    for name in ("b.gpkg", "c.shp", "d.csv", "e.dxf", "f.geojson"):
+        Project(project).export(tmp_path / name, crs=feet.to_wkt())
+        assert read_layers(tmp_path / name)[0].parts[0].rings[0][0, 2] == pytest.approx(200)
+        assert not Project(project).import_vectors(tmp_path / name).features
+
+
+@pytest.mark.parametrize(
+    ("z", "option", "remedy"),
+    [
+        (90 / 0.3048, "--height-unit ft", {"height_unit": "ft"}),
+        (74.54, "--heights egm96", {"heights": "egm96"}),
+    ],
+)
+def test_untagged_heights_are_compared_with_the_ground(project, tmp_path, dem, z, option, remedy):
+    (path := tmp_path / "a.csv").write_text(f"x,y,z\n{X + 20},{Y},{z}\n{X - 20},{Y},{z}\n")
+    assert option in " ".join(Project(project).import_vectors(path, crs=UTM, dem=dem).notes)
+    report = Project(project).import_vectors(path, crs=UTM, dem=dem, **remedy)
+    assert report.features[0].xyz[0, 2] == pytest.approx(90, abs=0.05)
+    assert "are about" not in " ".join(report.notes)

@@ -95,6 +95,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         reference: bool = False,
         crs: str | None = None,
         heights: str | None = None,
+        height_unit: str | None = None,
         layers: Collection[str] | None = None,
         dem: AnyPath | None = None,
         dem_heights: str | None = None,

@@ -1,6 +1,7 @@
 """The system that ground coordinates are given in: a horizontal CRS and a height reference."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -41,6 +42,7 @@ class GroundSystem:
     heights: HeightReference = field(default_factory=HeightReference)
     near: tuple[float, float] | None = field(default=None, compare=False)
     z_unit_m: float = 1.0
+    vertical: CRS | None = field(default=None, compare=False)  # what the user calls heights above their grid
 
     @classmethod
     def parse(
@@ -51,6 +53,8 @@ class GroundSystem:
         system = cls(
             horizontal, HeightReference.parse(heights or implied or "ellipsoid"), near, unit_m or 1.0
         )
+        if system.heights.is_grid_file:
+            system = replace(system, vertical=_vertical(crs))
         if near and not np.isfinite(system.from_geographic([*near, 0.0])).all():
             raise DvpspotError(
                 f"{system.crs_title} cannot map longitude {near[0]:.3f}°, latitude {near[1]:.3f}°."
@@ -61,9 +65,17 @@ class GroundSystem:
         """This system with another CRS or height reference; what is not named stays."""
         if crs is None and heights is None:
             return self
+        vertical = _vertical(crs or self.crs)
+        if not heights and vertical and self.vertical and vertical.datum == self.vertical.datum:
+            heights = self.heights.name  # its grid is known
         horizontal, implied, unit_m = _split(crs or self.crs, heights)
         system = self.parse(horizontal, heights or implied or self.heights.name, self.near)
-        return replace(system, z_unit_m=unit_m or self.z_unit_m)
+        vertical = vertical or (self.vertical if system.heights == self.heights else None)
+        return replace(
+            system,
+            z_unit_m=unit_m or self.z_unit_m,
+            vertical=vertical if system.heights.is_grid_file else None,
+        )
 
     def in_unit(self, unit: str | None) -> "GroundSystem":
         """With heights in m, ft or us-ft. None leaves them as they are."""
@@ -91,10 +103,10 @@ class GroundSystem:
     @property
     def full_crs(self) -> CRS:
         """The CRS with its vertical part, where the height reference has a code."""
-        if self.heights.vertical_epsg is None:
+        code = self.heights.vertical_epsg
+        if (vertical := CRS.from_epsg(code) if code else self.vertical) is None:
             return self.crs
-        vertical = CRS.from_epsg(self.heights.vertical_epsg)
-        if self.z_unit_m != 1:
+        if abs(vertical.axis_info[0].unit_conversion_factor - self.z_unit_m) > 1e-9:
             record = {key: value for key, value in vertical.to_json_dict().items() if key != "id"}
             unit = {"type": "LinearUnit", "name": self.z_unit_name, "conversion_factor": self.z_unit_m}
             record["coordinate_system"]["axis"][0]["unit"] = unit
@@ -174,6 +186,12 @@ class GroundSystem:
 def _shareable(transformer: Transformer) -> Transformer:
     """A TransformerGroup's own transformers serve one thread only."""
     return Transformer.from_pipeline(transformer.definition)
+
+
+def _vertical(text: str | CRS) -> CRS | None:
+    with suppress(CRSError):  # which `_split` reports
+        return next((part for part in CRS.from_user_input(text).sub_crs_list if part.is_vertical), None)
+    return None
 
 
 def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None, float | None]:

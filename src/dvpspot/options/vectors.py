@@ -19,7 +19,7 @@ _DRAPE = Option("Drape 2D data on this. Default: the project's DEM, or correlati
 class ImportOptions(Options):
     """Add the features of a vector file, in any CRS.
 
-    VECTORS is a GeoPackage, shapefile, GeoJSON, DXF or any other local file that fiona reads.
+    VECTORS is a GeoPackage, shapefile, GeoJSON, KML, KMZ, DXF or any other local file that fiona reads.
     """
 
     vectors: Annotated[Path, Option(label="File", flags="vectors")]
@@ -27,6 +27,9 @@ class ImportOptions(Options):
     crs: Annotated[str | None, _CRS] = None
     heights: Annotated[
         str | None, shared.heights("What the file's heights are above, if it does not say.")
+    ] = None
+    height_unit: Annotated[
+        str | None, shared.height_unit("The unit of the file's heights, if it does not say.")
     ] = None
     layers: Annotated[Collection[str] | None, _LAYERS] = None
     dem: Annotated[DemSource, _DRAPE] = OWN_DEM

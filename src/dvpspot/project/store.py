@@ -92,10 +92,16 @@ class ProjectStore:
 
 def _store_ground(database: Database, ground: GroundSystem) -> None:
     reference = paths.stored_heights(ground.heights, database.path)
-    database.settings.put("ground", {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near})
+    record = {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near}
+    database.settings.put(
+        "ground", record | ({"vertical": ground.vertical.to_wkt()} if ground.vertical else {})
+    )
 
 
 def _load_ground(database: Database) -> GroundSystem:
     record = database.settings.get("ground")
     name = paths.restored_heights(record["heights"], database.path)
-    return GroundSystem(CRS.from_wkt(record["crs"]), HeightReference(name), tuple(record["near"]))
+    vertical = CRS.from_wkt(record["vertical"]) if "vertical" in record else None
+    return GroundSystem(
+        CRS.from_wkt(record["crs"]), HeightReference(name), tuple(record["near"]), vertical=vertical
+    )

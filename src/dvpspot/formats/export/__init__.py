@@ -8,6 +8,7 @@ from pathlib import Path
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
+from dvpspot.formats.export.heights import with_heights
 from dvpspot.formats.export.job import Job
 from dvpspot.geodesy.ground import WGS84, GroundSystem
 from dvpspot.outputs import staged
@@ -26,6 +27,7 @@ _WRITERS = {
     ".txt": ("Plain text", "xyz"),
 }
 FORMATS = {extension: title for extension, (title, _) in _WRITERS.items()}
+_WITHOUT_CRS = (".dxf", ".csv", ".xyz", ".txt")
 _ALIASES = {".json": ".geojson"}
 
 
@@ -48,23 +50,37 @@ def write_features(
     classes: Mapping[str, FeatureClass],
     system: GroundSystem,
     target: GroundSystem | None = None,
+    sourced: bool = False,
 ) -> ExportReport:
-    """Write features given in `system`. Without a `target` they stay in it, but GeoJSON is in WGS 84."""
+    """Write features given in `system`. Without a `target` they stay in it, but GeoJSON is in WGS 84.
+
+    If `sourced`, each says how its heights came.
+    """
     path = Path(path)
     extension = _ALIASES.get(path.suffix.lower(), path.suffix.lower())
     if extension not in _WRITERS:
         raise DvpspotError(f"{path} has no extension that names an export format: use {', '.join(FORMATS)}.")
+    features, gaps = with_heights(features)
     if not features:
-        raise DvpspotError(f"{path} was not written: there are no features to export.")
+        cause = gaps[-1] if gaps else "there are no features to export."
+        raise DvpspotError(f"{path} was not written: {cause}")
     standard = GroundSystem(WGS84) if extension == ".geojson" else system
     job = Job.prepare(path, features, classes, system, target or standard)
+    job.sourced = sourced
+    job.notes += gaps
     if target is None and standard != system:
         job.note(f"Coordinates are converted to {standard.title}, as GeoJSON requires.")
 
     write: Callable[[Job, Path], list[str]] = import_module(f"{__name__}.{_WRITERS[extension][1]}").write
     with staged(path, job.stale) as scratch:
         names = write(job, scratch)
+        _note_vertical(job, extension)
         made = sorted(file.name for file in scratch.parent.iterdir())
     files = tuple(path.with_name(name) for name in names)
     sidecars = tuple(path.with_name(name) for name in made if name not in names)
     return ExportReport(files, len(features), job.system, tuple(job.notes), sidecars)
+
+
+def _note_vertical(job: Job, extension: str) -> None:
+    if (vertical := job.system.vertical) and extension in _WITHOUT_CRS:
+        job.note(f"{FORMATS[extension]} cannot hold the vertical CRS, {vertical.name}: only a .prj names it.")

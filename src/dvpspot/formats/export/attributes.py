@@ -9,6 +9,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field, FieldType
 from dvpspot.features.feature import Feature, Value
 from dvpspot.features.values import parsed
+from dvpspot.formats.export.heights import SOURCE, height_source
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names
 
@@ -26,14 +27,14 @@ class Column:
 def attribute_columns(
     job: Job, features: Sequence[Feature], reserved: Iterable[str] = (), max_name_bytes: int | None = None
 ) -> list[Column]:
-    """`code`, the classes' fields, any other attributes, then the precision where some feature has it."""
+    """`code`, the classes' fields, any other attributes, the precision if any is known, the source of Z."""
     declared: dict[str, list[FieldType]] = {}
     for code in dict.fromkeys(feature.code for feature in features):
         for field in job.classes[code].fields:
             declared.setdefault(field.name, []).append(field.type)
     keys = dict.fromkeys([*declared, *(key for feature in features for key in feature.attributes)])
     precise = any(feature.precision_m for feature in features)
-    names = Names(["code", *reserved, *(PRECISION if precise else ())], max_name_bytes)
+    names = Names(["code", *reserved, *PRECISION * precise, *[SOURCE] * job.sourced], max_name_bytes)
 
     columns = [Column("code", "text", [feature.code for feature in features])]
     for key in keys:
@@ -46,6 +47,8 @@ def attribute_columns(
         for axis, name in enumerate(PRECISION):
             values = [round(float(f.precision_m[axis]), 3) if f.precision_m else None for f in features]
             columns.append(_typed(job, name, ["real"], values))
+    if job.sourced:
+        columns.append(Column(SOURCE, "text", [height_source(feature) for feature in features]))
     return columns
 
 

@@ -23,12 +23,14 @@ def write(job: Job, scratch: Path) -> list[str]:
     unit = job.system.crs.axis_info[0].unit_name
     drawing = new("R2010", units=_UNITS.get(unit, InsertUnits.Unitless))
     drawing.appids.add(_APPLICATION)
-    if unit != "metre":
-        job.note(f"A drawing has one unit, but here that of X and Y is the {unit} and that of Z the metre.")
+    if unit != (z_unit := job.system.z_unit_name):
+        job.note(
+            f"A drawing has one unit, but here that of X and Y is the {unit} and that of Z the {z_unit}."
+        )
     _state_system(job, drawing)
     layers, space = _add_layers(job, drawing), drawing.modelspace()
     columns = attribute_columns(job, job.features, reserved=("feature", "hole"))
-    if len(columns) > 1:
+    if len(columns) > 1 + job.sourced:
         job.note("DXF has no attribute table: attributes are extended data, which not every program shows.")
 
     for index, feature in enumerate(job.features):

@@ -48,13 +48,12 @@ def _json(value: object) -> str:
 
 
 def _crs_name(job: Job) -> str:
-    authority = job.system.crs.to_authority(min_confidence=100)
-    if authority is None:
-        return job.system.full_crs.to_wkt()
-    horizontal = "crs:{}::{}".format(*authority)
-    if vertical := job.system.heights.vertical_epsg:
-        return f"urn:ogc:def:crs,{horizontal},crs:EPSG::{vertical}"
-    return f"urn:ogc:def:{horizontal}"
+    full = job.system.full_crs
+    codes = [part.to_authority(min_confidence=100) for part in full.sub_crs_list or [full]]
+    if not all(codes):
+        return full.to_wkt()
+    names = ",".join("crs:{}::{}".format(*code) for code in codes)
+    return f"urn:ogc:def:crs,{names}" if full.is_compound else f"urn:ogc:def:{names}"
 
 
 def _cut_at_antimeridian(job: Job, feature: Feature) -> shapely.Geometry:

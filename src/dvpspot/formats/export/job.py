@@ -10,7 +10,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
-from dvpspot.features.feature import MIN_VERTICES, Feature
+from dvpspot.features.feature import MIN_VERTICES, XYZ, Feature
 from dvpspot.geodesy.ground import GroundSystem
 
 Key = TypeVar("Key", bound=Hashable)
@@ -19,10 +19,11 @@ Key = TypeVar("Key", bound=Hashable)
 @dataclass
 class Job:
     path: Path  # as asked for; writers write in a scratch folder
-    features: Sequence[Feature]  # already in `system`; of a vertex, only x, y and z are left
+    features: Sequence[Feature]  # already in `system`
     classes: Mapping[str, FeatureClass]  # one for every code in use
     system: GroundSystem
     notes: list[str] = field(default_factory=list)
+    sourced: bool = False  # whether to say how each height came
     stale: list[Path] = field(default_factory=list)  # to remove once the new files are ready
 
     @classmethod
@@ -34,9 +35,10 @@ class Job:
         system: GroundSystem,
         target: GroundSystem,
     ) -> "Job":
-        converted = system.convert(np.concatenate([feature.xyz for feature in features]), target)
-        parts = np.split(converted, np.cumsum([len(feature.vertices) for feature in features])[:-1])
-        moved = [replace(feature, vertices=xyz) for feature, xyz in zip(features, parts, strict=True)]
+        vertices = np.concatenate([feature.vertices for feature in features])
+        vertices[:, XYZ] = system.convert(vertices[:, XYZ], target)
+        parts = np.split(vertices, np.cumsum([len(feature.vertices) for feature in features])[:-1])
+        moved = [replace(feature, vertices=own) for feature, own in zip(features, parts, strict=True)]
         known = dict(classes)
         for number, feature in enumerate(moved, 1):
             if fault := _fault(feature, target):
@@ -62,7 +64,14 @@ class Job:
     @property
     def statement(self) -> str:
         """The CRS and height reference in words, on one line."""
-        return " ".join(f"{self.system.title}, in metres".split())
+        system = self.system
+        return " ".join(
+            f"{system.crs_title}, heights above the {system.heights.title}, in {self.z_units}".split()
+        )
+
+    @property
+    def z_units(self) -> str:
+        return self.system.z_unit_name.replace("metre", "metres").replace("foot", "feet")
 
     @property
     def crs_has_code(self) -> bool:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dvpspot.formats.csv_output import as_text, save_csv
 from dvpspot.formats.export.attributes import attribute_columns
+from dvpspot.formats.export.heights import VERTEX_SOURCE, vertex_sources
 from dvpspot.formats.export.job import Job, listed, rings
 from dvpspot.formats.export.prj import write_prj
 
@@ -22,23 +23,32 @@ _SYSTEM = {"crs": "String", "heights": "String"}
 
 def write(job: Job, scratch: Path) -> list[str]:
     # GDAL takes a column named WKT for the geometry.
-    code, *columns = attribute_columns(job, job.features, reserved=("x", "y", "z", "wkt", *_OWN, *_SYSTEM))
+    last = _SYSTEM | ({VERTEX_SOURCE: "String"} if job.sourced else {})
+    code, *columns = attribute_columns(job, job.features, reserved=("x", "y", "z", "wkt", *_OWN, *last))
     decimals = job.system.decimals + 2
-    system = (job.system.crs_title, job.system.heights.title)
+    unit = "" if job.system.z_unit_m == 1 else f", in {job.z_units}"
+    system = (job.system.crs_title, job.system.heights.title + unit)
 
     def rows() -> Iterator[list[object]]:
         for index, feature in enumerate(job.features):
             cells = [column.values[index] for column in columns]
             values = [int(cell) if isinstance(cell, bool) else cell for cell in cells]
+            sources = iter(vertex_sources(feature))
             for number, ring in enumerate(rings(feature)):
                 rest = [feature.code, index + 1, feature.geometry, number, *values, *system]
                 for x, y, z in ring.tolist():
-                    yield [round(x, decimals), round(y, decimals), round(z, 4), *rest]
+                    yield [
+                        round(x, decimals),
+                        round(y, decimals),
+                        round(z, 4),
+                        *rest,
+                        *[next(sources)] * job.sourced,
+                    ]
 
-    save_csv(scratch, ["x", "y", "z", *_OWN, *(column.name for column in columns), *_SYSTEM], rows())
+    save_csv(scratch, ["x", "y", "z", *_OWN, *(column.name for column in columns), *last], rows())
     # Without its own .prj, GDAL must not make points of the rows: it would give them another file's CRS.
     axes = ["CoordX", "CoordY", "CoordZ"] if write_prj(job, scratch) else ["Real"] * 3
-    types = [*axes, *_OWN.values(), *(_TYPES[column.type] for column in columns), *_SYSTEM.values()]
+    types = [*axes, *_OWN.values(), *(_TYPES[column.type] for column in columns), *last.values()]
     scratch.with_suffix(".csvt").write_text(",".join(types) + "\n", encoding="ascii")
     guarded = [
         column.name

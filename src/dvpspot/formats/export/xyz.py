@@ -3,8 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
+from dvpspot.features.feature import Origin
 from dvpspot.formats.csv_output import as_text
 from dvpspot.formats.export.attributes import PRECISION
+from dvpspot.formats.export.heights import SOURCE
 from dvpspot.formats.export.job import Job, listed
 from dvpspot.formats.export.prj import write_prj
 
@@ -30,6 +34,8 @@ def _note_losses(job: Job) -> None:
     lost = [key for f in job.features for key, value in f.attributes.items() if value not in (None, "")]
     if any(feature.precision_m for feature in job.features):
         lost += PRECISION
+    if job.sourced and any(np.isin(f.origins, (Origin.HELD, Origin.MISSING)).any() for f in job.features):
+        lost.append(SOURCE)
     if lost:
         job.note(f"XYZ text holds no attributes: export to .csv to keep {listed(dict.fromkeys(lost))}.")
     if any(feature.geometry == "polygon" for feature in job.features):

@@ -13,7 +13,8 @@ from dvpspot.features.catalogue import Field, Geometry
 from dvpspot.features.feature import MIN_VERTICES, Value
 
 MAX_FEATURES, MAX_VERTICES = 2_000_000, 20_000_000  # of a layer, which is held in memory
-_NO_HEIGHT_M = 9999.0  # -9999, -32768 and -1e38 all stand for "unknown"
+NO_HEIGHT_M = 9999.0  # -9999, -32768 and -1e38 all stand for "unknown"
+_HIGHEST_FT = 30_000.0  # the unit of a Z may not be known yet
 _KINDS: dict[str, Geometry] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
 
 
@@ -51,7 +52,9 @@ class Layer:
 
     def add(self, shape: Any, attributes: dict[str, Value]) -> None:
         """`shape` is a geometry as fiona gives it."""
-        self.add_pieces(list(_pieces(shape)), attributes)
+        self.add_pieces(
+            list(_pieces(shape, min(self.drawing_unit[1], 1.0) if self.drawing_unit else 1.0)), attributes
+        )
 
     def add_pieces(self, pieces: list[Piece], attributes: dict[str, Value]) -> None:
         usable = [piece for piece in pieces if len(piece.rings[0]) >= MIN_VERTICES[piece.geometry]]
@@ -81,26 +84,27 @@ def is_closed(ring: Floats) -> bool:
     return len(ring) > 1 and bool((ring[0, :2] == ring[-1, :2]).all())
 
 
-def _pieces(shape: Any) -> Iterator[Piece]:
+def _pieces(shape: Any, unit_m: float) -> Iterator[Piece]:
     if shape is None:
         return
     if shape.type == "GeometryCollection":
         for member in shape.geometries:
-            yield from _pieces(member)
+            yield from _pieces(member, unit_m)
         return
     kind = _KINDS[shape.type.removeprefix("Multi")]
     for each in shape.coordinates if shape.type.startswith("Multi") else [shape.coordinates]:
         if each and kind == "polygon":
-            yield Piece(kind, [positions(ring, ring=True) for ring in each])
+            yield Piece(kind, [positions(ring, True, unit_m) for ring in each])
         elif each:
-            yield Piece(kind, [positions([each] if kind == "point" else each)])
+            yield Piece(kind, [positions([each] if kind == "point" else each, False, unit_m)])
 
 
-def positions(coordinates: Any, ring: bool = False) -> Floats:
+def positions(coordinates: Any, ring: bool = False, unit_m: float = 1.0) -> Floats:
     xyz = np.full((len(coordinates), 3), np.nan)
     if len(xyz):
         given = np.array(coordinates, float)[:, :3]
         xyz[:, : given.shape[1]] = given
-    xyz[np.abs(xyz[:, 2]) >= _NO_HEIGHT_M, 2] = np.nan
+    z = xyz[:, 2] * unit_m
+    xyz[(z <= -NO_HEIGHT_M) | (z == NO_HEIGHT_M) | (z > _HIGHEST_FT), 2] = np.nan
     xyz = opened(xyz) if ring else xyz
     return xyz if np.isfinite(xyz[:, :2]).all() else xyz[:0]

@@ -5,6 +5,7 @@ import mmap
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from fiona._err import CPLE_BaseError
 from fiona.errors import FionaError
 
 from dvpspot.errors import DvpspotError
+from dvpspot.formats.vectors import encodings
 
 # No driver here opens other data sets by design, as those of VRT and WFS do.
 _DRIVERS = [
@@ -29,7 +31,6 @@ _SETTINGS = {
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "DXF_INCLUDE_RAW_CODE_VALUES": "TRUE",
 }
-_DXF_2007 = 1021
 _POINTER = re.compile(rb"<(OGRVRTDataSource|OGRWFSDataSource|(\w+:)?WFS_Capabilities)", re.IGNORECASE)
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{[^}]{0,400}?"(href|url)"\s*:', re.IGNORECASE)
 _CSV_AXES = {
@@ -46,40 +47,52 @@ class _Faults(logging.Handler):
     """GDAL reports a record that it cannot read, and goes on without it."""
 
     def __init__(self) -> None:
-        super().__init__(logging.ERROR)
+        super().__init__(logging.WARNING)
         self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
+        if record.levelno >= logging.ERROR:
+            self.messages.append(record.getMessage())
+        elif "Failed to decode" in record.getMessage():  # fiona then leaves the value empty
+            self.messages.append("some of its text is not in the encoding that it states: save it as UTF-8")
 
 
 @contextmanager
-def layers_of(path: Path) -> Iterator[Iterator[Any]]:
-    """The file's layers, as fiona's collections. Any fault of GDAL's while they are read is raised."""
+def layers_of(path: Path, copy: Path | None = None) -> Iterator[Iterator[Any]]:
+    """The layers of a file or of its tidied `copy`, as fiona's collections. Any fault of GDAL's is raised."""
     faults, log = _Faults(), logging.getLogger("fiona")
     log.addHandler(faults)
     try:
-        with fiona.Env(**_SETTINGS, **_encoding(path)):
-            yield _layers(path, faults)
+        with fiona.Env(**_SETTINGS, **encodings.drawing_settings(path)):
+            yield _layers(path, copy or path, faults)
     except (FionaError, CPLE_BaseError, UnicodeError) as error:
         raise _damaged(path, str(error)) from error
     finally:
         log.removeHandler(faults)
 
 
-def _layers(path: Path, faults: _Faults) -> Iterator[Any]:
+def _layers(path: Path, copy: Path, faults: _Faults) -> Iterator[Any]:
     """By number, since `fiona.listlayers` would try every driver. To fiona, layer 0 is None."""
-    source = f"/vsizip/{{{path.resolve()}}}" if path.suffix.lower() == ".zip" else str(path.resolve())
-    options = _OPTIONS.get(path.suffix.lower(), {})
+    source = f"/vsizip/{{{copy.resolve()}}}" if copy.suffix.lower() == ".zip" else str(copy.resolve())
+    options = _OPTIONS.get(copy.suffix.lower(), {})
     for number in count():
+        opened = partial(
+            fiona.open,
+            source,
+            layer=number or None,
+            enabled_drivers=_DRIVERS,
+            allow_unsupported_drivers=True,
+            **options,
+        )
         try:
-            layer = fiona.open(
-                source,
-                layer=number or None,
-                enabled_drivers=_DRIVERS,
-                allow_unsupported_drivers=True,
-                **options,
-            )
+            layer = opened(encoding=encodings.RAW) if encodings.is_unstated(copy) else opened()
+            if layer.driver == "ESRI Shapefile":
+                with layer:
+                    stated = layer.tags(ns="SHAPEFILE")
+                layer = opened(encoding=encodings.RAW)
+                layer.code_page = encodings.stated_by_shapefile(stated)
+            elif encodings.is_unstated(copy):
+                layer.code_page = ""
         except (FionaError, ValueError) as error:
             if number and "Null layer" in str(error):
                 return
@@ -91,15 +104,6 @@ def _layers(path: Path, faults: _Faults) -> Iterator[Any]:
             yield layer
         if faults.messages:
             raise _damaged(path, faults.messages[0])
-
-
-def _encoding(path: Path) -> dict[str, str]:
-    """A drawing is in UTF-8 from release 2007 on, but GDAL goes by the code page that it still names."""
-    if path.suffix.lower() != ".dxf" or path.is_dir():
-        return {}
-    with path.open("rb") as file:
-        release = re.search(rb"\$ACADVER\s+1\s+AC(\d+)", file.read(4096))
-    return {"DXF_ENCODING": "UTF-8"} if release and int(release[1]) >= _DXF_2007 else {}
 
 
 def _damaged(path: Path, cause: str) -> DvpspotError:

@@ -3,9 +3,11 @@
 import json
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,13 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field, FieldType
 from dvpspot.features.feature import Value
 from dvpspot.formats.csv_output import from_text
+from dvpspot.formats.export.heights import VERTEX_SOURCE
 from dvpspot.formats.text import decode
-from dvpspot.formats.vectors import kml
+from dvpspot.formats.vectors import csv_features, encodings, kml
 from dvpspot.formats.vectors.layer import Layer, Part, opened
 from dvpspot.formats.vectors.offline import check_local, layers_of
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
+from dvpspot.options.shared import HEIGHT_UNITS_M
 
 _TYPES: dict[str, FieldType] = {
     **dict.fromkeys(("int", "int16", "int32", "int64"), "integer"),
@@ -28,8 +32,21 @@ _TYPES: dict[str, FieldType] = {
     "datetime": "datetime",
 }
 # As export.job.Job.statement writes it.
-_STATEMENT = re.compile(r"(?:(\w+:\d+)|.), heights above the (.+?), in metres")
+_STATEMENT = re.compile(r"(?:(\w+:\d+)|.), heights above the (.+?), in (metres|feet|US survey feet)")
+_UNITS_M = dict(zip(("metres", "feet", "US survey feet"), HEIGHT_UNITS_M.values(), strict=True))
 _COUNTED = ("GPKG", "ESRI Shapefile")  # state how many features they hold
+_JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".topojson")
+_DRAWING_UNITS = {  # by $INSUNITS
+    1: ("inches", 0.0254),
+    2: ("feet", HEIGHT_UNITS_M["ft"]),
+    4: ("millimetres", 0.001),
+    5: ("centimetres", 0.01),
+    6: ("metres", 1.0),
+    7: ("kilometres", 1000.0),
+    10: ("yards", 0.9144),
+    14: ("decimetres", 0.1),
+    21: ("US survey feet", HEIGHT_UNITS_M["us-ft"]),
+}
 _HEAD_BYTES = 1 << 16
 _CSV_COLUMNS = ("feature", "type", "ring", "crs", "heights")
 
@@ -55,7 +72,7 @@ def read_layers(path: Path, names: Collection[str] | None = None, heights_named:
 
 def _through_gdal(path: Path, names: Collection[str] | None) -> list[Layer]:
     layers: list[Layer] = []
-    with layers_of(path) as sources:
+    with _tidied(path) as (copy, facts), layers_of(path, copy) as sources:
         for source in sources:
             if source.driver == "DXF":
                 layers += _drawing(path, source)
@@ -63,7 +80,29 @@ def _through_gdal(path: Path, names: Collection[str] | None) -> list[Layer]:
                 layers.append(Layer(source.name, None))
             elif source.schema["geometry"] != "None":
                 layers.append(_table(path, source))
+    if facts and layers:
+        (table,) = layers
+        table.crs, table.heights = table.crs or facts.crs, table.heights or facts.heights
+        table.z_unit_m = table.z_unit_m or facts.z_unit_m
+        table.notes += facts.notes
     return layers
+
+
+@contextmanager
+def _tidied(path: Path) -> Iterator[tuple[Path | None, Layer | None]]:
+    """A copy of a text file in the one form that GDAL reads rightly, and what its column titles say."""
+    suffix = path.suffix.lower() if path.is_file() else ""
+    with TemporaryDirectory() if suffix in (*csv_features.SUFFIXES, *_JSON) else nullcontext() as folder:
+        # A larger table is a program's work, and goes to GDAL as it is.
+        if folder and suffix in csv_features.SUFFIXES and not csv_features.is_large(path):
+            copy = Path(folder, f"{path.stem}.csv")
+            yield copy, csv_features.tidy(path, copy)
+        elif folder and suffix in _JSON and not encodings.is_utf8_file(path):
+            (copy := Path(folder, path.name)).write_bytes(decode(path.read_bytes()).encode())
+            check_local(copy)
+            yield copy, None
+        else:
+            yield None, None
 
 
 def _described(path: Path, source: Any, name: str) -> Layer:
@@ -80,6 +119,7 @@ def _described(path: Path, source: Any, name: str) -> Layer:
             text += file.read(_HEAD_BYTES).decode(errors="replace")
     if stated := _STATEMENT.search(text):
         layer.own, layer.heights = True, stated_heights(stated[2])
+        layer.z_unit_m = _UNITS_M[stated[3]]
         if source.driver == "DXF":  # its .prj may be that of a shapefile of the same name
             layer.crs = stated[1] or layer.crs
     return layer
@@ -99,6 +139,10 @@ def _table(path: Path, source: Any) -> Layer:
     for record in source:
         values = {name: _value(value) for name, value in record.properties.items()}
         layer.add(record.geometry, {name: value for name, value in values.items() if value is not None})
+    if (code_page := getattr(source, "code_page", None)) is not None:
+        encodings.recode(layer, code_page)
+    elif source.driver == "MapInfo File":
+        encodings.mend_utf8(layer)
     if source.driver == "CSV" and {"code", *_CSV_COLUMNS} <= set(types) and layer.parts:
         _join_vertices(layer)
     return layer
@@ -116,9 +160,10 @@ def _join_vertices(layer: Layer) -> None:
     """Our CSV has a row a vertex."""
     rows, layer.parts = layer.parts, []
     crs, heights = (str(rows[0].attributes.get(name)) for name in ("crs", "heights"))
-    layer.own, layer.heights = True, stated_heights(heights)
+    heights, _, unit = heights.partition(", in ")
+    layer.own, layer.heights, layer.z_unit_m = True, stated_heights(heights), _UNITS_M.get(unit, 1.0)
     layer.crs = crs if re.fullmatch(r"\w+:\d+", crs) else layer.crs
-    layer.fields = [field for field in layer.fields if field.name not in _CSV_COLUMNS]
+    layer.fields = [field for field in layer.fields if field.name not in (*_CSV_COLUMNS, VERTEX_SOURCE)]
     for _, group in groupby(rows, lambda row: row.attributes.get("feature")):
         vertices = list(group)
         rings = [
@@ -129,7 +174,7 @@ def _join_vertices(layer: Layer) -> None:
         attributes = {
             name: from_text(value) if isinstance(value, str) else value
             for name, value in first.items()
-            if name not in _CSV_COLUMNS
+            if name not in (*_CSV_COLUMNS, VERTEX_SOURCE)
         }
         if first.get("type") == "point":
             layer.parts.append(Part("point", rings[:1], attributes))
@@ -142,12 +187,16 @@ def _join_vertices(layer: Layer) -> None:
 def _drawing(path: Path, source: Any) -> list[Layer]:
     """Our own keeps attributes as extended data, and a hole as a polyline that follows its polygon."""
     layers: dict[str, Layer] = {}
+    with path.open("rb") as file:
+        unit = re.search(rb"\$INSUNITS\s+70\s+(\d+)", file.read(_HEAD_BYTES))
     for record in source:
         properties = record.properties
         if properties.get("PaperSpace"):
             continue
         if (name := properties["Layer"] or "0") not in layers:
             layers[name] = _described(path, source, name)
+            if unit and not layers[name].own:
+                layers[name].drawing_unit = _DRAWING_UNITS.get(int(unit[1]))
         layer = layers[name]
         attributes: dict[str, Value] = {"text": properties["Text"]} if properties.get("Text") else {}
         if layer.own:

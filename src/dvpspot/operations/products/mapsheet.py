@@ -7,6 +7,7 @@ import shapely
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.features.feature import Feature
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
@@ -25,7 +26,6 @@ from dvpspot.terrain.products.contours import contours, interval_for, legible_in
 
 _CELL_MM, _CONTOUR_GAP_MM, _SHORTEST_MM, _SMOOTHING_MM = 0.2, 0.9, 6.0, 0.35
 _SAMPLES_A_SIDE = 200
-_WORKING_LAYERS = ("bad_patch",)
 
 
 def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = silent) -> Product:
@@ -137,7 +137,7 @@ def _features(project: ProjectStore, layout: Layout) -> list[Feature]:
     frame, shown = shapely.box(*layout.low, *layout.high), []
     for feature in list(project.features.values()):
         traced = feature.code == "contour" and feature.attributes.get("index") is not None
-        if not (traced or feature.code in _WORKING_LAYERS or project.classes[feature.code].reference):
+        if not (traced or feature.code in WORKING_CLASSES or project.classes[feature.code].reference):
             moved = replace(feature, vertices=project.ground.convert(feature.xyz, layout.system))
             if frame.intersects(moved.shape()):
                 shown.append(moved)

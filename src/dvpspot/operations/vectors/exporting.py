@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dvpspot.errors import DvpspotError
+from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.formats.export import ExportReport, write_features
 from dvpspot.formats.export.job import listed
 from dvpspot.operations.overwriting import guard
@@ -30,6 +31,10 @@ def export_features(project: ProjectStore, options: ExportOptions) -> ExportRepo
             )
         if left_out:
             notes.append(f"Reference layers are left out unless they are named: {listed(left_out)}.")
+        if working := {feature.code for feature in features}.intersection(WORKING_CLASSES):
+            notes.append(
+                f"{listed(sorted(working))} is a working layer: to leave it out, name the others (--layer)."
+            )
     target = project.ground.variant(crs, heights) if crs or heights else None
-    report = write_features(path, features, project.classes, project.ground, target)
+    report = write_features(path, features, project.classes, project.ground, target, sourced=True)
     return replace(report, notes=(*report.notes, *notes))

@@ -13,6 +13,7 @@ from dvpspot.features.catalogue import FeatureClass, Field, Geometry, spare_colo
 from dvpspot.features.feature import Feature, Value, unmeasured
 from dvpspot.features.values import parsed
 from dvpspot.formats.export.attributes import PRECISION
+from dvpspot.formats.export.heights import SOURCE
 from dvpspot.formats.export.names import cut
 from dvpspot.formats.vectors.layer import Layer, Part, is_closed, opened
 
@@ -33,6 +34,8 @@ class Classifier:
 
     def _feature(self, layer: Layer, part: Part) -> Feature:
         attributes, geometry, rings = dict(part.attributes), part.geometry, part.rings
+        if layer.own:
+            attributes.pop(SOURCE, None)  # the project keeps its own record
         stated = attributes.get("code")
         coded = isinstance(stated, str) and (layer.own or (stated in self.classes and not self._reference))
         wanted = str(attributes.pop("code")) if coded else _code_from(layer.name)

@@ -8,7 +8,7 @@ import scipy
 import shapely
 
 from dvpspot.arrays import Bools, Floats
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import ORIGIN, Feature, Origin, unmeasured
 
 _MAX_ADDED = 20_000  # places tried between the vertices; a larger map is sampled more thinly
 _NEIGHBOURS = 4
@@ -32,6 +32,9 @@ class _Path:
 
     xyz: Floats
     given: Bools  # vertices of the file, not samples between them
+
+    def __post_init__(self) -> None:
+        self.lacked = np.isnan(self.xyz[:, 2])
 
     @property
     def along(self) -> Floats:
@@ -88,9 +91,11 @@ def drape(
             for vertex in np.flatnonzero(gaps & path.given):
                 path.xyz[vertex, 2] = guesses.setdefault(path.xyz[vertex, :2].tobytes(), path.xyz[vertex, 2])
             kept = path.given | (_needed(path, draping.tolerance_m) & ~gaps)
-            done.append(path.xyz[kept][: int(kept.sum()) - closed])
+            origins = np.select([gaps, path.lacked], [Origin.HELD, Origin.DRAPED], Origin.IMPORTED)
+            done.append(unmeasured(path.xyz[kept][: int(kept.sum()) - closed]))
+            done[-1][:, ORIGIN] = origins[kept][: len(done[-1])]
         holes = tuple(np.cumsum([len(ring) for ring in done[:-1]]).tolist())
-        draped.append(replace(feature, vertices=unmeasured(np.vstack(done)), holes=holes))
+        draped.append(replace(feature, vertices=np.vstack(done), holes=holes))
     return draped, interpolated
 
 

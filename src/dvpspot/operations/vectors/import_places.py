@@ -1,6 +1,8 @@
 """Where imported features are: in the project's system, in the scenes, or on features already there."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,31 +11,43 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
-from dvpspot.formats.vectors.layer import Layer
+from dvpspot.formats.vectors.layer import NO_HEIGHT_M, Layer
 from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.operations.vectors.import_checks import height_warnings
+from dvpspot.options.vectors import ImportOptions
 from dvpspot.project.store import ProjectStore
+from dvpspot.sensors.model import EARTH_HEIGHTS_M
 from dvpspot.sensors.viewing import footprint
 
 _COASTAL_M = 30.0  # in a layer whose heights come this low, a feature at zero may really be there
 _SAME_HEIGHT_M = 0.02
+_SAME_UNIT = 1e-5  # drawings say "feet" for both kinds of foot
 
 
-def convert(
-    path: Path, layer: Layer, ground: GroundSystem, crs: str | None, heights: str | None
-) -> list[str]:
+def convert(project: ProjectStore, options: ImportOptions, layer: Layer) -> list[str]:
     """Put a layer's parts in the project's system. Returns what the user should be told."""
+    path, ground = options.vectors, project.ground
     if not layer.own:
         _forget_zero_heights(layer)
     rings = [ring for part in layer.parts for ring in part.rings]
     xyz = np.vstack(rings)
-    flat = np.isnan(xyz[:, 2])
-    system, notes = _system(path, layer, ground, crs, heights, has_heights=not flat.all())
+    flat, notes = np.isnan(xyz[:, 2]), list[str]()
+    full = _crs(options, layer, ground)
+    system = ground.variant(full.to_2d())
+    if layer.drawing_unit:
+        notes += _scale_drawing(project, path, layer, system, xyz)
     if system.crs.is_geographic and (np.abs(xyz[:, :2]) > [400, 100]).any():
         raise DvpspotError(
             f"The coordinates of {path} are not the degrees of {system.crs_title}: name its CRS (--crs)."
         )
+    if not flat.all():
+        system, doubts = _with_heights(options, layer, ground, full)
+        notes += doubts
+    z_m = xyz[:, 2] * system.z_unit_m
+    flat |= np.abs(z_m) >= NO_HEIGHT_M
     xyz = system.convert(np.nan_to_num(xyz), ground)
     if not np.isfinite(xyz).all():
         raise DvpspotError(
@@ -42,47 +56,90 @@ def convert(
     xyz[flat, 2] = np.nan
     for ring, moved in zip(rings, np.split(xyz, np.cumsum([len(ring) for ring in rings])[:-1]), strict=True):
         ring[:] = moved
+    if not (flat.all() or layer.own):
+        notes += height_warnings(project, options, xyz[~flat], z_m[~flat], system)
     return [*notes, *filter(None, [system.caveat])]
 
 
-def _system(
-    path: Path, layer: Layer, ground: GroundSystem, crs: str | None, heights: str | None, has_heights: bool
-) -> tuple[GroundSystem, list[str]]:
-    named, notes = crs or layer.crs, list[str]()
-    if named is None:
+def _crs(options: ImportOptions, layer: Layer, ground: GroundSystem) -> CRS:
+    if (named := options.crs or layer.crs) is None:
         raise DvpspotError(
-            f"{path} states no CRS: name it (--crs), such as the project's, {ground.crs_title}."
+            f"{options.vectors} states no CRS: name it (--crs), such as the project's, {ground.crs_title}."
         )
     try:
-        full = CRS.from_user_input(named)
+        return CRS.from_user_input(named)
     except CRSError as error:
         raise DvpspotError(
-            f"The CRS given for {path} is not one that PROJ knows: name it by a code (--crs)."
+            f"The CRS given for {options.vectors} is not one that PROJ knows: name it by a code (--crs)."
         ) from error
-    if not has_heights:
-        return ground.variant(full.to_2d()), notes
-    if len(full.axis_info) == 3 and full.axis_info[2].unit_conversion_factor != 1:
-        unit = full.axis_info[2].unit_name
-        raise DvpspotError(f"The heights of {path} are in the unit '{unit}': convert them to metres first.")
-    if heights:
-        return ground.variant(full.to_2d(), heights), notes
-    stated = layer.heights or _vertical_of(layer.crs if crs else None, ground)
-    if len(full.axis_info) == 3 and (crs or not stated):
-        return ground.variant(full), notes
-    if stated is None:
-        notes.append(
-            f"{path.name} states no height reference: the project's, the {ground.heights.title}, is assumed."
-        )
-    elif stated.endswith(" geoid") and stated != ground.heights.title:
+
+
+def _scale_drawing(
+    project: ProjectStore, path: Path, layer: Layer, system: GroundSystem, xyz: Floats
+) -> list[str]:
+    """Templates leave inches or millimetres in drawings that are in neither, which the scenes then show."""
+    assert layer.drawing_unit
+    name, unit_m = layer.drawing_unit
+    if not system.crs.is_projected:
+        return []
+    axis = system.crs.axis_info[0]
+    scale = unit_m / axis.unit_conversion_factor
+    if abs(scale - 1) < _SAME_UNIT:
+        layer.z_unit_m = axis.unit_conversion_factor
+        return []
+    seen, some = coverage(project, EARTH_HEIGHTS_M), np.nan_to_num(xyz[:: 1 + len(xyz) // 1000])
+    obeyed, unscaled = (
+        shapely.contains_xy(seen, system.convert(some * by, project.ground)[:, :2]).any() for by in (scale, 1)
+    )
+    if not obeyed:
+        cause = f"{path.name} says that it is drawn in {name}, but lies in the scenes only in"
+        return [f"{cause} its CRS's unit, the {axis.unit_name}, which is used."] if unscaled else []
+    xyz[:, :2] *= scale
+    layer.z_unit_m = unit_m
+    return [f"{path.name} is drawn in {name}, which are converted."]
+
+
+def _with_heights(
+    options: ImportOptions, layer: Layer, ground: GroundSystem, full: CRS
+) -> tuple[GroundSystem, list[str]]:
+    """The user's word comes first, but a corrected horizontal CRS says nothing against the vertical one."""
+    path, notes, stated = options.vectors, [], layer.heights
+    upright = full
+    if len(full.axis_info) == 3 and options.crs:
+        stated = None
+    elif options.crs and layer.crs:
+        with suppress(CRSError):
+            upright = own if (own := CRS.from_user_input(layer.crs)).is_compound else full
+    has_axis = len(upright.axis_info) == 3
+    if options.heights or stated == ground.heights.title:
+        heights = options.heights
+    elif stated and stated.endswith(" geoid"):
         raise DvpspotError(f"The heights of {path} are above the {stated}: give that grid (--heights).")
-    return ground.variant(full.to_2d(), None if stated == ground.heights.title else stated), notes
-
-
-def _vertical_of(crs: str | None, ground: GroundSystem) -> str | None:
-    """A user who corrects a file's horizontal CRS says nothing against its vertical one."""
-    if crs and CRS.from_user_input(crs).is_compound:
-        return ground.variant(crs).heights.name
-    return None
+    elif stated or not has_axis:
+        heights = stated
+        if not stated:
+            assumed = f"the project's, the {ground.heights.title}, is assumed"
+            notes.append(f"{path.name} states no height reference: {assumed}.")
+    else:
+        try:
+            heights = ground.variant(upright).heights.name
+        except DvpspotError as error:
+            raise DvpspotError(f"{path}: {str(error).removesuffix('.')} (--heights).") from error
+    unit_m = layer.z_unit_m if upright is not full or not options.crs or not has_axis else None
+    if has_axis and not unit_m:
+        axis = upright.axis_info[2]
+        unit_m = axis.unit_conversion_factor * (-1 if axis.direction == "down" else 1)
+    if (
+        not (unit_m or options.height_unit)
+        and full.is_projected
+        and full.axis_info[0].unit_conversion_factor != 1
+    ):
+        notes.append(
+            f"{path.name} states no unit of height: metres are assumed, though that of x and y is the "
+            f"{full.axis_info[0].unit_name}. If its heights are in feet, give --height-unit ft or us-ft."
+        )
+    system = replace(ground.variant(full.to_2d(), heights), z_unit_m=unit_m or 1.0)
+    return system.in_unit(options.height_unit), notes
 
 
 def _forget_zero_heights(layer: Layer) -> None:

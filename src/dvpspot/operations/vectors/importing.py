@@ -74,7 +74,7 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
     for layer in read_layers(path, options.layers, heights_named=bool(options.heights)):
         notes += [*layer.notes, *_tallies(layer)]
         if layer.parts:
-            notes += convert(path, layer, project.ground, options.crs, options.heights)
+            notes += convert(project, options, layer)
             for part, feature in zip(layer.parts, classifier.features(layer), strict=True):
                 features.append(feature)
                 if part.rise_m is not None:

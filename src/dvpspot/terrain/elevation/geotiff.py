@@ -50,8 +50,12 @@ def geotiff(
     crs = CRS.from_wkt((grid.system.full_crs if heights else grid.system.crs).to_wkt())
     stated = {"HEIGHT_REFERENCE": grid.system.heights.name} if heights else {}
     layout = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "sparse_ok": True, "bigtiff": "IF_SAFER"}
+    outdated = [path.with_name(path.name + end) for end in (".aux.xml", ".ovr")]  # a GIS's, of the old file
     try:
-        with staged(path) as scratch, rasterio.Env(GDAL_CACHEMAX=_CACHE_MB * 2**20, GDAL_PAM_ENABLED=False):
+        with (
+            staged(path, outdated) as scratch,
+            rasterio.Env(GDAL_CACHEMAX=_CACHE_MB * 2**20, GDAL_PAM_ENABLED=False),
+        ):
             plain = scratch.with_name("plain.tmp")
             shape = {
                 "width": grid.cols,
@@ -79,4 +83,3 @@ def geotiff(
             release(path)
     except (RasterioError, CPLE_BaseError) as error:
         raise DvpspotError(f"{path} could not be written: the disk may be full.") from error
-    path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # a GIS's statistics of the file replaced

@@ -8,6 +8,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.outputs import together
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import geotiff
 from dvpspot.terrain.tiles.grid import Box, MapGrid
@@ -43,8 +44,9 @@ def codes_at(quality: Dem, geographic: Floats) -> Floats:
 
 @contextmanager
 def dem_with_quality(path: Path, grid: MapGrid) -> Iterator[Callable[[Box, np.ndarray, np.ndarray], None]]:
-    """Write boxes of heights and their codes. The DEM appears last: once it is there, so is its quality."""
+    """Write boxes of heights and their codes. Both files are replaced, or neither."""
     with (
+        together(),
         geotiff(path, grid, "float32", np.nan, heights=True) as write_heights,
         geotiff(quality_path(path), grid, "uint8", NONE, tags=TAGS, overviews="NEAREST") as write_codes,
     ):
