@@ -8,13 +8,13 @@ import fiona
 import pytest
 
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.vectors.reading import read_layers
+from dvpspot.formats.feature_table import read_features
 
 RIVER = "Rivière d’Été"
 
 
 def only(path):
-    ((part,),) = (layer.parts for layer in read_layers(path))
+    ((part,),) = (layer.parts for layer in read_features(path))
     return part
 
 
@@ -52,7 +52,7 @@ def test_csv(tmp_path, text, encoding):
 def test_a_bad_cell_is_named(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(DvpspotError, match=cause):
-        read_layers(tmp_path / "a.csv")
+        read_features(tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize(
@@ -99,5 +99,5 @@ def test_dxf(tmp_path, release, encoding):
     drawing = ezdxf.new(release)
     drawing.modelspace().add_text(RIVER, dxfattribs={"layer": "Été"})
     drawing.saveas(tmp_path / "a.dxf", encoding=encoding)
-    (layer,) = read_layers(tmp_path / "a.dxf")
+    (layer,) = read_features(tmp_path / "a.dxf")
     assert (layer.name, layer.parts[0].attributes) == ("Été", {"text": RIVER})

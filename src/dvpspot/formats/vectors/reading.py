@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +18,7 @@ from dvpspot.features.feature import Value
 from dvpspot.formats.csv_output import from_text
 from dvpspot.formats.export.heights import VERTEX_SOURCE
 from dvpspot.formats.text import decode
-from dvpspot.formats.vectors import csv_features, encodings, kml
+from dvpspot.formats.vectors import encodings, kml
 from dvpspot.formats.vectors.layer import Layer, Part, opened
 from dvpspot.formats.vectors.offline import check_local, layers_of
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
@@ -51,16 +51,19 @@ _HEAD_BYTES = 1 << 16
 _CSV_COLUMNS = ("feature", "type", "ring", "crs", "heights")
 
 
-def read_layers(path: Path, names: Collection[str] | None = None, heights_named: bool = False) -> list[Layer]:
+def read_layers(
+    path: Path, names: Collection[str] | None = None, heights_named: bool = False, copy: Path | None = None
+) -> list[Layer]:
     """Those that have geometry; by default, all of them. A drawing's layers and KML's folders count.
 
     `heights_named`: the user has said what Z is above, so KML's altitudes count even if they have no mode.
+    `copy` is read in place of the file, whose name and sidecars still count.
     """
     check_local(path)
     if path.suffix.lower() in kml.SUFFIXES:
         layers = kml.read_kml(path, heights_named)
     else:
-        layers = _through_gdal(path, names)
+        layers = _through_gdal(path, names, copy)
     present = [layer.name for layer in layers]
     if unknown := [name for name in names or () if name not in present]:
         raise DvpspotError(f"{path} has no layer '{unknown[0]}': it has {', '.join(present) or 'none'}.")
@@ -70,9 +73,9 @@ def read_layers(path: Path, names: Collection[str] | None = None, heights_named:
     return layers
 
 
-def _through_gdal(path: Path, names: Collection[str] | None) -> list[Layer]:
+def _through_gdal(path: Path, names: Collection[str] | None, copy: Path | None) -> list[Layer]:
     layers: list[Layer] = []
-    with _tidied(path) as (copy, facts), layers_of(path, copy) as sources:
+    with _in_utf8(path) as recoded, layers_of(path, copy or recoded) as sources:
         for source in sources:
             if source.driver == "DXF":
                 layers += _drawing(path, source)
@@ -80,29 +83,19 @@ def _through_gdal(path: Path, names: Collection[str] | None) -> list[Layer]:
                 layers.append(Layer(source.name, None))
             elif source.schema["geometry"] != "None":
                 layers.append(_table(path, source))
-    if facts and layers:
-        (table,) = layers
-        table.crs, table.heights = table.crs or facts.crs, table.heights or facts.heights
-        table.z_unit_m = table.z_unit_m or facts.z_unit_m
-        table.notes += facts.notes
     return layers
 
 
 @contextmanager
-def _tidied(path: Path) -> Iterator[tuple[Path | None, Layer | None]]:
-    """A copy of a text file in the one form that GDAL reads rightly, and what its column titles say."""
-    suffix = path.suffix.lower() if path.is_file() else ""
-    with TemporaryDirectory() if suffix in (*csv_features.SUFFIXES, *_JSON) else nullcontext() as folder:
-        # A larger table is a program's work, and goes to GDAL as it is.
-        if folder and suffix in csv_features.SUFFIXES and not csv_features.is_large(path):
-            copy = Path(folder, f"{path.stem}.csv")
-            yield copy, csv_features.tidy(path, copy)
-        elif folder and suffix in _JSON and not encodings.is_utf8_file(path):
-            (copy := Path(folder, path.name)).write_bytes(decode(path.read_bytes()).encode())
-            check_local(copy)
-            yield copy, None
-        else:
-            yield None, None
+def _in_utf8(path: Path) -> Iterator[Path | None]:
+    """A copy of a JSON file that an editor has saved in another encoding."""
+    if path.suffix.lower() not in _JSON or not path.is_file() or encodings.is_utf8_file(path):
+        yield None
+        return
+    with TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_bytes(decode(path.read_bytes()).encode())
+        check_local(copy)
+        yield copy
 
 
 def _described(path: Path, source: Any, name: str) -> Layer:

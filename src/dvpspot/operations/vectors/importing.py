@@ -13,8 +13,8 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
+from dvpspot.formats.feature_table import read_features
 from dvpspot.formats.vectors.layer import Layer
-from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.project_dem import open_dem, project_dem
 from dvpspot.operations.vectors.draping import ground_heights
@@ -71,7 +71,7 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
     present = list(project.features.values())
     classifier, features, notes = Classifier(project.classes, options.reference), [], []
     rises_m = {}
-    for layer in read_layers(path, options.layers, heights_named=bool(options.heights)):
+    for layer in read_features(path, options.layers, heights_named=bool(options.heights)):
         notes += [*layer.notes, *_tallies(layer)]
         if layer.parts:
             notes += convert(project, options, layer)

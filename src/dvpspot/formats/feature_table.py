@@ -2,7 +2,9 @@
 
 import csv
 import re
+from collections.abc import Collection
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals, tables
@@ -11,19 +13,35 @@ from dvpspot.formats.points.sheet import Sheet, data_of
 from dvpspot.formats.tables import Row, Table, read_table
 from dvpspot.formats.text import decode
 from dvpspot.formats.vectors.layer import Layer
+from dvpspot.formats.vectors.reading import read_layers
 
-SUFFIXES = (".csv", ".tsv")
+_SUFFIXES = (".csv", ".tsv")
 _SHAPES = ("wkt", "_wktgeom", "wkt_geom", "geometry", "geom", "the_geom", "shape")
 _WKT = re.compile(r"(?i)(?:SRID=(\d+);)?([a-z ]+(?:\(.*|EMPTY))", re.DOTALL)
 _BY_TYPE = {"wkt": "wkt", "coordx": "x", "point(x)": "x", "coordy": "y", "point(y)": "y", "coordz": "z"}
 _AXES = ("x", "y", "z", "lon", "lat")
 
 
-def is_large(path: Path) -> bool:
+def read_features(
+    path: Path, names: Collection[str] | None = None, heights_named: bool = False
+) -> list[Layer]:
+    """As `read_layers`, which serves all but tables. A very large one goes to GDAL as it is."""
+    if path.suffix.lower() not in _SUFFIXES or not path.is_file() or _is_large(path):
+        return read_layers(path, names, heights_named)
+    with TemporaryDirectory() as folder:
+        facts = _tidy(path, copy := Path(folder, f"{path.stem}.csv"))
+        (layer,) = read_layers(path, names, copy=copy)
+    layer.crs, layer.heights = layer.crs or facts.crs, layer.heights or facts.heights
+    layer.z_unit_m = layer.z_unit_m or facts.z_unit_m
+    layer.notes += facts.notes
+    return [layer]
+
+
+def _is_large(path: Path) -> bool:
     return path.stat().st_size > tables.MAX_BYTES or path.read_bytes().count(b"\n") >= tables.MAX_LINES
 
 
-def tidy(path: Path, copy: Path) -> Layer:
+def _tidy(path: Path, copy: Path) -> Layer:
     """Write `copy`, with a first column of WKT. Returns what the table says of its coordinates."""
     csv.field_size_limit(tables.MAX_BYTES)  # a cell may hold a whole coastline
     sidecar = path.with_suffix(".csvt")
@@ -108,10 +126,19 @@ def _shape(sheet: Sheet, row: Row, facts: Layer) -> str:
                 raise sheet.cell_error(row, "wkt", f"is not in {facts.crs}, as the rows above it are")
             facts.crs = f"EPSG:{shape[1]}"
         return shape[2]
-    x, y, *z = (sheet.number(row, axis, {"lon": "EW", "lat": "NS"}.get(axis)) for axis in sheet.columns)
+    x, y, *z = (_coordinate(sheet, row, axis) for axis in sheet.columns)
     if x is None or y is None:
         return ""
     return f"POINT Z ({x!r} {y!r} {z[0]!r})" if z and z[0] is not None else f"POINT ({x!r} {y!r})"
+
+
+def _coordinate(sheet: Sheet, row: Row, axis: str) -> float | None:
+    if axis not in ("lon", "lat") or not sheet.text(row, axis):
+        return sheet.number(row, axis)
+    try:
+        return numerals.degrees(sheet.text(row, axis), "EW" if axis == "lon" else "NS")
+    except ValueError as error:
+        raise sheet.cell_error(row, axis, str(error)) from error
 
 
 def _plain(cell: str, kind: str) -> str:
