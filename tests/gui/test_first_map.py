@@ -7,6 +7,8 @@ from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QApplication
 
+from dvpspot.features.feature import Feature, unmeasured
+
 APEX = (31.134202, 29.979175)
 FOOT = (31.1357, 29.9792)  # 30 m east of the pyramid's east side
 
@@ -86,3 +88,20 @@ def test_an_export_replaces_a_file_only_when_told_twice(operator, giza_project, 
     assert target.read_text() == "mine"
     operator.push(dialog.button)
     assert f"{operator.plotter.mark.xyz[0]:.1f}"[:6] in target.read_text()
+
+
+def test_an_export_starts_as_the_last_one_and_without_bad_patches(operator, giza_project, tmp_path):
+    operator.open(giza_project).press("8", "Space")
+    corners = unmeasured(operator.plotter.mark.xyz + np.array([[0, 0, 0], [9, 0, 0], [9, 9, 0]]))
+    operator.plotter.project.features.edit("patch", add=[Feature("bad_patch", "polygon", corners)])
+    operator.press("Ctrl+E")
+    dialog = operator.dialog()
+    assert dialog.layers.codes() == ["spot_height"] and dialog.layers.count() == 2
+    operator.type(dialog.crs, "EPSG:32635")
+    dialog.heights.setCurrentIndex(dialog.heights.findData("egm96"))
+    operator.type(dialog.file.edit, tmp_path / "map.shp")
+    operator.push(dialog.button)
+    operator.press("Ctrl+E")
+    dialog = operator.dialog()
+    assert (dialog.crs.text(), dialog.heights.value) == ("EPSG:32635", "egm96")
+    assert (dialog.file.path, dialog.format.currentData()) == (tmp_path / "map.shp", ".shp")

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import threading
 from contextlib import closing
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import ezdxf
@@ -317,3 +318,13 @@ def test_untagged_heights_are_compared_with_the_ground(project, tmp_path, dem, z
     report = Project(project).import_vectors(path, crs=UTM, dem=dem, **remedy)
     assert report.features[0].xyz[0, 2] == pytest.approx(90, abs=0.05)
     assert "are about" not in " ".join(report.notes)
+
+
+def test_files_as_users_have_them(reunion_project, data):
+    files, dem = data / "users-files", data / "pleiades-reunion" / "s2p-dsm.tif"
+    with closing(ProjectStore(reunion_project)) as store:
+        read = partial(Project(store).import_vectors, dem=dem)
+        assert read(files / "above-ground.kml").features[0].xyz[:, 2] == pytest.approx(2378, abs=4)
+        assert read(files / "extended-data.kml").features[0].attributes["owner"] == "Commune"
+        (well,) = read(files / "windows-1252.csv", crs="EPSG:32740").features
+        assert well.attributes == {"id": "007", "name": "Rivière"}
