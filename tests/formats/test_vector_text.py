@@ -29,7 +29,7 @@ def saved(path, name, driver="ESRI Shapefile", **options):
 @pytest.mark.parametrize(
     "text",
     [
-        f"id,x,y,z,name\r\n007,10.5,20,3.25,{RIVER}\r\n",
+        f"id,x,y,z,name\r\n007,10.5,20,3.25,{RIVER}\r\nTotal,10.5,20,3.25\r\n",
         f"Wells\n\nid;Easting;Northing;Elevation (m);name\n007;10,5;20;3,25;{RIVER}\n;;;;\n",
         f"id\tWKT\tname\n007\tPOINT Z (10.5 20 3.25)\t{RIVER}",
         f"id,x,y,lon,lat,z,name\n007,,,10°30'E,20,3.25,{RIVER}",

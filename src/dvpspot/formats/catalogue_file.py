@@ -84,12 +84,13 @@ def _cells(row: Row, columns: list[str]) -> dict[str, str]:
 
 
 def _class(cells: Mapping[str, str], number: int) -> FeatureClass:
+    hotkey = re.sub("[！-～]", lambda wide: normalize("NFKC", wide[0]), cells["hotkey"])
     return FeatureClass(
         cells["code"],
         cells["name"] or cells["code"],
         _chosen(cells["geometry"], _GEOMETRIES, "geometry"),
         _colour(cells["colour"]) if cells["colour"] else spare_colour(number),
-        spelled_hotkey(re.sub(r"^(\d)[.,]0+$", r"\1", cells["hotkey"])),  # a spreadsheet's 1.0
+        spelled_hotkey(re.sub(r"^(\d)[.,]0+$", r"\1", hotkey)),  # a spreadsheet's 1.0
         tuple(_field(each) for each in re.split("[;,\n]", cells["fields"]) if each.strip()),
         _chosen(cells["rule"], {rule: rule for rule in RULES}, "rule"),
         bool(parsed(cells["reference"], Field("reference", "boolean"))),

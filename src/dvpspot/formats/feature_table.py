@@ -59,6 +59,9 @@ def _tidy(path: Path, copy: Path) -> Layer:
         writer = csv.writer(file, quoting=csv.QUOTE_ALL)
         writer.writerow(["WKT", *(sheet.titles[index] for index in kept), *[""] * (not kept)])
         for row in sheet.records():
+            if row is sheet.rows[-1] and row.cells[0].lower().rstrip(":") in ("total", "totals", "sum"):
+                facts.notes.append(f"The last row of {path.name} holds totals, and is left out.")
+                continue
             cells = [*row.cells, *[""] * len(sheet.titles)]
             values = [_plain(cells[index], types[index]) for index in kept]
             writer.writerow([_shape(sheet, row, facts), *values, *[""] * (not kept)])

@@ -27,14 +27,16 @@ def with_heights(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]
     """Gaps in a feature's heights are bridged, and one with none is left out. With what to tell the user."""
     kept, bridged, left_out = [], [], []
     for feature in features:
-        gaps = ~np.isfinite(feature.xyz[:, 2]) | (feature.origins == Origin.MISSING)
+        gaps = ~np.isfinite(feature.xyz[:, 2])
+        if feature.vertices.shape[1] > ORIGIN:  # a product's vertices are x, y and z alone
+            gaps |= feature.origins == Origin.MISSING
         if not gaps.any():
             kept.append(feature)
         elif gaps.all():
             left_out.append(feature.code)
         else:
             vertices = feature.vertices.copy()
-            vertices[gaps, ORIGIN] = Origin.MISSING
+            vertices[gaps, ORIGIN:] = Origin.MISSING
             along = np.append(0, np.cumsum(np.hypot(*np.diff(vertices[:, :2], axis=0).T)))
             vertices[gaps, 2] = np.interp(along[gaps], along[~gaps], vertices[~gaps, 2])
             kept.append(replace(feature, vertices=vertices, precision_m=None))

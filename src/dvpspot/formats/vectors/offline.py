@@ -75,6 +75,7 @@ def _layers(path: Path, copy: Path, faults: _Faults) -> Iterator[Any]:
     """By number, since `fiona.listlayers` would try every driver. To fiona, layer 0 is None."""
     source = f"/vsizip/{{{copy.resolve()}}}" if copy.suffix.lower() == ".zip" else str(copy.resolve())
     options = _OPTIONS.get(copy.suffix.lower(), {})
+    is_table = options is _CSV_AXES
     for number in count():
         opened = partial(
             fiona.open,
@@ -85,13 +86,15 @@ def _layers(path: Path, copy: Path, faults: _Faults) -> Iterator[Any]:
             **options,
         )
         try:
-            layer = opened(encoding=encodings.RAW) if encodings.is_unstated(copy) else opened()
+            # With no encoding named, fiona would take the computer's own.
+            is_unstated = encodings.is_unstated(copy)
+            layer = opened(encoding=encodings.RAW if is_unstated else "UTF-8" if is_table else None)
             if layer.driver == "ESRI Shapefile":
                 with layer:
                     stated = layer.tags(ns="SHAPEFILE")
                 layer = opened(encoding=encodings.RAW)
                 layer.code_page = encodings.stated_by_shapefile(stated)
-            elif encodings.is_unstated(copy):
+            elif is_unstated:
                 layer.code_page = ""
         except (FionaError, ValueError) as error:
             if number and "Null layer" in str(error):
