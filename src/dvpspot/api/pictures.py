@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from dvpspot.operations.products.product import Product
 
 
+class Centre(tuple[float, float, float]):
+    """(x, y, z), with what the user should know of the picture."""
+
+    notes: tuple[str, ...] = ()
+
+
 class PictureCalls(Calls):
     def ortho(
         self,
@@ -110,8 +116,14 @@ class PictureCalls(Calls):
         size: tuple[int, int] = (1920, 1080),
         zoom: float = 1.0,
         overlay: bool = True,
-    ) -> tuple[float, float, float]:
+    ) -> "Centre":
         """Save the viewport's own picture as a PNG. Returns the (x, y, z) of the mark at its centre."""
+        from dvpspot.operations.provenance.sources import outdated_features, warnings_of
         from dvpspot.render.snapshot import save_snapshot
 
-        return save_snapshot(self._store, SnapshotOptions.of(locals()))
+        centre = Centre(save_snapshot(self._store, SnapshotOptions.of(locals())))
+        if overlay:
+            centre.notes = tuple(
+                warnings_of(outdated_features(self._store, [*self._store.features.values()]))
+            )
+        return centre

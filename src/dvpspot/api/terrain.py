@@ -17,6 +17,8 @@ from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
     from dvpspot.operations.products.product import Product
+    from dvpspot.operations.provenance.sources import Outdated
+    from dvpspot.operations.updating import Update
     from dvpspot.terrain.stereo.reconstruction import DemReport
 
 
@@ -113,6 +115,18 @@ class TerrainCalls(Calls):
         found = find_lakes(self._store, LakeOptions.of(locals()), progress)
         add_to_layer(self._store, LAKE, found.features if add else ())
         return found
+
+    def outdated(self) -> "list[Outdated]":
+        """The features and products that the orientation in force has left behind, and by how much."""
+        from dvpspot.operations.provenance.survey import survey
+
+        return survey(self._store)
+
+    def update(self, *, progress: Progress = silent) -> "Update":
+        """Move the features, and make again the products, that the orientation in force has left behind."""
+        from dvpspot.operations.updating import update
+
+        return update(self._store, progress)
 
     def mapsheet(
         self,

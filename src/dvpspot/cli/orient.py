@@ -33,16 +33,20 @@ def autocontrol(path: Path, as_json: bool, **given: Any) -> None:
 @click.option("--move-features", is_flag=True, help="Move digitized features with the new orientation.")
 @options.as_json
 def orient(path: Path, as_json: bool, move_features: bool, **given: Any) -> None:
+    from dvpspot.operations.provenance.sources import warnings_of
+
     given["jitter"] = given.pop("jitter_rows", given["jitter"])
     with dvpspot.Project.open(path) as project:
         result = project.orient(**given)
         moved = project.move_features() if move_features else None
+        outdated = project.outdated()
     if as_json:
         print_json(result | ({"features": asdict(moved)} if moved else {}))
     else:
         print_orientation(result)
         if moved:
             click.echo(moved)
+    print_notes(warnings_of(outdated))
 
 
 def print_orientation(result: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import dvpspot
-from dvpspot.cli.console import print_result, progress_bar, run_job
+from dvpspot.cli.console import print_notes, print_result, progress_bar, run_job
 from dvpspot.cli.options import command, project, project_or_dem
 from dvpspot.options import pictures, relief, vectors
 from dvpspot.options.description import Options
@@ -20,8 +20,9 @@ def _job(name: str, described: type[Options], method: str = "") -> click.Command
 @command("snapshot", pictures.SnapshotOptions, project)
 def snapshot(path: Path, **given: Any) -> None:
     with dvpspot.Project.open(path) as opened:
-        x, y, z = opened.snapshot(**given)
+        x, y, z = centre = opened.snapshot(**given)
     click.echo(f"Wrote {given['output']}, centred on {x:.10g} {y:.10g} {z:.2f}.")
+    print_notes(centre.notes)
 
 
 @command("export", vectors.ExportOptions, project)

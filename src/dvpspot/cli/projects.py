@@ -1,4 +1,4 @@
-"""`new` and `info`."""
+"""`new`, `info`, `update` and `relink`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import click
 
 import dvpspot
 from dvpspot.cli import options
-from dvpspot.cli.console import print_json, print_notes, print_table
+from dvpspot.cli.console import print_json, print_notes, print_result, print_table, progress_bar
 from dvpspot.cli.orient import print_orientation
 from dvpspot.options.control import NewOptions
 
@@ -76,7 +76,25 @@ def _print_project(project: dict[str, Any]) -> None:
     if project["features"]:
         click.echo("Features")
         print_table([(code, str(count)) for code, count in project["features"].items()], "  ")
+    if project["outdated"]:
+        from dvpspot.operations.provenance.sources import Outdated
+
+        click.echo("Out of date (dvpspot update brings it up to date)")
+        print_table(
+            [(each.title, each.amount) for each in (Outdated(**e) for e in project["outdated"])], "  "
+        )
     print_notes(project["notes"])
+
+
+@click.command()
+@options.project
+def update(path: Path) -> None:
+    """Bring features and products up to the orientation in force."""
+    with dvpspot.Project.open(path) as project, progress_bar() as progress:
+        result = project.update(progress=progress)
+    for sentence in result.done:
+        click.echo(sentence)
+    print_result(result)
 
 
 @click.command()
@@ -91,4 +109,4 @@ def relink(path: Path, places: tuple[Path, ...]) -> None:
     print_notes(notes)
 
 
-COMMANDS = (new, info, relink)
+COMMANDS = (new, info, update, relink)

@@ -1,22 +1,27 @@
 """Importing a vector file. Faults of the file show in the dialog; draping goes on after it has closed."""
 
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
 from PyQt6.QtWidgets import QLabel
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
+from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.project_dem import open_dem, project_dem_path
+from dvpspot.operations.provenance.sources import Outdated
+from dvpspot.operations.provenance.survey import outdated_inputs
+from dvpspot.options.shared import DemSource
 from dvpspot.options.vectors import ImportOptions
 from dvpspot.progress import Progress
 
 if TYPE_CHECKING:
     from dvpspot.operations.vectors.importing import VectorImport
-    from dvpspot.terrain.elevation.dem import Dem
 
 _PATTERNS = "*.gpkg *.shp *.geojson *.json *.fgb *.dxf *.dgn *.gml *.kml *.kmz *.gpx *.tab *.mif *.csv *.zip"
 _FILTERS = f"Vector files ({_PATTERNS});;All files (*)"
@@ -41,18 +46,30 @@ class ImportDialog(JobDialog):
             raise DvpspotError("Name the file to import.")
         host, options = self.host, ImportOptions.of(self.fields.given())
 
-        def read() -> "tuple[VectorImport, Dem | None]":
+        def read() -> "tuple[VectorImport, list[Outdated]]":
             found = importing.read(host.project, options)
-            return found, open_dem(host.project, options.dem) if options.dem.file else None
+            if options.dem.file:
+                open_dem(host.project, options.dem).close()  # so that its faults show here
+            flat = any(np.isnan(each.xyz[:, 2]).any() for each in found.features)
+            return found, [
+                e for e in outdated_inputs(host.project, options.dem) if e.is_known
+            ] if flat else []
 
-        self.submit_later(host.jobs, read, lambda result: _drape_and_store(host, *result))
+        def go_on(result: "tuple[VectorImport, list[Outdated]]") -> None:
+            drape = partial(_drape_and_store, host, result[0], options.dem)
+            if result[1]:
+                OutdatedQuestion(host, result[1], drape).open()
+            else:
+                drape()
+
+        self.submit_later(host.jobs, read, go_on)
 
 
-def _drape_and_store(host: Host, found: "VectorImport", dem: "Dem | None") -> None:
+def _drape_and_store(host: Host, found: "VectorImport", source: DemSource) -> None:
     from dvpspot.operations.vectors import importing
 
     def drape(progress: Progress) -> None:
-        with closing(dem) if dem else nullcontext():
+        with open_dem(host.project, source) if source.file else nullcontext() as dem:
             importing.give_heights(host.project, found, dem, progress)
 
     def store(_: None) -> None:

@@ -99,7 +99,9 @@ class LakeDialog(JobDialog):
         green, nir = int(self.green.value()), int(self.nir.value())
         if bool(green) != bool(nir):
             raise DvpspotError("Give both bands, or neither.")
-        options = LakeOptions.of(self.fields.given() | {"bands": (green, nir) if green else None})
+        self.options = options = LakeOptions.of(
+            self.fields.given() | {"bands": (green, nir) if green else None}
+        )
 
         def keep(found: Product) -> None:
             add_to_layer(self.project, LAKE, found.features)

@@ -32,7 +32,7 @@ class InformationDialog(QDialog):
 def _page(project: ProjectStore) -> str:
     from dvpspot.operations.scenes.summary import describe_project
 
-    facts = describe_project(project)
+    facts = describe_project(project, surveyed=False)  # the window has its own list
     features = (f"{project.classes[code].name} {count}" for code, count in facts["features"].items())
     general = [
         ("File", facts["project"]),

@@ -11,6 +11,7 @@ from rasterio.io import DatasetReader
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.imagery.scene import Scene
 from dvpspot.operations.products.ortho import make_ortho
 from dvpspot.options.pictures import OrthoOptions
 from dvpspot.options.shared import DemSource
@@ -36,7 +37,7 @@ def orthoimage(
 ) -> Iterator[tuple[DatasetReader, Georeference]]:
     with ExitStack() as stack:
         if path is None:
-            scenes = [name for name, scene in project.scenes.images.items() if len(scene.raster.bands) > 1]
+            scenes = [scene.name for scene in multiband_scenes(project)]
             if multiband and not scenes:
                 raise DvpspotError(
                     f"{project.path.name} has no multiband scene: name a multiband orthoimage to search."
@@ -57,9 +58,13 @@ def orthoimage(
                 crs=system.crs.to_wkt(),
                 panchromatic=True,
             )
-            make_ortho(project, options, part(progress, 0.3, 1.0))
+            make_ortho(project, options, part(progress, 0.3, 1.0), remembered=False)
         image, georeference = open_orthoimage(path)
         yield stack.enter_context(image), georeference
+
+
+def multiband_scenes(project: ProjectStore) -> list[Scene]:
+    return [scene for scene in project.scenes.images.values() if len(scene.raster.bands) > 1]
 
 
 def under_scenes(project: ProjectStore, surface: Surface) -> Floats:

@@ -1,12 +1,17 @@
 """A DEM's contours, as a vector file."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dvpspot.errors import DvpspotError
+from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.formats.export import write_features
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product, check_vector_name, notes_of, open_surface
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.operations.provenance.features import traced
+from dvpspot.operations.provenance.recipes import keep_tracing, register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import ContourOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
@@ -17,7 +22,21 @@ from dvpspot.terrain.products.contours import CONTOUR, contours, interval_for
 def make_contours(project: ProjectStore, options: ContourOptions, progress: Progress = silent) -> Product:
     with open_surface(project, options.dem) as surface:
         guard(project, options.output, *surface.dem.files)
-        return _written(surface, options, progress)
+        sources = Sources(project).dem(surface.dem)
+        made = _written(surface, options, progress, sources)
+    return replace(made, features=_stamped(made.features, options, sources)) if options.add else made
+
+
+def trace_again(project: ProjectStore, options: ContourOptions, progress: Progress) -> list[Feature]:
+    """For the contour layer alone: no file is written."""
+    with open_surface(project, options.dem) as surface:
+        lines = _stamped(_lines(surface, options, progress)[1], options, Sources(project).dem(surface.dem))
+    return [replace(line, vertices=unmeasured(line.xyz, Origin.DRAPED)) for line in lines]
+
+
+def _stamped(lines: Sequence[Feature], options: ContourOptions, sources: Sources) -> list[Feature]:
+    name = keep_tracing(sources.store, options) if sources.stamps else ""
+    return [traced(line, sources.stamps, name) for line in lines]
 
 
 def contour_file(options: ContourOptions, progress: Progress = silent) -> Product:
@@ -27,11 +46,11 @@ def contour_file(options: ContourOptions, progress: Progress = silent) -> Produc
         return _written(surface, options, progress)
 
 
-def _written(surface: Surface, options: ContourOptions, progress: Progress) -> Product:
-    path, style = options.output, options.style
-    check_vector_name(path)
+def _lines(surface: Surface, options: ContourOptions, progress: Progress) -> tuple[float, list[Feature]]:
+    """With their interval, from the lowest up."""
     progress(0.0, "Reading the DEM")
-    style = replace(style, interval_m=interval_for(surface, style))
+    interval_m = interval_for(surface, options.style)
+    style = replace(options.style, interval_m=interval_m)
     lines = list(contours(surface, style, progress=part(progress, 0.05, 0.7)))
     if not lines:
         z = surface.sketch[:, 2]
@@ -39,13 +58,22 @@ def _written(surface: Surface, options: ContourOptions, progress: Progress) -> P
             f"{surface.dem.path.name}, from about {z.min():.1f} to {z.max():.1f} m, has no contour at an "
             f"interval of {style.interval_m:g} m that is long enough to keep."
         )
-    lines.sort(key=lambda line: line.xyz[0, 2])
+    return interval_m, sorted(lines, key=lambda line: line.xyz[0, 2])
+
+
+def _written(
+    surface: Surface, options: ContourOptions, progress: Progress, sources: Sources | None = None
+) -> Product:
+    check_vector_name(path := options.output)
+    interval_m, lines = _lines(surface, options, progress)
     progress(0.7, "Writing the contours")
     report = write_features(path, lines, {CONTOUR.code: CONTOUR}, surface.grid.system)
+    if sources:
+        register("contours", options, sources, (*report.files, *report.sidecars))
     return Product(
         path,
-        f"Wrote {len(lines):,} contours at {style.interval_m:g} m, from {lines[0].xyz[0, 2]:g} to "
+        f"Wrote {len(lines):,} contours at {interval_m:g} m, from {lines[0].xyz[0, 2]:g} to "
         f"{lines[-1].xyz[0, 2]:g} m, to {path} in {report.system.title}.",
-        notes_of(surface.dem.caveat, *report.notes),
+        notes_of(*(sources.notes if sources else ()), surface.dem.caveat, *report.notes),
         lines,
     )

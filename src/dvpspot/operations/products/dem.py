@@ -6,10 +6,13 @@ from dataclasses import replace
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.overwriting import guard
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources, places_on
 from dvpspot.options.relief import DemOptions
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
+from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
 from dvpspot.terrain.elevation.quality import quality_path
 from dvpspot.terrain.stereo.lattice import Lattice
@@ -49,6 +52,7 @@ def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = si
             "and the DEM carries the metadata's error."
         )
     lattices = [Lattice.of(each, _y_parallax_m(each) if raw else 0.0) for each in pairs]
+    sources = Sources(project).scenes(scene for each in pairs for scene in each.scenes)
     report = write_dem(
         path,
         lattices,
@@ -58,7 +62,10 @@ def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = si
         options.fill,
         options.scheduler,
         progress,
+        sources.tags,
     )
+    with Dem.open(path, project.ground.heights.name) as dem:
+        register("dem", options, sources.within(places_on(dem)), (path, report.quality_path))
     return replace(report, notes=tuple(filter(None, notes)))
 
 

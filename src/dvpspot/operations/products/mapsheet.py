@@ -13,6 +13,8 @@ from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import orthoimage, under_scenes
 from dvpspot.operations.products.product import Product, notes_of, open_surface
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import ContourStyle, SheetOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
@@ -29,7 +31,7 @@ _SAMPLES_A_SIDE = 200
 
 
 def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = silent) -> Product:
-    path = plan.output
+    path, asked = plan.output, plan
     if path.suffix.lower() != ".pdf":
         raise DvpspotError(f"{path} must end in .pdf: a map sheet is a PDF.")
     if not path.parent.is_dir():
@@ -41,9 +43,8 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         plan = _projected(plan, project.ground, system)
     progress(0.0, "Reading the DEM")
     with open_surface(project, plan.dem, system) as surface:
-        layout = Layout.of(
-            system, _mapped(project, surface), plan.paper, plan.scale, plan.centre, plan.bounds
-        )
+        mapped = _mapped(project, surface)
+        layout = Layout.of(system, mapped[:, :2], plan.paper, plan.scale, plan.centre, plan.bounds)
         style, lines = _contours(surface, layout, plan.interval_m, part(progress, 0.05, 0.25))
         cell_m = max(layout.scale / 1000 / px_per_mm(layout), _finest_m(project))
         bounds = [*layout.low, *layout.high]
@@ -51,6 +52,13 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
             project, plan.ortho, surface, part(progress, 0.25, 0.55), resolution_m=cell_m, bounds=bounds
         ) as (image, place):
             picture, shown = printed(image, layout, part(progress, 0.55, 0.7)), image.tags().get("SCENE")
+        features, made_from = _features(project, layout), Sources(project).dem(surface.dem).ortho(plan.ortho)
+        made_from.features(list(features))
+        if not plan.ortho:
+            names = (shown or "").split(" sharpened by ")
+            made_from.scenes(scene for name, scene in project.scenes.images.items() if name in names)
+        on_sheet = (layout.low <= mapped[:, :2]) & (mapped[:, :2] <= layout.high)
+        made_from.within(system.to_geographic(mapped[on_sheet.all(axis=1)]))
     scenes = project.scenes.current
     raw = [name for name in scenes if not project.scenes.is_oriented(name)]
     unoriented = f"Not oriented: {', '.join(raw)}. Positions may carry the metadata's error." if raw else None
@@ -60,6 +68,9 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         f"Scenes: {'; '.join(list(sources)[:6])}{'; and others' * (len(sources) > 6)}.",
         unoriented,
         surface.dem.caveat,
+        "Made in part from data older than the orientation in force."
+        if any(each.is_known for each in made_from.outdated)
+        else None,
     )
     sheet = Sheet(
         layout,
@@ -68,17 +79,19 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         lines,
         style.interval_m or 0.0,
         style.index,
-        _features(project, layout),
+        list(features.values()),
         dict(project.classes),
         credits,
         any(each.simulated for each in scenes.values()),
     )
     write_sheet(path, sheet, part(progress, 0.7, 1.0))
+    register("mapsheet", asked, made_from, [path])
     return Product(
         path,
         f"Wrote {path}: {ratio(layout.scale)} on {plan.paper.capitalize()}, "
         f"with contours every {style.interval_m:g} m.",
         notes_of(
+            *made_from.notes,
             "At this scale the sheet shows only part of the area." if layout.cropped else None,
             f"The sheet is in {system.crs_title}, as degrees have no scale."
             if system != project.ground
@@ -103,7 +116,7 @@ def _mapped(project: ProjectStore, surface: Surface) -> Floats:
         places = system.to_geographic(xyz)
         seen = np.any([each.raster.has_data(to_pixels(each.model, places)) for each in scenes], axis=0)
         if seen.any():
-            return xyz[seen, :2]
+            return xyz[seen]
     raise DvpspotError(f"{surface.dem.path} has no heights where the project's scenes are.")
 
 
@@ -132,15 +145,15 @@ def _finest_m(project: ProjectStore) -> float:
     return min(Viewing.of(each.model, each.model.nominal_height_m).mean_pixel_size_m for each in scenes)
 
 
-def _features(project: ProjectStore, layout: Layout) -> list[Feature]:
-    """Those on the sheet, but for working layers and contours traced from a DEM, as the sheet has its own."""
-    frame, shown = shapely.box(*layout.low, *layout.high), []
+def _features(project: ProjectStore, layout: Layout) -> dict[Feature, Feature]:
+    """Those on the sheet, each with its copy in the sheet's system. It traces its own contours."""
+    frame, shown = shapely.box(*layout.low, *layout.high), {}
     for feature in list(project.features.values()):
         traced = feature.code == "contour" and feature.attributes.get("index") is not None
         if not (traced or feature.code in WORKING_CLASSES or project.classes[feature.code].reference):
             moved = replace(feature, vertices=project.ground.convert(feature.xyz, layout.system))
             if frame.intersects(moved.shape()):
-                shown.append(moved)
+                shown[feature] = moved
     return shown
 
 

@@ -13,6 +13,8 @@ from dvpspot.imagery.scene import Scene
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.pictures import OrthoOptions, StereomateOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
@@ -30,14 +32,17 @@ _FINEST_PX = 0.1
 _NEARLY_ALL = 0.9
 
 
-def make_ortho(project: ProjectStore, options: OrthoOptions, progress: Progress = silent) -> Product:
+def make_ortho(
+    project: ProjectStore, options: OrthoOptions, progress: Progress = silent, remembered: bool = True
+) -> Product:
     """Or the stereomate, on the same grid, if the options are one's."""
     path = options.output
     check_name(path)
     progress(0.0, "Reading the scene")
     with prepared(project, options) as (image, cover, notes):
         names = " sharpened by ".join(each.scene.name for each in image.sources)
-        tags, what = {"SCENE": names, "DEM": image.dem.path.name}, names
+        sources = sources_of(project, image, cover)
+        tags, what = {"SCENE": names, "DEM": image.dem.path.name} | sources.tags, names
         if isinstance(options, StereomateOptions):
             base_to_height = options.base_to_height
             parallax = Parallax.over(image.grid, cover.places, base_to_height)
@@ -48,13 +53,23 @@ def make_ortho(project: ProjectStore, options: OrthoOptions, progress: Progress 
                 f" for the right eye, with B/H {base_to_height:g} and no parallax at {parallax.datum_m:g} m"
             )
         write_orthoimage(path, image, tags, options.scheduler, progress)
+    if remembered:
+        register("stereomate" if image.parallax else "ortho", options, sources, [path])
     if cover.void >= 0.001:
         notes.append(
             f"Holes in {image.dem.path.name} leave about {cover.void:.1%} of the image blank: "
             "dvpspot dem --fill makes a DEM without them."
         )
     size = f"{image.grid.cols} × {image.grid.rows} cells of {image.resolution_m:g} m"
-    return Product(path, f"Wrote {path}: {size}, of {what}.", tuple(notes))
+    return Product(path, f"Wrote {path}: {size}, of {what}.", (*sources.notes, *notes))
+
+
+def sources_of(project: ProjectStore, image: Orthoimage, cover: Cover) -> Sources:
+    """The sharpest scene places the image: its colours are moved onto it."""
+    cells = image.grid.to_cells(image.grid.system.from_geographic(cover.places))
+    shown = ((cells >= 0) & (cells < (image.grid.cols, image.grid.rows))).all(axis=1)
+    sources = Sources(project).dem(image.dem).scenes([(image.pan or image.source).scene])
+    return sources.within(cover.places[shown] if shown.any() else cover.places)
 
 
 @contextmanager

@@ -7,9 +7,12 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
-from dvpspot.operations.products.ortho import prepared
+from dvpspot.operations.products.ortho import prepared, sources_of
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
+from dvpspot.operations.provenance.stamps import TAG
 from dvpspot.options.pictures import HillshadeOptions, OrthoOptions, PerspectiveOptions
 from dvpspot.outputs import staged
 from dvpspot.progress import Progress, silent
@@ -31,8 +34,13 @@ def make_hillshade(
         source = replace(source, heights=source.heights or "ellipsoid")
     with open_dem(project, source) as dem:
         guard(project, path, *dem.files)
-        grid = write_hillshade(path, dem, options.sun, progress)
-    return Product(path, f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.path.name}.")
+        sources = Sources(project).dem(dem) if project else None
+        tags = sources.tags if sources else {key: text for key, text in dem.tags.items() if key == TAG}
+        grid = write_hillshade(path, dem, options.sun, progress, tags)
+    if sources:
+        register("hillshade", options, sources, [path])
+    sentence = f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.path.name}."
+    return Product(path, sentence, tuple(sources.notes) if sources else ())
 
 
 def _strokes(project: ProjectStore) -> list[Stroke]:
@@ -60,8 +68,10 @@ def make_perspective(
     drape = OrthoOptions(
         path, options.dem, options.scene, options.multiband, options.panchromatic, bounds=options.bounds
     )
-    with staged(path) as scratch, prepared(project, drape) as (image, _, notes):
+    with staged(path) as scratch, prepared(project, drape) as (image, cover, notes):
+        sources = sources_of(project, image, cover).features([*project.features.values()] * options.overlay)
         picture = perspective(image, strokes, aspect, size, progress)
         scratch.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
+    register("perspective", options, sources, [path])
     view = f"from azimuth {aspect.azimuth_deg:g}°, {aspect.elevation_deg:g}° above the horizon"
-    return Product(path, f"Wrote {path}: {image.source.scene.name} {view}.", tuple(notes))
+    return Product(path, f"Wrote {path}: {image.source.scene.name} {view}.", (*sources.notes, *notes))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,10 @@ def scene_rows(scene: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def describe_project(project: ProjectStore) -> dict[str, Any]:
+def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, Any]:
+    """Unless it is `surveyed`, which may take a second, `outdated` is empty."""
+    from dvpspot.operations.provenance.survey import survey  # a scene is described without it
+
     scenes, points = project.scenes, project.points.current
     roles = Counter(map(points.role, points.ids))
     images = (path for scene in scenes.current.values() for path in scene.raster.file.paths)
@@ -110,5 +114,6 @@ def describe_project(project: ProjectStore) -> dict[str, Any]:
         "points": {role: roles[role] for role in ("control", "check", "tie")},
         "orientation": scenes.orientation,
         "features": dict(Counter(feature.code for feature in project.features.values())),
+        "outdated": [asdict(each) for each in survey(project)] if surveyed else [],
         "notes": [*notes, *filter(None, caveats)],
     }

@@ -7,6 +7,8 @@ from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.formats.export import ExportReport, write_features
 from dvpspot.formats.export.job import listed
 from dvpspot.operations.overwriting import guard
+from dvpspot.operations.provenance.features import are_stale
+from dvpspot.operations.provenance.sources import outdated_features, warnings_of
 from dvpspot.options.vectors import ExportOptions
 from dvpspot.project.store import ProjectStore
 
@@ -35,6 +37,15 @@ def export_features(project: ProjectStore, options: ExportOptions) -> ExportRepo
             notes.append(
                 f"{listed(sorted(working))} is a working layer: to leave it out, name the others (--layer)."
             )
+    if outdated := outdated_features(project, features):
+        stale = are_stale(project, features)
+        features = [
+            replace(f, precision_m=None) if old else f for f, old in zip(features, stale, strict=True)
+        ]
+        notes += [
+            *warnings_of(outdated),
+            *["What is out of date is exported with no precision."] * any(stale),
+        ]
     target = project.ground.variant(crs, heights) if crs or heights else None
     report = write_features(path, features, project.classes, project.ground, target, sourced=True)
     return replace(report, notes=(*report.notes, *notes))

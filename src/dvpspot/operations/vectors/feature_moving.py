@@ -1,29 +1,25 @@
 """Moving digitized features to where the orientation in force puts their image measurements."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from dvpspot.arrays import Floats
+from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
 from dvpspot.features.joints import moved_together
 from dvpspot.features.network import Network, unit_sizes_m
-from dvpspot.imagery.scene import Scene
+from dvpspot.operations.provenance import features as marks
+from dvpspot.operations.provenance import stamps
+from dvpspot.operations.provenance.rays import intersected
 from dvpspot.operations.vectors.feature_precision import all_rated
-from dvpspot.orientation.intersection import Rays, intersect
-from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
-from dvpspot.sensors.viewing import project
 
 _STILL_M = 0.001
 _SAME_PRECISION = 0.02
-_CELL_PX = 256
-_STEPS = 4
-_BATCH = 100_000
 
 
 @dataclass(frozen=True)
@@ -51,21 +47,27 @@ class MovePlan:
     def __init__(self, store: ProjectStore) -> None:
         self._store = store
         self._features = dict(store.features)
+        self.edited_contours = 0  # traced from a DEM, then edited, and now moved
         self._classes = dict(store.classes)
         self._scenes = store.scenes.current
         self._changes: dict[FeatureKey, Feature] = {}
         self._outcome = FeatureMove(0, 0.0, 0.0, 0)
 
     def work_out(self, progress: Progress = silent) -> "MovePlan":
-        if not self._features:
+        # Contours as they were traced are not moved off their levels: an update traces them again.
+        own = {key: each for key, each in self._features.items() if not marks.recipe_of(each)}
+        store, keys, features = self._store, list(own), list(own.values())
+        if not features:
             return self
-        store, keys, features = self._store, list(self._features), list(self._features.values())
         classes = [self._classes[feature.code] for feature in features]
         network = Network(features, unit_sizes_m(store.ground))
         editable = np.array([not each.reference for each in classes])
         sightings = np.where(editable[network.owner, None], network.vertices[:, SIGHTINGS], np.nan)
         scenes = {store.scenes.numbers[name]: scene for name, scene in self._scenes.items()}
-        wanted = store.ground.from_geographic(_intersected(scenes, sightings, part(progress, 0, 0.4)))
+        places = intersected(scenes, sightings, part(progress, 0, 0.4))
+        stale = np.array(marks.are_stale(store, features)) & editable
+        _carry_the_rest(store, network, stale, places)
+        wanted = store.ground.from_geographic(places)
         wanted[~np.isfinite(wanted).all(axis=1)] = np.nan
         progress(0.4, "Keeping the joints")
         vertices = network.vertices.copy()
@@ -80,9 +82,11 @@ class MovePlan:
         placed = [
             replace(features[i], vertices=vertices[network.firsts[i] : network.lasts[i] + 1]) for i in chosen
         ]
+        restamp = _Restamper(store)
         for i, new in zip(chosen, all_rated(store, placed), strict=True):
-            if shifted[i]:
-                self._changes[keys[i]] = new
+            if shifted[i] or stale[i]:
+                self._changes[keys[i]] = _with_its_level(features[i], restamp(new))
+                self.edited_contours += marks.is_traced(new)
             elif not _alike(new.precision_m, features[i].precision_m):
                 self._changes[keys[i]] = replace(features[i], precision_m=new.precision_m)
         self._outcome = FeatureMove(
@@ -103,51 +107,44 @@ def move_features(store: ProjectStore, progress: Progress = silent) -> FeatureMo
     return MovePlan(store).work_out(progress).apply()
 
 
+def _carry_the_rest(store: ProjectStore, network: Network, stale: Bools, places: Floats) -> None:
+    """Give `places` to the vertices that have no two rays, but were derived under a known orientation."""
+    names = np.array([
+        marks.stamps_on(each)[0] if wanted and each.orientation and not marks.is_draped(each) else ""
+        for each, wanted in zip(network.features, stale, strict=True)
+    ])  # fmt: skip
+    for stamp in set(names.tolist()) - {""}:
+        chosen = (names == stamp)[network.owner] & np.isnan(places[:, 0])
+        if chosen.any():
+            now = stamps.carried(store, stamp, store.ground.to_geographic(network.vertices[chosen, XYZ]))
+            places[chosen] = np.nan if now is None else now
+
+
+class _Restamper:
+    """A draped feature keeps its stamp until it is draped again."""
+
+    def __init__(self, store: ProjectStore) -> None:
+        self._store, self._numbers = store, set(store.scenes.numbers.values())
+        self._renewed = cache(partial(stamps.renewed, store))
+        self._for = cache(partial(stamps.stamp_for, store))
+
+    def __call__(self, feature: Feature) -> Feature:
+        if marks.is_draped(feature):
+            return feature
+        if names := [*filter(None, map(self._renewed, marks.stamps_on(feature)))]:
+            return marks.stamped(feature, names)
+        seen = frozenset(self._numbers.intersection(feature.vertices[:, SIGHTINGS][:, ::3].ravel().tolist()))
+        return marks.stamped(feature, [self._for(seen)] if seen else [])
+
+
+def _with_its_level(old: Feature, new: Feature) -> Feature:
+    """An `elevation` that told a level line's height goes on telling it."""
+    if old.attributes.get("elevation") != old.xyz[0, 2] or np.ptp(new.xyz[:, 2]) > _STILL_M:
+        return new
+    return replace(new, attributes={**new.attributes, "elevation": round(float(new.xyz[0, 2]), 2)})
+
+
 def _alike(first: tuple[float, float] | None, second: tuple[float, float] | None) -> bool:
     if first is None or second is None:
         return first is second
     return all(abs(a - b) <= _SAME_PRECISION * a for a, b in zip(first, second, strict=True))
-
-
-def _intersected(numbered: Mapping[int, Scene], sightings: Floats, progress: Progress) -> Floats:
-    """(lon, lat, height); NaN where a vertex was not seen in two scenes."""
-    points = np.full((len(sightings), 3), np.nan)
-    seen = np.isfinite(sightings).all(axis=1)
-    scenes = sightings[:, 0] + 1j * sightings[:, 3]
-    done = 0
-    for pair in np.unique(scenes[seen]):
-        if pair.real != pair.imag and pair.real in numbered and pair.imag in numbered:
-            chosen = np.flatnonzero(seen & (scenes == pair))
-            for batch in np.split(chosen, range(_BATCH, len(chosen), _BATCH)):
-                progress(done / len(points), "Intersecting the rays")
-                pixels = sightings[batch].reshape(-1, 2, 3)[..., 1:]
-                points[batch] = _met((numbered[int(pair.real)], numbered[int(pair.imag)]), pixels)
-                done += len(batch)
-    return points
-
-
-def _met(scenes: tuple[Scene, Scene], pixels: Floats) -> Floats:
-    """The inverse of the plotter's own measuring: solve for (u, v, h) and a y-parallax.
-
-    Least squares would turn part of an unoriented pair's y-parallax into height. Neighbours share a start
-    and their derivatives, which are most of the work.
-    """
-    frame = StereoPair.of(*scenes).frame
-
-    def seen(unknowns: Floats) -> Floats:
-        half = unknowns[..., 3:] * [0, 0.5, 0]
-        places = (frame.to_geographic(unknowns[..., :3] + side * half) for side in (1, -1))
-        return np.concatenate([project(s.model, at) for s, at in zip(scenes, places, strict=True)], axis=-1)
-
-    _, first, cell = np.unique(pixels[:, 0] // _CELL_PX @ [1, 1j], return_index=True, return_inverse=True)
-    starts = intersect([scene.model for scene in scenes], Rays.complete(pixels[first])).points
-    starts = np.pad(frame.from_geographic(starts), ((0, 0), (0, 1)))
-    changes = seen(starts[:, None] + np.eye(4)) - seen(starts)[:, None]
-    known = np.isfinite(changes).all(axis=(1, 2))
-    gains = np.full_like(changes, np.nan)
-    gains[known] = np.linalg.inv(changes[known])
-    unknowns, residuals = starts[cell], pixels.reshape(-1, 4) - seen(starts)[cell]
-    for step in range(_STEPS):
-        residuals = pixels.reshape(-1, 4) - seen(unknowns) if step else residuals
-        unknowns += np.einsum("ni,nij->nj", residuals, gains[cell])
-    return frame.to_geographic(unknowns[:, :3])

@@ -17,6 +17,8 @@ from dvpspot.formats.feature_table import read_features
 from dvpspot.formats.vectors.layer import Layer
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.project_dem import open_dem, project_dem
+from dvpspot.operations.provenance.features import DRAPED, RAISED, stamped
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.operations.vectors.import_classes import Classifier, with_fields
 from dvpspot.operations.vectors.import_heights import Draping, drape
@@ -101,12 +103,14 @@ def give_heights(
         cause = f"{dem.path.name} has none there" if dem else "correlation found no ground, so give a DEM"
         raise DvpspotError(f"{found.path} needs heights, and {cause}.")
     draped, interpolated = result
+    sources = Sources(project).dem(dem) if dem else Sources(project).scenes(project.scenes.current.values())
+    found.notes += sources.notes
     for i, feature, rise_m in zip(flat, draped, rises_m, strict=True):
         if rise_m is not None:
             feature.xyz[:, 2] += rise_m
         if found.classes[feature.code].rule == "level":
             feature.xyz[:, 2] = np.median(feature.xyz[:, 2])
-        found.features[i] = feature
+        found.features[i] = stamped(feature, sources.stamps, *[RAISED] * (rise_m is not None), DRAPED)
     means = f"on {dem.path.name}" if dem else "by correlation"
     if lying := straight.count(False):
         found.notes.append(f"{lying} feature(s) had no heights, and are draped {means}.")

@@ -1,6 +1,6 @@
 """The raster beside a DEM that says where each height comes from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -43,11 +43,13 @@ def codes_at(quality: Dem, geographic: Floats) -> Floats:
 
 
 @contextmanager
-def dem_with_quality(path: Path, grid: MapGrid) -> Iterator[Callable[[Box, np.ndarray, np.ndarray], None]]:
+def dem_with_quality(
+    path: Path, grid: MapGrid, tags: Mapping[str, str] | None = None
+) -> Iterator[Callable[[Box, np.ndarray, np.ndarray], None]]:
     """Write boxes of heights and their codes. Both files are replaced, or neither."""
     with (
         together(),
-        geotiff(path, grid, "float32", np.nan, heights=True) as write_heights,
+        geotiff(path, grid, "float32", np.nan, heights=True, tags=tags) as write_heights,
         geotiff(quality_path(path), grid, "uint8", NONE, tags=TAGS, overviews="NEAREST") as write_codes,
     ):
 

@@ -39,11 +39,13 @@ def lit(heights: Pixels, across_m: Pixels | float, down_m: Pixels | float, sun: 
     return np.where(np.isnan(centre), np.nan, np.clip(light, 0, 1)).astype(np.float32)
 
 
-def write_hillshade(path: Path, dem: Dem, sun: Aspect, progress: Progress) -> MapGrid:
+def write_hillshade(
+    path: Path, dem: Dem, sun: Aspect, progress: Progress, tags: dict[str, str] | None = None
+) -> MapGrid:
     """As gdaldem codes it: 1 to 255, and 0 for no data."""
     grid, shaded = _grid_of(dem), False
     tiles = list(grid.box.tiles())
-    with geotiff(path, grid, "uint8", 0) as write, workers() as pool:
+    with geotiff(path, grid, "uint8", 0, tags=tags) as write, workers() as pool:
         for done, (box, values) in enumerate(
             zip(tiles, pool.map(partial(_tile, dem, grid, sun), tiles), strict=True), 1
         ):

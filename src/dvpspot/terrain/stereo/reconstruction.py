@@ -1,6 +1,6 @@
 """A DEM from one or more stereo pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -51,6 +51,7 @@ def write_dem(
     fill: bool,
     scheduler: str | None,
     progress: Progress,
+    tags: Mapping[str, str] | None = None,
 ) -> DemReport:
     """Without `bounds`, the grid is cut to what was found."""
     grid = MapGrid.covering(system, np.vstack([_outline(each) for each in lattices]), resolution_m, bounds)
@@ -79,7 +80,7 @@ def write_dem(
     window = grid.box if bounds else _covered(patches)
     west, north = grid.to_map(np.array(window[:2]) - 0.5).tolist()
     output = MapGrid(system, west, north, grid.step, window.cols, window.rows)
-    measured = _write(path, output, window, patches, fill, progress)
+    measured = _write(path, output, window, patches, fill, progress, tags)
     store.remove()
     pairs = tuple(each.pair.names for each in lattices)
     return DemReport(
@@ -109,9 +110,10 @@ def _write(
     patches: dict[Pyramid, list[Patch]],
     fill: bool,
     progress: Progress,
+    tags: Mapping[str, str] | None,
 ) -> float:
     tiles, measured, seen = list(window.tiles()), 0, 0
-    with dem_with_quality(path, grid) as write:
+    with dem_with_quality(path, grid, tags) as write:
         for count, tile in enumerate(tiles):
             progress(_MATCHING_SHARE + (1 - _MATCHING_SHARE) * count / len(tiles), "Writing")
             if not (
