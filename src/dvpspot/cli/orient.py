@@ -50,6 +50,8 @@ def orient(path: Path, as_json: bool, move_features: bool, **given: Any) -> None
 
 
 def print_orientation(result: dict[str, Any]) -> None:
+    from dvpspot.orientation.result import precision_lines
+
     click.echo(f"Oriented {', '.join(result['scenes'])} ({result['model']}, {result['solve']})")
     if result.get("recovered"):  # a stored orientation may lack this, and the scenes' sets
         click.echo(f"  Orbit and attitude recovered from the RPCs: {', '.join(result['recovered'])}")
@@ -62,6 +64,8 @@ def print_orientation(result: dict[str, Any]) -> None:
         rows.append((role, str(count), *map(_figure, [*map(axes.get, "xyz"), result["rms_px"][role]])))
     print_table(rows, "  ")
     click.echo(f"  y-parallax {_figure(result['y_parallax_px'])} px, sigma0 {_figure(result['sigma0'])}")
+    for line in precision_lines(result):
+        click.echo(f"  {line}")
     for names in result["segments"]:
         click.echo(f"One segment, with one correction: {', '.join(names)}")
     if rejected := result["rejected"]:

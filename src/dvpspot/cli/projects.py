@@ -44,6 +44,7 @@ def _print_scene(scene: dict[str, Any]) -> None:
 
     across, along = scene["pixel_size_m"]
     corners = "  ".join(f"{lon:.5f},{lat:.5f}" for lon, lat in scene["footprint"])
+    told = f"from {source}" if (source := scene["footprint_height_from"]) else "an assumed height"
     click.echo(scene["name"] + (" (simulated)" if scene.get("simulated") else ""))
     rows = [
         ("Sensor", scene.get("sensor")),
@@ -52,7 +53,7 @@ def _print_scene(scene: dict[str, Any]) -> None:
         ("Multispectral", scene["multispectral"]),
         ("Size", f"{scene['width']} x {scene['height']} pixels of {across:.2f} x {along:.2f} m"),
         *scene_rows(scene),
-        ("Footprint", f"{corners} (lon,lat at {scene['footprint_height_m']:.0f} m)"),
+        ("Footprint", f"{corners} (lon,lat at {scene['footprint_height_m']:.0f} m, {told})"),
     ]
     print_table([(label, text) for label, text in rows if text], "  ")
     print_notes(scene["notes"])
@@ -69,6 +70,8 @@ def _print_project(project: dict[str, Any]) -> None:
             for p in project["pairs"]
         ]
         print_table(rows, "  ")
+        if not project["scenes"][0]["footprint_height_from"]:
+            click.echo("  Overlaps are at an assumed height, and may be far smaller: tie points will tell.")
     if any(project["points"].values()):
         click.echo(f"Points: {', '.join(f'{count} {role}' for role, count in project['points'].items())}")
     if project["orientation"]:

@@ -29,6 +29,7 @@ class Scene:
     sun_deg: tuple[float, float] | None = None  # elevation, and azimuth clockwise from north
     notes: tuple[str, ...] = ()  # what the user should know of how it was read
     multispectral: "Scene | None" = None  # the colour half of its bundle
+    stated_error_m: float | None = None  # its RPCs' ERR_BIAS: one sigma on the ground
 
     @property
     def width(self) -> int:

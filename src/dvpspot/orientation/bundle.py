@@ -12,7 +12,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ellipsoid import displaced, offsets
 from dvpspot.orientation import blunders
 from dvpspot.orientation.intersection import Rays
-from dvpspot.orientation.normals import Normals
+from dvpspot.orientation.normals import Normals, Solution
 from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.priors import Unknowns
 from dvpspot.sensors.model import SensorModel
@@ -24,6 +24,9 @@ _LOOSE_HEIGHT_M = 1000.0  # holds a point whose rays are parallel near the heigh
 _HOPEFUL_VARIANCE = 4.0
 _TERRAIN_DOUBT = 2.0
 _ADRIFT_M = 0.05  # on an axis with no control, how closely the block is held where the metadata puts it
+_MOST_RAYS, _RAYS_AN_UNKNOWN = 500, 25  # matches share their errors: more in a scene tell nothing new
+_ENOUGH_REDUNDANCY = 15.0  # to tell the sigma of matched ties
+_POOR_CONTROL = 2.0  # its residuals, against its sigmas
 
 Terrain = Callable[[Floats, Floats], Floats]  # ellipsoid heights at (lon, lat); NaN where unknown
 
@@ -38,14 +41,25 @@ class Bundle:
     sigma0: float | None  # None without redundancy
     redundancy: float
     control_factor: float  # by which the control's sigmas were widened
+    poor_control: float | None  # its own sigma0, if that is too large; tie points would hide it in the whole
+    control_redundancy: float  # of its coordinates
+    matched_sigma0: float | None  # of the automatic tie points alone
+    strains: Floats  # how far the points contradict each unknown's prior, in sigmas
 
 
 def adjust(
-    unknowns: Sequence[Unknowns], observations: Observations, search: bool, terrain: Terrain | None
+    unknowns: Sequence[Unknowns],
+    observations: Observations,
+    search: bool,
+    terrain: Terrain | None,
+    hold: bool = True,
 ) -> Bundle:
-    """Gauss-Newton. With `search`, blunders are looked for anew at each linearization."""
+    """Gauss-Newton. With `search`, blunders are looked for anew at each linearization.
+
+    With `hold`, the block stays where the metadata puts it on the axes that have no control.
+    """
     with suppress(np.linalg.LinAlgError):
-        if bundle := _iterated(unknowns, observations, search, terrain):
+        if bundle := _iterated(unknowns, observations, search, terrain, hold):
             return bundle
     raise DvpspotError(
         "The adjustment does not converge: the points contradict each other or the scenes. "
@@ -55,7 +69,11 @@ def adjust(
 
 
 def _iterated(
-    unknowns: Sequence[Unknowns], observations: Observations, search: bool, terrain: Terrain | None
+    unknowns: Sequence[Unknowns],
+    observations: Observations,
+    search: bool,
+    terrain: Terrain | None,
+    hold: bool,
 ) -> Bundle | None:
     rays = observations.rays
     values = np.zeros(max(int(each.columns.max()) for each in unknowns) + 1)
@@ -65,6 +83,7 @@ def _iterated(
     groups = np.where(observations.is_known, blunders.CONTROL, _octaves(rays))
     trusted, factor = np.isfinite(points).all(axis=1), 1.0
     heightless = loose & np.isnan(observations.known[:, 2])
+    shares = _shares(unknowns, observations)
     for iteration in range(_MAX_ITERATIONS):
         misclosures = offsets(points, observations.known_geographic(points))
         sigmas = observations.sigmas_m * factor
@@ -84,10 +103,12 @@ def _iterated(
         kept = trusted & ~normals.lost  # one that a wild step put out of a model's reach may come back
         if not kept.any():
             return None
-        solution = normals.solve(kept.astype(float))
+        weights = kept * shares
+        solution = normals.solve(weights)
+        strains = (values + solution.step) / np.sqrt((1 - np.diag(solution.covariance)).clip(1e-3))
         # Tie points say next to nothing of where the block is, and their noise would carry it far away.
         adrift = np.asarray(np.isinf(sigmas[kept & ~(loose & ~observations.is_known)]).all(axis=0))
-        if adrift.any():
+        if hold and adrift.any():
             moved = offsets(start[kept], points[kept]).mean(axis=0)
             solution = normals.held(solution, kept.astype(float), adrift, moved, _ADRIFT_M)
         values = values + solution.step
@@ -99,10 +120,54 @@ def _iterated(
             squares = float(solution.squares[kept].sum())
             sigma0 = (squares / redundancy) ** 0.5 if redundancy >= 0.5 else None
             too_large = sigma0 is not None and squares > scipy.special.chdtri(redundancy, 0.05)
-            covariance = solution.covariance * (squares / redundancy if too_large else 1.0)
-            return Bundle(models, values, covariance, points, kept, sigma0, redundancy, factor)
+            poor, spare = _control_fit(normals, solution, kept & observations.is_known, weights)
+            variance = max(squares / redundancy if too_large else 1.0, (poor or 1.0) ** 2)
+            matched = _matched_sigma0(normals, solution, kept & observations.is_matched, weights)
+            covariance = solution.covariance * variance
+            return Bundle(
+                models,
+                values,
+                covariance,
+                points,
+                kept,
+                sigma0,
+                redundancy,
+                factor,
+                poor,
+                spare,
+                matched,
+                strains,
+            )
         factor *= widening
     return None
+
+
+def _shares(unknowns: Sequence[Unknowns], observations: Observations) -> Floats:
+    """The weight of each point, which keeps thousands of matched ties from swamping the control."""
+    rays = observations.rays
+    counts = np.bincount(rays.scene[observations.is_matched[rays.point]], minlength=len(unknowns))
+    most = np.array([max(_MOST_RAYS, _RAYS_AN_UNKNOWN * len(each.columns)) for each in unknowns])
+    shares = rays.summed((most / np.maximum(counts, most))[rays.scene]) / rays.per_point
+    return np.where(observations.is_matched, shares, 1.0)
+
+
+def _control_fit(
+    normals: Normals, solution: Solution, control: Bools, weights: Floats
+) -> tuple[float | None, float]:
+    """The sigma0 of the control's coordinates if it is too large, and their redundancy."""
+    whole, squares = normals.redundancy(solution, control, weights), solution.squares[control].sum()
+    of_rays = float((2 * normals.rays.per_point[control] - 3).clip(0).sum())  # that they meet at all
+    redundancy = whole - of_rays
+    if whole < 0.5 or squares < scipy.special.chdtri(whole, 0.005):
+        return None, redundancy
+    sigma0 = float(np.sqrt(max(squares - of_rays, 0) / max(redundancy, 1.0)))
+    return sigma0 if sigma0 > _POOR_CONTROL else None, redundancy
+
+
+def _matched_sigma0(normals: Normals, solution: Solution, matched: Bools, weights: Floats) -> float | None:
+    redundancy = normals.redundancy(solution, matched, weights)
+    enough = redundancy >= _ENOUGH_REDUNDANCY
+    return float(np.sqrt(solution.squares[matched].sum() / redundancy)) if enough else None
 
 
 def _hold_to_terrain(

@@ -22,6 +22,7 @@ _FAR_M = 30_000.0  # no metadata is this far off
 _CLUSTERED = 0.25  # the control's extent, as a share of the area's
 _IN_A_LINE = 0.08  # its width, as a share of its length
 _REACH = 0.25  # of the area's extent: beyond this from the control, the model is extrapolated
+_LEAST_REDUNDANCY = 3.5  # of its coordinates: more than one point to spare
 _FOOT_M = 0.3048
 
 
@@ -103,6 +104,16 @@ def of_layout(
             f"{_distance(outside.max())} from the control."
         )
     return warnings
+
+
+def of_redundancy(used: Observations, redundancy: float, checked: Bools) -> list[str]:
+    """Fewer than three points are called weak already, and check points would show what is hidden."""
+    if np.isfinite(used.known).sum(axis=0).min() < 3 or checked.sum() >= 3 or redundancy > _LEAST_REDUNDANCY:
+        return []
+    return [
+        "The corrections can absorb most errors of so little control, so its residuals do not show how good "
+        "it is: add control or check points."
+    ]
 
 
 def of_one_view(used: Observations, scenes: Sequence[str], segments: Sequence[Segment]) -> list[str]:

@@ -76,6 +76,11 @@ def of_solution(
             f"The control is about {bundle.control_factor:.0f} times less accurate than its sigmas say, "
             "and was weighted accordingly."
         )
+    if bundle.poor_control:
+        warnings.append(
+            f"The control fits {bundle.poor_control:.1f} times worse than its sigmas predict: it is less "
+            "accurate than they say, a blunder remains in it, or the corrections are too few."
+        )
     if bundle.sigma0 and bundle.sigma0 > _POOR_SIGMA0:
         warnings.append(
             f"The residuals are {bundle.sigma0:.1f} times what the sigmas predict: a blunder may remain, "

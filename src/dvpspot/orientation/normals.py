@@ -136,6 +136,10 @@ class Normals:
             single[chosen] = ((inverse @ rest @ residuals)[..., 0] ** 2 / variances.clip(1e-6)).max(axis=1)
         return np.where(self.lost, np.inf, whole.clip(0)), np.minimum(single, whole)
 
+    def redundancy(self, solution: Solution, chosen: Bools, weights: Floats) -> float:
+        """The share of the `chosen` points."""
+        return float(self.freedom[chosen].sum() - (self._share(weights * chosen) * solution.covariance).sum())
+
     def _share(self, weights: Floats) -> Floats:
         matrix = np.zeros((len(self._values),) * 2)
         for sign, rows, by_row in (

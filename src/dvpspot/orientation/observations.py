@@ -27,6 +27,7 @@ class Observations:
     known: Floats  # (x, y, z) in `ground`
     sigmas_m: Floats
     is_check: Bools
+    is_matched: Bools  # a tie point that was found automatically
     ground: GroundSystem
 
     @classmethod
@@ -44,7 +45,8 @@ class Observations:
         sigmas = np.where(np.isnan(known), np.inf, sigmas.clip(*_SIGMAS_M))
         rays = Rays.of(measurements, ids, scenes)
         rays = replace(rays, sigma_px=rays.sigma_px.clip(*_SIGMAS_PX))
-        return cls(ids, rays, known, sigmas, is_check, ground)
+        is_matched = np.array([name in points.automatic and name not in points.ground for name in ids], bool)
+        return cls(ids, rays, known, sigmas, is_check, is_matched, ground)
 
     @property
     def is_known(self) -> Bools:
@@ -54,7 +56,8 @@ class Observations:
         rays = self.rays.select(chosen[self.rays.point])
         rays = replace(rays, count=int(chosen.sum()), point=(np.cumsum(chosen) - 1)[rays.point])
         known, sigmas_m, is_check = self.known[chosen], self.sigmas_m[chosen], self.is_check[chosen]
-        return Observations(list(compress(self.ids, chosen)), rays, known, sigmas_m, is_check, self.ground)
+        ids = list(compress(self.ids, chosen))
+        return Observations(ids, rays, known, sigmas_m, is_check, self.is_matched[chosen], self.ground)
 
     def without_coordinates(self, chosen: Bools) -> "Observations":
         hidden = chosen[:, None]

@@ -11,14 +11,17 @@ from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.orientation import blunders, control_faults, diagnosis
+from dvpspot.orientation.accuracy import CE90_SIGMAS, Accuracy
 from dvpspot.orientation.bundle import Bundle, Terrain, adjust
 from dvpspot.orientation.observations import Observations
-from dvpspot.orientation.points import PointSet
-from dvpspot.orientation.precision import Precision
+from dvpspot.orientation.points import DEFAULT_SIGMA_PX, PointSet
+from dvpspot.orientation.precision import Precision, bounds_90
 from dvpspot.orientation.priors import Unknowns, block_unknowns
 from dvpspot.orientation.residuals import Residuals, rms
 from dvpspot.orientation.result import Orientation, PointResult, Settings, Status
 from dvpspot.orientation.segments import Segment
+from dvpspot.orientation.twins import find_twins
+from dvpspot.orientation.weighting import reweighted
 from dvpspot.sensors.elements import osculating_elements
 from dvpspot.sensors.jitter import JitteredModel, steady
 from dvpspot.sensors.model import SensorModel
@@ -26,6 +29,7 @@ from dvpspot.sensors.orbit_attitude import OrbitAttitudeModel
 from dvpspot.threads import one_blas_thread
 
 _RMS_RULE = 2.7
+_SAMPLES = 100  # of the points, at which the precision is predicted
 
 
 @one_blas_thread()
@@ -37,20 +41,25 @@ def orient(
     area: Floats | None = None,
     segments: Sequence[Segment] = (),
     terrain: Terrain | None = None,
+    accuracies: Mapping[str, Accuracy] = {},
 ) -> Orientation:
     """Always from the delivered models. `area` is (lon, lat) spread over what is to be mapped.
 
-    `terrain` holds the heights of the tie points.
+    `terrain` holds the heights of the tie points. A scene with no accuracy keeps the general priors.
     """
     if settings.blunders not in blunders.METHODS:
         raise DvpspotError(
             f"'{settings.blunders}' is no way to find blunders: use {', '.join(blunders.METHODS)}."
         )
     scenes = list(delivered)
-    unknowns = block_unknowns(delivered, settings, ground, segments)
+    unknowns: Sequence[Unknowns] = block_unknowns(delivered, settings, ground, segments)
     segments = [each for each in segments if any(own.segment is each for own in unknowns)]
     everything = Observations.of(points, scenes, ground)
-    on = np.array([name not in points.off for name in everything.ids], bool)
+    twins = find_twins(points, everything, scenes)
+    if twins.points is not points:
+        everything = Observations.of(twins.points, scenes, ground)
+    off = np.array([name in points.off for name in everything.ids], bool)
+    on = ~off & np.array([name not in twins.originals for name in everything.ids], bool)
     starts = [each.start for each in unknowns]
     misplaced, warnings = control_faults.misplaced(everything, starts, on)
     # A misplaced point's coordinates would wreck the adjustment, but its rays still tie the scenes.
@@ -63,6 +72,10 @@ def orient(
             else "There is nothing to orient with: measure a control point, or tie points in two scenes."
         )
     bundle, used = _adjusted(unknowns, sound, taking_part, settings.blunders, terrain)
+    weighted = reweighted(scenes, unknowns, sound.select(used), bundle, accuracies, terrain)
+    if weighted.bundle is not bundle:
+        unknowns, bundle = weighted.unknowns, weighted.bundle
+        used[np.flatnonzero(used)] = bundle.kept
 
     adjusted = np.full((len(on), 3), np.nan)
     adjusted[used] = bundle.points[bundle.kept]
@@ -70,21 +83,25 @@ def orient(
     control, checked = used & sound.is_known, on & everything.is_check & ~misplaced
     rejected = (taking_part & ~used) | misplaced
     states: list[Status] = ["rejected", "used", "checked", "off"]
-    statuses = np.select([rejected, used, checked, ~on], states, "unused").tolist()
+    statuses = np.select([rejected, used, checked, off], states, "unused").tolist()
     roles = [points.role(name) for name in everything.ids]
     remarks = diagnosis.causes(residuals, scenes, rejected)
     remarks |= dict.fromkeys(compress(everything.ids, misplaced), diagnosis.MISPLACED)
+    remarks |= {copy: f"It is the same point as {name}." for copy, name in twins.originals.items()}
     results = residuals.by_point(scenes, roles, statuses, remarks)
+    results |= {name: _with_own_rays(results[name], points) for name in twins.originals.values()}
     measured = everything.rays.scene[used[everything.rays.point]]
     solved = np.concatenate([unknowns[i].columns for i in np.unique(measured)])
     seen = [i for i, each in enumerate(unknowns) if each.columns[0] in solved]  # by its segment's points, too
     precision = _precision({scenes[i]: (unknowns[i], bundle.models[i]) for i in seen}, bundle)
 
+    warnings += twins.warnings + weighted.warnings
     warnings += diagnosis.of_solution(scenes, unknowns, bundle, seen)
     warnings += diagnosis.of_jitter(scenes, unknowns, measured, terrain is not None)
     warnings += diagnosis.of_points(results, residuals, checked)
     in_use = sound.select(used)
     warnings += control_faults.of_layout(in_use, bundle.points[bundle.kept], scenes, area, segments)
+    warnings += control_faults.of_redundancy(in_use, bundle.control_redundancy, checked)
     if terrain is None:
         warnings += control_faults.of_one_view(in_use, scenes, segments)
     warnings += control_faults.of_heights(everything.select(control), starts, residuals, checked)
@@ -101,13 +118,51 @@ def orient(
         residuals.by_pair(used, scenes),
         {
             scenes[i]: _scene_result(scenes[i], unknowns[i], precision)
-            | {"rms_px": residuals.rms_px(used, i)}
+            | {"rms_px": residuals.rms_px(used, i), "accuracy": _told(weighted.accuracies.get(scenes[i]))}
             for i in seen
         },
         None if bundle.sigma0 is None else round(bundle.sigma0, 4),
         bundle.redundancy,
         [list(each.times_s) for each in segments],
         warnings,
+        _predicted(precision, scenes, in_use, bundle.points[bundle.kept]),
+        weighted.tie_sigma_px,
+    )
+
+
+def _told(accuracy: Accuracy | None) -> dict[str, Any] | None:
+    if accuracy is None:
+        return None
+    shared = "; taken to be of one pass with another scene" * (accuracy.own_share < 1)
+    return {"ce90_m": round(CE90_SIGMAS * accuracy.sigma_m, 1), "source": accuracy.source + shared}
+
+
+def _predicted(
+    precision: Precision, scenes: Sequence[str], used: Observations, points: Floats
+) -> dict[str, float] | None:
+    """The medians, for new points measured where those of the adjustment were."""
+    stereo = used.rays.per_point > 1
+    chosen = stereo & ((np.cumsum(stereo) - 1) % (stereo.sum() // _SAMPLES + 1) == 0)
+    if not chosen.any():
+        return None
+    rays = used.select(chosen).rays
+    rays = replace(rays, sigma_px=np.full_like(rays.sigma_px, DEFAULT_SIGMA_PX))
+    with np.errstate(invalid="ignore"):
+        kinds = (precision.of_rays, precision.relative)
+        bounds = np.vstack([bounds_90(kind(scenes, rays, points[chosen])) for kind in kinds])
+    if not (bounds := bounds[:, np.isfinite(bounds).all(axis=0)]).size:
+        return None
+    names = ("ce90_m", "le90_m", "relative_ce90_m", "relative_le90_m")
+    return dict(zip(names, np.median(bounds, axis=1).round(2).tolist(), strict=True))
+
+
+def _with_own_rays(result: PointResult, points: PointSet) -> PointResult:
+    """Those that it took from a copy are listed under the copy."""
+    own = [scene for scene in result.residuals_px if (result.id, scene) in points.measurements]
+    return replace(
+        result,
+        residuals_px={scene: result.residuals_px[scene] for scene in own},
+        residuals_ground_m={scene: result.residuals_ground_m[scene] for scene in own},
     )
 
 

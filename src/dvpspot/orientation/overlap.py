@@ -12,6 +12,7 @@ from dvpspot.sensors.viewing import centre_pixel, footprint, locate, sight_slope
 
 _TRIAL_HEIGHTS = 64
 _MIN_SHARE = 0.002
+_MISLEADING = 0.75  # short of this, the outline stays as it is, so that new points do not move the frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,30 +23,46 @@ class Overlap:
     base_to_height: float
 
 
-def find_overlap(first: SensorModel, second: SensorModel) -> Overlap | None:
+def find_overlap(first: SensorModel, second: SensorModel, ground_m: float | None = None) -> Overlap | None:
     """Where two scenes overlap, at a height at which they do so nearly as much as they can.
 
-    The height has to be searched for: two small crops of a mountain miss each other at sea level.
+    The height has to be searched for: two small crops of a mountain miss each other at sea level. Where
+    the ground's is known, the share is the one at that height, and may be 0.
     """
     nominal = (first.nominal_height_m + second.nominal_height_m) / 2
     lows, highs = zip(first.height_range_m, second.height_range_m, strict=True)
     heights = np.append(np.linspace(min(lows), max(highs), _TRIAL_HEIGHTS), nominal)
     plane = LocalPlane(*locate(first, centre_pixel(first), nominal)[:2])
-    outlines = []
+    tracks = []
     for model in (first, second):
         low, high = (plane.to_plane(*footprint(model, nominal + step, 4).T) for step in (0.0, 100.0))
         if not np.isfinite([low, high]).all():
             return None
-        corners = low + (heights - nominal)[:, None, None] / 100 * (high - low)
-        outlines.append(shapely.convex_hull(shapely.linestrings(corners)))
-    common = shapely.intersection(*outlines)
-    shares = shapely.area(common) / np.minimum(*map(shapely.area, outlines))
+        tracks.append((low, (high - low) / 100))
+
+    def shared(heights: Floats) -> tuple[np.ndarray, Floats]:
+        corners = (start + (heights - nominal)[:, None, None] * slope for start, slope in tracks)
+        outlines = [shapely.convex_hull(shapely.linestrings(each)) for each in corners]
+        common = shapely.intersection(*outlines)
+        return common, shapely.area(common) / np.minimum(*map(shapely.area, outlines))
+
+    common, shares = shared(heights)
+    if shares.max() < _MIN_SHARE:  # small crops can pass each other between two trials
+        gap, closing = np.diff(np.mean(tracks, axis=2), axis=0)[0]
+        nearest = nominal - gap @ closing / max(closing @ closing, 1e-12)
+        heights = np.array(
+            [np.clip(nearest, min(lows), max(highs)), nominal if ground_m is None else ground_m]
+        )
+        common, shares = shared(heights)
     if shares.max() < _MIN_SHARE:
         return None
     best = np.argmin(np.where(shares >= 0.9 * shares.max(), np.abs(heights - nominal), np.inf))
-    centre = np.array(
-        [*plane.to_geographic(shapely.get_coordinates(common[best].centroid)[0]), heights[best]]
-    )
-    outline = np.column_stack(plane.to_geographic(shapely.get_coordinates(common[best])))
+    area, share, height = common[best], shares[best], heights[best]
+    if ground_m is not None:
+        (on_ground,), (share,) = shared(np.array([ground_m]))
+        if _MIN_SHARE < share < _MISLEADING * shares[best]:
+            area, height = on_ground, ground_m
+    centre = np.array([*plane.to_geographic(shapely.get_coordinates(area.centroid)[0]), height])
+    outline = np.column_stack(plane.to_geographic(shapely.get_coordinates(area)))
     base = sight_slopes(second, centre) - sight_slopes(first, centre)
-    return Overlap(centre, outline, float(shares[best]), float(np.hypot(*base)))
+    return Overlap(centre, outline, float(share), float(np.hypot(*base)))

@@ -39,8 +39,8 @@ class StereoPair:
     frame: ModelFrame
 
     @classmethod
-    def of(cls, first: Scene, second: Scene) -> "StereoPair":
-        overlap = find_overlap(first.model, second.model)
+    def of(cls, first: Scene, second: Scene, ground_m: float | None = None) -> "StereoPair":
+        overlap = find_overlap(first.model, second.model, ground_m)
         names = f"{first.name} and {second.name}"
         if overlap is None:
             raise DvpspotError(f"The scenes {names} do not overlap.")
@@ -140,12 +140,12 @@ class PairSummary:
         return self.base_to_height >= MIN_BASE_TO_HEIGHT
 
 
-def overlapping_pairs(scenes: Sequence[Scene]) -> list[PairSummary]:
-    """Every two scenes that overlap, the best for plotting first."""
+def overlapping_pairs(scenes: Sequence[Scene], ground_m: float | None = None) -> list[PairSummary]:
+    """Every two scenes that overlap, the best for plotting first. `ground_m` is the ground's height."""
     pairs = [
         PairSummary(first.name, second.name, overlap.base_to_height, overlap.share)
         for first, second in combinations(scenes, 2)
-        if (overlap := find_overlap(first.model, second.model))
+        if (overlap := find_overlap(first.model, second.model, ground_m))
     ]
 
     def merit(pair: PairSummary) -> float:

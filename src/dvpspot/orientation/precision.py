@@ -1,17 +1,19 @@
 """The precision of any point, from the orientation's covariance and that of the pointing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dvpspot.arrays import Floats
+from dvpspot.geodesy.ellipsoid import displaced
 from dvpspot.orientation.intersection import Rays, inverted
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.viewing import linearized
 
 _NORMAL_90 = 1.6449
 _CHUNK = 2000
+_NEIGHBOUR_M = np.array([70.0, 70.0, 30.0])  # relative precision is to a point 100 m away and 30 m higher
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,20 @@ class Precision:
 
     def of_rays(self, scenes: Sequence[str], rays: Rays, points: Floats) -> Floats:
         """Covariances east, north and up (m²) of the `points` at which `rays` meet. Rays index `scenes`."""
-        result = np.empty((rays.count, 3, 3))
+        parts = [own + self._through(gain) for own, gain in self._gains(scenes, rays, points)]
+        return np.concatenate([np.empty((0, 3, 3)), *parts])
+
+    def relative(self, scenes: Sequence[str], rays: Rays, points: Floats) -> Floats:
+        """The same, of the step from each point to one nearby: most of the orientation's error cancels."""
+        ends = (self._gains(scenes, rays, each) for each in (points, displaced(points, _NEIGHBOUR_M)))
+        parts = [2 * own + self._through(far - gain) for (own, gain), (_, far) in zip(*ends, strict=True)]
+        return np.concatenate([np.empty((0, 3, 3)), *parts])
+
+    def _through(self, gain: Floats) -> Floats:
+        return gain @ self.covariance @ np.swapaxes(gain, 1, 2)
+
+    def _gains(self, scenes: Sequence[str], rays: Rays, points: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """For some points at a time: the covariance of their pointing, and how the parameters move them."""
         for first in range(0, rays.count, _CHUNK):
             part = rays.select((rays.point >= first) & (rays.point < first + _CHUNK))
             count = min(_CHUNK, rays.count - first)
@@ -41,13 +56,14 @@ class Precision:
                 partials = model.partials(points[which], pixels, jacobians)
                 coupling[which - first, :, self.columns(scenes[scene])] = weighted @ partials
             pointing = inverted(normal)
-            gain = pointing @ coupling
-            result[first : first + count] = pointing + gain @ self.covariance @ np.swapaxes(gain, 1, 2)
-        return result
+            yield pointing, pointing @ coupling
 
-    def in_scenes(self, scenes: Sequence[str], points: Floats, sigma_px: float) -> Floats:
-        """The same, for (lon, lat, height) points that are each measured in all of `scenes`."""
-        return self.of_rays(scenes, Rays.complete(np.zeros((len(points), len(scenes), 2)), sigma_px), points)
+    def in_scenes(
+        self, scenes: Sequence[str], points: Floats, sigma_px: float, relative: bool = False
+    ) -> Floats:
+        """Either of those, for (lon, lat, height) points that are each measured in all of `scenes`."""
+        rays = Rays.complete(np.zeros((len(points), len(scenes), 2)), sigma_px)
+        return (self.relative if relative else self.of_rays)(scenes, rays, points)
 
 
 def bounds_90(covariances: Floats) -> tuple[Floats, Floats]:

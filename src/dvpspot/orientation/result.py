@@ -54,6 +54,8 @@ class Orientation:
     redundancy: float
     segments: list[list[str]]  # the scenes that share one correction
     warnings: list[str] = field(default_factory=list)
+    predicted: Mapping[str, float] | None = None  # CE90 and LE90, absolute and relative; None without stereo
+    tie_sigma_px: float | None = None  # of the automatic tie points, as their residuals bear it out
 
     @property
     def models(self) -> Mapping[str, SensorModel]:
@@ -87,6 +89,8 @@ class Orientation:
             "rms_px": self.rms_px,
             "y_parallax_px": self.y_parallax_px,
             "sigma0": self.sigma0,
+            "tie_sigma_px": self.tie_sigma_px,
+            "precision": self.predicted,
             "redundancy": round(self.redundancy, 1),
             "rejected": self.rejected,
             "warnings": self.warnings,
@@ -96,3 +100,26 @@ class Orientation:
 
     def as_json(self) -> dict[str, Any]:
         return self.summary() | {"points": [vars(point) for point in self.points.values()]}
+
+
+def precision_lines(summary: Mapping[str, Any]) -> list[str]:
+    """What a summary predicts, and what that rests on. A stored one may tell neither."""
+    lines = []
+    if bounds := summary.get("precision"):
+        lines += [
+            f"Absolute precision: CE90 {bounds['ce90_m']:.1f} m, LE90 {bounds['le90_m']:.1f} m.",
+            f"Relative, between nearby points: CE90 {bounds['relative_ce90_m']:.1f} m, "
+            f"LE90 {bounds['relative_le90_m']:.1f} m.",
+        ]
+    sources: dict[str, list[float]] = {}
+    for scene in summary["scenes"].values():
+        if prior := scene.get("accuracy"):
+            sources.setdefault(prior["source"], []).append(prior["ce90_m"])
+    lines += [
+        f"The metadata's CE90 is taken as {max(each):.0f} m: {source}." for source, each in sources.items()
+    ]
+    if not summary["counts"]["control"] and any(
+        each.get("accuracy", 0) is None for each in summary["scenes"].values()
+    ):
+        lines.append("Where the sensor's accuracy is not known, wide priors are assumed.")
+    return lines

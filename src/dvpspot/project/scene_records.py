@@ -36,6 +36,7 @@ def details_record(scene: Scene, project: Path) -> Record:
     record: Record = {
         "sun_deg": scene.sun_deg and [float(angle) for angle in scene.sun_deg],
         "notes": scene.notes,
+        "stated_error_m": scene.stated_error_m,
         "obscured": None if obscured is None else obscured.wkb_hex,
     }
     if half:
@@ -61,4 +62,11 @@ def detailed(scene: Scene, record: Record, project: Path) -> Scene:
         )
     sun_deg = tuple(record["sun_deg"]) if "sun_deg" in record else None
     notes = tuple(record.get("notes", ()))
-    return replace(scene, raster=raster, sun_deg=sun_deg, notes=notes, multispectral=half)
+    return replace(
+        scene,
+        raster=raster,
+        sun_deg=sun_deg,
+        notes=notes,
+        multispectral=half,
+        stated_error_m=record.get("stated_error_m"),
+    )

@@ -19,6 +19,7 @@ from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.pair import PairSummary, StereoPair, overlapping_pairs
 from dvpspot.orientation.precision import Precision
 from dvpspot.project.database import Database
+from dvpspot.project.ground_height import GroundHeight
 from dvpspot.project.scene_records import detailed, details_record, image_record, raster_of
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.records import dump_model, load_model
@@ -31,8 +32,10 @@ _Value = TypeVar("_Value")
 class SceneStore:
     """`current` scenes carry the orientation in force, and `delivered` ones the vendor's geometry."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(
+        self, database: Database, ground_height: Callable[[], GroundHeight | None] = lambda: None
+    ) -> None:
+        self._database, self._ground_height = database, ground_height
         self.delivered: dict[str, Scene] = {}
         self.current: dict[str, Scene] = {}
         self.numbers: dict[str, int] = {}
@@ -61,8 +64,12 @@ class SceneStore:
 
     @cached_property
     def pairs(self) -> list[PairSummary]:
-        """The stereo pairs, the best for plotting first."""
-        return [pair for pair in overlapping_pairs(list(self.delivered.values())) if pair.is_stereo]
+        """The stereo pairs, the best for plotting first. Their order holds while the project is open."""
+        return self.pairs_at(self._ground_height())
+
+    def pairs_at(self, ground: GroundHeight | None) -> list[PairSummary]:
+        pairs = overlapping_pairs(list(self.current.values()), ground.height_m if ground else None)
+        return [pair for pair in pairs if pair.is_stereo]
 
     def pair(self, names: Sequence[str] | None = None) -> StereoPair:
         """By default the best pair, or the first scene alone if there is none."""
@@ -71,7 +78,8 @@ class SceneStore:
                 (self.pairs[0].first, self.pairs[0].second) if self.pairs else [next(iter(self.current))] * 2
             )
         first, second = map(self.named, names)
-        return StereoPair.of(first, second)
+        ground = self._ground_height()
+        return StereoPair.of(first, second, ground.height_m if ground else None)
 
     def is_oriented(self, name: str) -> bool:
         """A colour half is oriented with its scene."""

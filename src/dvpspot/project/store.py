@@ -19,6 +19,7 @@ from dvpspot.project import paths, schema
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database, Settings
 from dvpspot.project.feature_store import FeatureStore
+from dvpspot.project.ground_height import MATCHED, GroundHeight, of_points
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
 
@@ -39,7 +40,7 @@ class ProjectStore:
             schema.check(self.database)
             self.database.keep_whole()  # only now: any other file is left as it is
             self.ground = _load_ground(self.database)
-            self.scenes = SceneStore(self.database)
+            self.scenes = SceneStore(self.database, self.ground_height)
             self.classes = ClassStore(self.database)
         except BaseException as error:
             self.database.close()
@@ -49,13 +50,19 @@ class ProjectStore:
 
     @classmethod
     def create(
-        cls, path: Path, scenes: Sequence[Scene], ground: GroundSystem, classes: Sequence[FeatureClass]
+        cls,
+        path: Path,
+        scenes: Sequence[Scene],
+        ground: GroundSystem,
+        classes: Sequence[FeatureClass],
+        matched_height_m: float | None = None,
     ) -> Self:
         """The file appears whole or not at all."""
         with staged(path) as scratch, closing(Database(scratch, create=True, known_as=path)) as database:
             schema.create(database, ground)
             with database.transaction():
                 _store_ground(database, ground)
+                database.settings.put(MATCHED, matched_height_m)
                 SceneStore(database).add(scenes)
                 ClassStore(database).replace_all(classes)
         return cls(path)
@@ -71,6 +78,14 @@ class ProjectStore:
     @cached_property
     def points(self) -> PointStore:
         return PointStore(self.database, self.scenes.numbers)
+
+    def ground_height(self) -> GroundHeight | None:
+        """By the points, or else as correlation found it when the project was made."""
+        models = {name: scene.model for name, scene in self.scenes.current.items()}
+        if found := of_points(self.points.current, models):
+            return found
+        matched_m = self.settings.get(MATCHED)
+        return None if matched_m is None else GroundHeight(matched_m, "correlation")
 
     def transaction(self) -> AbstractContextManager[object]:
         """Whatever is stored within it is stored together, or not at all."""

@@ -10,7 +10,7 @@ import numpy as np
 from dvpspot.operations.overwriting import guard
 from dvpspot.orientation.points import DEFAULT_SIGMA_PX, GroundPoint
 from dvpspot.orientation.residuals import rms
-from dvpspot.orientation.result import Axes, Orientation, PointResult
+from dvpspot.orientation.result import Axes, Orientation, PointResult, precision_lines
 from dvpspot.project.store import ProjectStore
 from dvpspot.reports import orientation_plots as plots
 from dvpspot.reports.block_map import BlockMap
@@ -78,6 +78,7 @@ def verdict(orientation: Orientation) -> dict[str, Any]:
         )
     if not check:
         findings.append("With no check points, the accuracy on the ground is predicted, not measured.")
+    findings += precision_lines(orientation.summary())
     comfortable = parallax_px is None or parallax_px <= _COMFORTABLE_PARALLAX_PX
     if parallax_px is not None:
         strain = "" if comfortable else f", over the {_COMFORTABLE_PARALLAX_PX:g} px that is easy to view"
@@ -119,7 +120,7 @@ def _pairs(store: ProjectStore, orientation: Orientation) -> list[dict[str, Any]
     rows = [
         {"scenes": names, "points": 0, "y_parallax_px": None, "geometry": pair}
         | measured.pop(frozenset(names), {})
-        for pair in store.scenes.pairs
+        for pair in store.scenes.pairs_at(store.ground_height())
         if set(names := (pair.first, pair.second)) <= orientation.models.keys()
     ]
     return rows + [pair | {"geometry": None} for pair in measured.values()]

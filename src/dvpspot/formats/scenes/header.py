@@ -1,12 +1,13 @@
 """A whole scene as its metadata tells it, without the pixels."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes import orbits
 from dvpspot.formats.scenes.circumstances import Circumstances
-from dvpspot.formats.scenes.descriptions import Tags
+from dvpspot.formats.scenes.descriptions import Tags, first
 from dvpspot.formats.scenes.entries import Entry
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.raster import Raster
@@ -58,4 +59,11 @@ class Header:
         facts = (self.name, self.model, raster, told.sensor, told.acquired, self.simulated, told.sun_deg)
         if is_map_projected(self.model):
             return MapProjectedScene(*facts, self.notes, view_deg=told.view_deg)
-        return Scene(*facts, self.notes)
+        return Scene(*facts, self.notes, stated_error_m=_stated_error_m(self.tags))
+
+
+def _stated_error_m(tags: Tags) -> float | None:
+    """Writers that do not know it put -1, 0, 1 or the field's largest number."""
+    number = re.match(r"\+?\d+(\.\d*)?([eE][-+]?\d+)?", first(tags, "ERRBIAS", "BIASERROR"))
+    error_m = float(number[0]) if number else 0.0
+    return error_m if 0.1 < error_m < 999 and error_m != 1 else None

@@ -78,7 +78,8 @@ def placed(image: Entry, whole: Header, source: Entry | None, own: RpcModel | No
                 f"{image} is orthorectified, on a map grid that its RPCs do not describe: stereo needs the "
                 "raw scene (if this is one, remove its CRS and geotransform)."
             )
-        tags = descriptions.tags_from((dataset.tags() | dataset.tags(ns="IMAGERY")).items())
+        error = {"ERR_BIAS": dataset.tags(ns="RPC").get("ERR_BIAS", "")}
+        tags = descriptions.tags_from((error | dataset.tags() | dataset.tags(ns="IMAGERY")).items())
     return replace(header, tags=tags | header.tags)
 
 

@@ -11,7 +11,7 @@ from dvpspot.gui.widgets import plain_label
 from dvpspot.orientation.blunders import METHODS
 from dvpspot.orientation.choices import MODELS, offered_sets
 from dvpspot.orientation.priors import JITTER_ROWS
-from dvpspot.orientation.result import Orientation, Settings
+from dvpspot.orientation.result import Orientation, Settings, precision_lines
 from dvpspot.orientation.segments import find_segments
 from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.project.store import ProjectStore
@@ -100,6 +100,7 @@ class SolutionPanel(QWidget):
         self.state.setText(state)
         self.state.setStyleSheet(f"color: {GOOD if solver.in_force and not solver.fault else WARNING}")
         self.figures.setText(_figures(result))
+        self.figures.setToolTip("\n".join(precision_lines(result.summary())) if result else "")
         colour = BAD if self._project.points.current.measurements else WARNING
         notes = [(colour, solver.fault)] if solver.fault else []
         notes += [(WARNING, warning) for warning in (result.warnings if result else ())]
@@ -127,5 +128,10 @@ def _figures(result: Orientation | None) -> str:
     last = (
         f"Y-parallax <b>{shown(parallax)}</b> px &nbsp;·&nbsp; σ₀ <b>{shown(sigma0)}</b> &nbsp;·&nbsp; "
         f"Rejected <b>{len(result.rejected) if result else 0}</b>"
+    )
+    bounds = (result.predicted if result else None) or {}
+    last += "<br>CE90, LE90: " + " &nbsp;·&nbsp; ".join(
+        f"{title} <b>{shown(bounds.get(kind + 'ce90_m'))}</b>, <b>{shown(bounds.get(kind + 'le90_m'))}</b> m"
+        for title, kind in (("absolute", ""), ("relative", "relative_"))
     )
     return f"<table width='100%' cellspacing=1>{rows}<tr><td colspan=6>{last}</td></tr></table>"

@@ -11,6 +11,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.options.control import OrientOptions
+from dvpspot.orientation.accuracy import accuracies
 from dvpspot.orientation.orient import orient
 from dvpspot.orientation.priors import JITTER_ROWS
 from dvpspot.orientation.result import Orientation, Settings
@@ -47,6 +48,7 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
             mapped_area(store),
             find_segments(scenes) if settings.segments else (),
             dem.heights_at if dem else None,
+            accuracies(scenes),
         )
     orientation.warnings.extend(
         dict.fromkeys(filter(None, [store.ground.caveat, dem.caveat if dem else None]))
@@ -86,13 +88,13 @@ def put_in_force(store: ProjectStore, orientation: Orientation) -> None:
 def mapped_area(store: ProjectStore) -> Floats:
     """(lon, lat) spread over the ground that two scenes show; for a lone scene, over what it shows."""
     scenes = list(store.scenes.delivered.values())
-    heights = [point.z for point in store.points.current.ground.values() if point.z is not None]
+    ground = store.ground_height()
     try:
         area = []
         for scene in scenes:
             height = (
-                np.clip(np.median(heights), *scene.model.height_range_m)
-                if heights
+                np.clip(ground.height_m, *scene.model.height_range_m)
+                if ground
                 else scene.model.nominal_height_m
             )
             places = locate(scene.model, scene.raster.data_pixels(_PLACES_A_SCENE), height)

@@ -43,7 +43,7 @@ def checked_block(scenes: Sequence[Scene]) -> list[Scene]:
         if len(scenes) > 2 and (alone := [scene.name for scene in scenes if scene.name not in joined]):
             raise DvpspotError(f"The scene {alone[0]} does not overlap any of the others.")
         best = [scene for scene in scenes if not pairs or scene.name in (pairs[0].first, pairs[0].second)]
-        StereoPair.of(*best)  # says why, if even the best two are no stereo pair
+        StereoPair.of(best[0], best[1])  # says why, if even the best two are no stereo pair
     return scenes
 
 

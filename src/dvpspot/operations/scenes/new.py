@@ -9,6 +9,7 @@ from dvpspot.formats.scenes.bundles import bundled
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.block import centre_of, checked_block
+from dvpspot.operations.scenes.ground_height import matched_height_m
 from dvpspot.project.store import SUFFIX, ProjectStore
 
 
@@ -32,4 +33,4 @@ def create_project(
             f"A project keeps its heights in metres, and '{crs}' has the unit '{ground.z_unit_name}': "
             "name its horizontal part here, and the whole when you import or export."
         )
-    return ProjectStore.create(path, scenes, ground, classes)
+    return ProjectStore.create(path, scenes, ground, classes, matched_height_m(scenes))

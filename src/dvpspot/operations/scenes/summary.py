@@ -12,6 +12,8 @@ from dvpspot.formats.scenes.header import Header, MapProjectedScene
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat
+from dvpspot.operations.scenes.ground_height import ground_height
+from dvpspot.project.ground_height import GroundHeight
 from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.sensors.jitter import steady
 from dvpspot.sensors.model import SensorModel
@@ -28,8 +30,8 @@ def describe(path: Path) -> dict[str, Any]:
     return scenes[0] if len(scenes) == 1 else {"scenes": scenes}
 
 
-def describe_model(model: SensorModel) -> dict[str, Any]:
-    height = model.nominal_height_m
+def describe_model(model: SensorModel, ground: GroundHeight | None = None) -> dict[str, Any]:
+    height = ground.height_m if ground else model.nominal_height_m
     viewing = Viewing.of(model, height)
     plain = steady(model)
     return {
@@ -44,10 +46,11 @@ def describe_model(model: SensorModel) -> dict[str, Any]:
         "centre": [round(viewing.lon, 7), round(viewing.lat, 7)],
         "footprint": footprint(model, height).round(7).tolist(),
         "footprint_height_m": height,
+        "footprint_height_from": ground.source if ground else None,
     }
 
 
-def describe_scene(scene: Scene | Header) -> dict[str, Any]:
+def describe_scene(scene: Scene | Header, ground: GroundHeight | None = None) -> dict[str, Any]:
     told = scene.circumstances if isinstance(scene, Header) else scene
     colour = scene.multispectral if isinstance(scene, Scene) else None
     elevation, azimuth = (round(angle, 3) for angle in told.sun_deg) if told.sun_deg else (None, None)
@@ -58,7 +61,7 @@ def describe_scene(scene: Scene | Header) -> dict[str, Any]:
         "simulated": scene.simulated,
         "image": str(scene.raster.file) if isinstance(scene, Scene) else None,
         "multispectral": str(colour.raster.file) if colour else None,
-        **describe_model(scene.model),
+        **describe_model(scene.model, ground),
         "sun_elevation_deg": elevation,
         "sun_azimuth_deg": azimuth,
         "notes": list(scene.notes),
@@ -91,6 +94,7 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
     from dvpspot.operations.provenance.survey import survey  # a scene is described without it
 
     scenes, points = project.scenes, project.points.current
+    ground = ground_height(project)
     roles = Counter(map(points.role, points.ids))
     images = (path for scene in scenes.current.values() for path in scene.raster.file.paths)
     notes = [f"The image {image} is missing." for image in images if not image.is_file()]
@@ -100,7 +104,7 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
         "crs": project.ground.crs_title,
         "heights": project.ground.heights.name,
         "scenes": [
-            describe_scene(scene) | {"oriented": scenes.is_oriented(name)}
+            describe_scene(scene, ground) | {"oriented": scenes.is_oriented(name)}
             for name, scene in scenes.current.items()
         ],
         "pairs": [
@@ -109,7 +113,7 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
                 "base_to_height": round(pair.base_to_height, 4),
                 "overlap": round(pair.overlap, 3),
             }
-            for pair in scenes.pairs
+            for pair in scenes.pairs_at(ground)
         ],
         "points": {role: roles[role] for role in ("control", "check", "tie")},
         "orientation": scenes.orientation,
