@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from pyproj import CRS
+
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.formats.export import ExportReport, write_features
@@ -47,5 +49,11 @@ def export_features(project: ProjectStore, options: ExportOptions) -> ExportRepo
             *["What is out of date is exported with no precision."] * any(stale),
         ]
     target = project.ground.variant(crs, heights) if crs or heights else None
+    if crs and target and target.heights.vertical_epsg:
+        for named in CRS.from_user_input(crs).sub_crs_list[1:]:
+            if target.full_crs.sub_crs_list[-1].datum != named.datum:
+                notes.append(
+                    f"The heights are above the {target.heights.title}, so '{named.name}' is not stated."
+                )
     report = write_features(path, features, project.classes, project.ground, target, sourced=True)
     return replace(report, notes=(*report.notes, *notes))
