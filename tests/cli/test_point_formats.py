@@ -115,11 +115,11 @@ def test_columns_are_previewed_and_reassigned(run, project, header):
         ("id,x,x", "Two columns"),
         ("id,x,why", "cannot be 'why'"),
         ("id,x,y,-,z", "has 4 columns"),
-        ("id,x,y,z", "in feet"),
+        ("id,x,y,z", "in px"),
     ],
 )
 def test_columns_that_cannot_be(refused, project, columns, cause):
-    Path("g.csv").write_text("a,b,c,d (ft)\nP,1,2,3\n")
+    Path("g.csv").write_text("a,b,c,d (px)\nP,1,2,3\n")
     refused(cause, "points", "import", project, "--ground", "g.csv", "--columns", columns)
 
 

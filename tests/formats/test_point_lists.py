@@ -119,7 +119,7 @@ def test_sign_of_an_angle_under_one_degree(saved):
         ("id;x;y;z\nA;1,5;2;1.234", "line 2: z '1.234' may mean"),
         ("id,role,x,y\nA,CP,1,2", "line 2: role 'CP' is neither"),
         ("id,x,east,y\nA,1,2,3", "line 1: .*'x' and 'east'"),
-        ("id,x,y,z (ft)\nA,1,2,3", "line 1: .* in feet"),
+        ("id,x,y,z (px)\nA,1,2,3", "line 1: .* in px"),
         ("id,x,y,ngf\nA,1,2,3", "line 1: .* if 'ngf' is the height"),
         ("x,y,z\n1,2,3", "line 1: .* named id"),
         ("a,b,c,d\nA,1,2,3", "line 1: the column names .* not known"),

@@ -104,3 +104,18 @@ def test_columns_are_previewed_and_reassigned(operator, giza_project, tmp_path):
     operator.push(dialog.button)
     point = operator.session.project.points.current.ground["007"]
     assert (point.x, point.y, point.z) == (319995.5, 3317945.25, 215)
+
+
+def test_the_preview_asks_which_geoid_and_shows_the_answer(operator, giza_project, tmp_path):
+    (tmp_path / "g.csv").write_text(
+        "Point Id,Easting,Northing,Ortho. Height [ft]\nA,319995.5,3317945.25,100\n"
+    )
+    operator.open(giza_project).window.commands["import_points"].trigger()
+    dialog = operator.dialog()
+    pane = dialog.ground_preview
+    operator.type(dialog.ground.edit, tmp_path / "g.csv")
+    operator.qtbot.waitUntil(lambda: "which geoid" in pane.verdict.text())
+    QTest.keyClicks(dialog.heights, "EGM9")
+    operator.qtbot.waitUntil(lambda: "A becomes 319995.50, 3317945.25, 45.94" in pane.outcome.text())
+    operator.push(dialog.button)
+    assert round(operator.session.project.points.current.ground["A"].z, 2) == 45.94

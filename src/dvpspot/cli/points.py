@@ -1,5 +1,6 @@
 """Commands on measured points."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ from dvpspot.options.control import IntersectOptions, PointImportOptions, PointL
 
 
 @options.command("import", PointImportOptions, options.project)
-@click.option("--preview", is_flag=True, help="Show how the columns are read, and import nothing.")
+@click.option("--preview", is_flag=True, help="Show how the list is read, and import nothing.")
 def import_points(path: Path, preview: bool, **lists: Any) -> None:
     _need_a_list(lists)
     if preview:
-        _preview(PointImportOptions.of(lists))
+        _preview(path, PointImportOptions.of(lists))
         return
     with dvpspot.Project.open(path) as project:
         result = project.import_points(**lists)
@@ -33,14 +34,16 @@ def export_points(path: Path, **lists: Any) -> None:
     print_notes(result.notes)
 
 
-def _preview(lists: PointImportOptions) -> None:
-    from dvpspot.formats.points.preview import preview_list
+def _preview(project_path: Path, lists: PointImportOptions) -> None:
+    from dvpspot.operations.control.control_import import preview_import
     from dvpspot.operations.control.point_files import layouts_of
+    from dvpspot.project.store import ProjectStore
 
     paths, layouts = (lists.ground, lists.measurements), layouts_of(lists)
     for path, is_ground, layout in zip(paths, (True, False), layouts, strict=True):
         if path:
-            found = preview_list(path, is_ground, layout)
+            with closing(ProjectStore(project_path)) as project:
+                found = preview_import(project, path, is_ground, lists.frame, layout)
             rows = [("In the file:", found.titles)] * bool(found.titles) + [("Read as:", found.meanings)]
             rows += [("", list(cells)) for cells in found.rows]
             if width := len(found.meanings):
@@ -48,6 +51,8 @@ def _preview(lists: PointImportOptions) -> None:
             if found.fault:
                 raise dvpspot.DvpspotError(found.fault)
             click.echo(f"{path} holds {found.count} {'ground point' if is_ground else 'measurement'}(s).")
+            for sentence in found.outcome:
+                click.echo(sentence)
 
 
 def _need_a_list(lists: dict[str, Any]) -> None:

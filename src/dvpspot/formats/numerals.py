@@ -75,3 +75,35 @@ def degrees(text: str, hemispheres: str) -> float:
         raise ValueError(f"should be {' or '.join(hemispheres)}: name the columns lon and lat in their order")
     value = sum(float(part) / 60**place for place, part in enumerate(parts))
     return -value if match["sign"] == "-" or side in ("S", "W") else value
+
+
+def unpacked(text: str) -> str:
+    """DD.MMSSss or DDMMSS.ss, with spaces between its parts. Any other angle is left as it is."""
+    text = _tidy(text)
+    if found := re.fullmatch(r"([+-]?\d{1,3})(\d\d)(\d\d(?:[.,]\d+)?)( ?[NSEW])?", text):
+        return " ".join(found.groups("")).strip()
+    if found := re.fullmatch(r"([+-]?\d+)[.,](\d+)( ?[NSEW])?", text):
+        digits = found[2].ljust(5, "0")  # a spreadsheet drops the last zeros
+        return f"{found[1]} {digits[:2]} {digits[2:4]}.{digits[4:]}{found[3] or ''}"
+    return text
+
+
+def joined_angle(cells: list[str], side: str) -> str:
+    """One angle from columns of degrees, minutes and seconds, and a hemisphere's letter or none.
+
+    Under one degree, a spreadsheet loses the sign of -0, so people put it on the minutes.
+    """
+    if not (side or any(cells[1:])):
+        return cells[0]
+    parts = [_tidy(re.sub(r"\s*(deg|min|sec|s)$", "", cell)) for cell in cells]
+    parts = [f"{float(part):f}" if re.fullmatch(r"-?[\d.]+[eE][+-]?\d+", part) else part for part in parts]
+    letters = re.sub("[^NSEW]", "", "".join(parts))
+    negative = any(part.startswith("-") for part in parts)
+    side = letters if letters in side and letters else side + letters
+    if negative and side in ("S", "W"):
+        negative = False
+    numbers = [re.sub(r"""^[-+]|[NSEW°º'′"″]""", "", part).strip() for part in parts]
+    while not numbers[-1] and len(numbers) > 1:
+        numbers.pop()
+    whole = [re.sub(r"[.,]0*$", "", number) or "0" for number in numbers[:-1]]
+    return f"{'-' * negative}{' '.join([*whole, numbers[-1]])} {side}".strip()

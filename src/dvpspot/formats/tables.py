@@ -5,7 +5,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dvpspot.errors import DvpspotError
@@ -40,24 +40,46 @@ class Table:
     header: Row | None
     rows: list[Row]  # all below the header, comments included
     is_unicode: bool  # else its code page is a guess
-    sheet: str | None = None  # of a workbook
+    sheet: str | None = None  # of a workbook, or a GIS file's layer
+    remarks: tuple[str, ...] = ()  # what stands above the header, and what was set aside
+    is_layer: bool = False
+    notes: tuple[str, ...] = ()  # for the user, on how it was read
+
+    def text_of(self, row: Row) -> str:
+        """Much as it was written."""
+        return (" " if self.delimiter in "\t " else self.delimiter).join(filter(None, row.cells))
 
     def error(self, row: Row, cause: str) -> DvpspotError:
+        if self.is_layer:
+            feature = f", point {row.line}" if row.line else ""
+            return DvpspotError(f"{self.path}, layer '{self.sheet}'{feature}: {cause}.")
         place = f"sheet '{self.sheet}', row" if self.sheet else "line"
         return DvpspotError(f"{self.path}, {place} {row.line}: {cause}.")
 
 
-def read_table(path: Path, is_header: Callable[[Row], bool], numeric: bool = True) -> Table:
-    """The header is the last row that passes `is_header` before the data; it may be commented out."""
+def read_table(
+    path: Path,
+    is_header: Callable[[Row], bool],
+    numeric: bool = True,
+    set_aside: Callable[[list[str]], set[int]] = lambda _: set(),
+) -> Table:
+    """The header is the last row that passes `is_header` before the data; it may be commented out.
+
+    `set_aside` picks, among the first lines, those that are remarks however much they look like rows.
+    """
     data = file_bytes(path)
-    lines = _lines(path, data)
+    lines, remarks = _lines(path, data), []
+    for index in sorted(set_aside(lines[:_SAMPLE_LINES])):
+        remarks.append(lines[index])
+        lines[index] = ""
     judged = slice(0 if numeric else -1, None)  # in a table of words, only the header proves a delimiter
     delimiter = max(_DELIMITERS, key=lambda mark: _merit(lines[:_SAMPLE_LINES], mark, is_header)[judged])
     try:
         rows = list(_rows(lines, delimiter))
     except csv.Error as error:
         raise DvpspotError(f"{path}, {error}.") from error
-    return headed_table(path, delimiter, rows, is_header, _is_unicode(data))
+    table = headed_table(path, delimiter, rows, is_header, _is_unicode(data))
+    return replace(table, remarks=(*remarks, *table.remarks))
 
 
 def headed_table(
@@ -70,7 +92,8 @@ def headed_table(
 ) -> Table:
     start = _header_index(rows[:_SAMPLE_LINES], is_header)
     header, below = (None, rows) if start is None else (rows[start], rows[start + 1 :])
-    return Table(path, delimiter, header, below, is_unicode, sheet)
+    table = Table(path, delimiter, header, below, is_unicode, sheet)
+    return replace(table, remarks=tuple(map(table.text_of, rows[: start or 0])))
 
 
 def text_lines(path: Path) -> list[str]:

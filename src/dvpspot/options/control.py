@@ -60,11 +60,12 @@ _POINTS_SCENE = Option("The scene of a QGIS .points file. Default: by the file's
 class PointImportOptions(PointLists):
     """Add points to a project, replacing those of the same id.
 
-    A list is text or .xlsx. --ground also takes QGIS .points and Ames Stereo Pipeline .gcp files.
+    A list is text or .xlsx. --ground also takes a GIS layer of points, and QGIS .points and Ames Stereo
+    Pipeline .gcp files. What a file states of its CRS, heights and units is obeyed, unless an option differs.
     """
 
     columns: Annotated[Sequence[str] | None, _COLUMNS] = None
-    sheet: Annotated[str | None, Option("The workbook's sheet, if several could be meant.", "NAME")] = None
+    sheet: Annotated[str | None, Option("The sheet or layer, if several could be meant.", "NAME")] = None
     scene: Annotated[str | None, _POINTS_SCENE] = None
 
 

@@ -1,15 +1,23 @@
 """Lists of ground points and of image measurements."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from math import sqrt
 from pathlib import Path
 from typing import TypeVar
-from unicodedata import normalize
 
 from dvpspot.errors import DvpspotError
+from dvpspot.formats import numerals
 from dvpspot.formats.csv_output import write_table
-from dvpspot.formats.numerals import is_angle, is_numeral
-from dvpspot.formats.points.columns import GROUND, MEASUREMENTS, unit_of
+from dvpspot.formats.points.columns import GROUND, MEASUREMENTS, METRES, is_own, role_of, unit_of
+from dvpspot.formats.points.coordinates import Coordinates, Place
+from dvpspot.formats.points.orders import (
+    GROUND_COLUMNS,
+    MEASUREMENT_COLUMNS,
+    format_line,
+    ground_layout,
+    measurement_layout,
+)
 from dvpspot.formats.points.sheet import ListLayout, Sheet
 from dvpspot.formats.tables import Row, Table
 from dvpspot.orientation.points import (
@@ -21,37 +29,56 @@ from dvpspot.orientation.points import (
     Role,
 )
 
-GROUND_COLUMNS = ("id", "role", "x", "y", "z", "sigma_xy", "sigma_z")
-MEASUREMENT_COLUMNS = ("id", "scene", "col", "row", "sigma")
 PIXEL_ORIGINS = (0.0, 0.5, 1.0)
-# CP is left out: it means control point to some and check point to others.
-_ROLES: dict[str, Role] = {
-    **dict.fromkeys(("", "control", "controlpoint", "gcp", "ctrl"), "control"),
-    **dict.fromkeys(("check", "checkpoint", "icp", "chk"), "check"),
-}
+_SIGMAS = ("sigma", "sigma_xy", "sigma_x", "sigma_y", "sigma_z")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "rms", "rmse")
 _AS_FOUND = ListLayout()
 Record = TypeVar("Record", GroundPoint, Measurement)
 
 
 class GroundPoints(list[GroundPoint]):
-    """`geographic` is true when the file itself says that x and y are longitude and latitude."""
+    """x and y are as the file has them, and z is in metres. `places` has each one's system, by id."""
 
-    def __init__(self, points: Iterable[GroundPoint] = (), geographic: bool = False) -> None:
-        super().__init__(points)
-        self.geographic = geographic
+    def __init__(self, sheet: Sheet) -> None:
+        super().__init__()
+        self.sheet = sheet
+        self.places: dict[str, Place] = {}
+        self.measurements: list[Measurement] = []  # where pixels stand beside the coordinates
+        self.has_ids = "id" in sheet.columns  # else they are numbered
+        self.order_is_guessed = False  # nothing says which of x and y comes first
+
+    @property
+    def geographic(self) -> bool:
+        """Whether the file itself says that x and y are longitude and latitude."""
+        return {place.angles for place in self.places.values() if place.x is not None} == {True}
 
 
-def read_ground_points(path: Path, layout: ListLayout = _AS_FOUND) -> GroundPoints:
+def read_ground_points(path: Path, layout: ListLayout = _AS_FOUND, pixel_origin: float = 0.0) -> GroundPoints:
     sheet = Sheet.read(Path(path), GROUND, ground_layout, layout)
-    sheet.require("id")
-    x, y, geographic = ground_axes(sheet)
-    if "z" not in sheet.columns and not layout.columns:
+    found, has_pixels = GroundPoints(sheet), sheet.columns.keys() >= {"scene", "col", "row"}
+    if not (has_pixels or sheet.table.is_layer):
+        sheet.require("id")
+    coordinates = Coordinates(sheet, layout)
+    if not (coordinates.heights or layout.columns or sheet.table.is_layer):
         _refuse_unnamed_heights(sheet)
-    for meaning in ("z", "sigma", "sigma_xy", "sigma_x", "sigma_y", "sigma_z"):
-        sheet.require_unit(meaning, "m")
-    points = ((row, _ground_point(sheet, row, x, y, geographic)) for row in sheet.records())
-    return GroundPoints(once_each(sheet.table, points), geographic)
+    for meaning in filter(lambda name: is_own(sheet.title(name)), _SIGMAS):
+        sheet.require_unit(meaning, *METRES)
+    points, rays, numbers = [], [], dict[object, str]()
+    for row in sheet.records():
+        place = coordinates.of(row)
+        name = sheet.name(row, "id") if found.has_ids else numbers.setdefault(place, str(len(numbers) + 1))
+        points.append((row, _ground_point(sheet, row, name, place, layout)))
+        found.places[name] = place
+        if has_pixels and sheet.text(row, "scene"):
+            rays.append((row, _measurement(sheet, row, name, pixel_origin, DEFAULT_SIGMA_PX)))
+    found += once_each(sheet.table, points)
+    found.measurements = once_each(sheet.table, rays)
+    found.order_is_guessed = order_is_guessed(sheet, layout) and not has_pixels
+    return found
+
+
+def order_is_guessed(sheet: Sheet, layout: ListLayout) -> bool:
+    return "x" in sheet.columns and not (sheet.table.header or layout.columns or format_line(sheet.table))
 
 
 def read_measurements(
@@ -63,16 +90,30 @@ def read_measurements(
     sheet.require("id", "scene", "col", "row")
     for meaning in ("col", "row", "sigma"):
         sheet.require_unit(meaning, "px")
-    return once_each(sheet.table, ((row, _measurement(sheet, row, pixel_origin)) for row in sheet.records()))
+    rays = []
+    for row in sheet.records():
+        name, sigma = sheet.name(row, "id"), sheet.sigma(row, "sigma") or DEFAULT_SIGMA_PX
+        rays.append((row, _measurement(sheet, row, name, pixel_origin, sigma)))
+    return once_each(sheet.table, rays)
 
 
-def write_ground_points(path: Path, points: Iterable[GroundPoint], geographic: bool | None = None) -> None:
-    """Geographic points get the columns lon and lat; by default, those that were read as such."""
+def write_ground_points(
+    path: Path,
+    points: Iterable[GroundPoint],
+    geographic: bool | None = None,
+    system: tuple[str, str] | tuple[()] = (),
+) -> None:
+    """Geographic points get the columns lon and lat; by default, those that were read as such.
+
+    `system` is a CRS and a height reference, for two last columns: a first line would break scripts.
+    """
     if geographic is None:
         geographic = isinstance(points, GroundPoints) and points.geographic
     names = {"x": "lon", "y": "lat"} if geographic else {}
-    rows = ((p.id, p.role, p.x, p.y, p.z, p.sigma_xy_m, p.sigma_z_m) for p in points)
-    write_table(path, [names.get(name, name) for name in GROUND_COLUMNS], rows)
+    header = [*(names.get(name, name) for name in GROUND_COLUMNS), *("crs", "heights")[: len(system)]]
+    write_table(
+        path, header, ((p.id, p.role, p.x, p.y, p.z, p.sigma_xy_m, p.sigma_z_m, *system) for p in points)
+    )
 
 
 def write_measurements(path: Path, measurements: Iterable[Measurement], pixel_origin: float = 0.0) -> None:
@@ -86,94 +127,58 @@ def _check_origin(path: Path, pixel_origin: float) -> None:
         raise DvpspotError(f"The pixel origin of {path} must be 0, 0.5 or 1, not {pixel_origin}.")
 
 
-def _role(text: str) -> Role | None:
-    return _ROLES.get("".join(filter(str.isalnum, normalize("NFKC", text).lower())))
-
-
-def ground_layout(table: Table, rows: list[Row]) -> list[str]:
-    """The standard order, with or without the role; with fewer columns, nothing says which are missing."""
-    has_role = any(len(row.cells) > 1 and row.cells[1][:1].isalpha() and _role(row.cells[1]) for row in rows)
-    layout = [name for name in GROUND_COLUMNS if has_role or name != "role"]
-    width = max(len(row.cells) for row in rows)
-    if width not in (len(layout) - 2, len(layout)):
-        raise table.error(rows[0], f"{width} columns with no header are ambiguous; add one such as id,x,y,z")
-    layout = layout[:width]
-    first = layout.index("x")
-    angles = [row.cells[first] for row in rows if len(row.cells) > first and is_angle(row.cells[first])]
-    if angles:
-        if not any(letter in angles[0] for letter in "NSEW"):
-            raise table.error(
-                rows[0], "nothing says which angle is the latitude; add a header such as id,lon,lat,z"
-            )
-        layout[first : first + 2] = ("lat", "lon") if set(angles[0]) & set("NS") else ("lon", "lat")
-    return layout
-
-
-def measurement_layout(table: Table, rows: list[Row]) -> list[str]:
-    return list(MEASUREMENT_COLUMNS[: max(4, *(len(row.cells) for row in rows))])
-
-
-def ground_axes(sheet: Sheet) -> tuple[str, str, bool]:
-    """The columns that hold x and y, and whether they are angles. Map coordinates win if both are there."""
-    named = sheet.columns.keys()
-    if named & {"lon", "lat"} and not named >= {"x", "y"}:
-        x, y, geographic = "lon", "lat", True
-    else:
-        x, y = "x", "y"
-        geographic = any(is_angle(sheet.text(row, x)) for row in sheet.rows) or (
-            x in named and unit_of(sheet.titles[sheet.columns[x]]) == "degrees"
-        )
-    known = len(named) == len(sheet.titles)
-    if named & {x, y} or "z" not in named or not known:  # else a list of height points
-        sheet.require(x, y)
-    for axis in (x, y):
-        sheet.require_unit(axis, *(("degrees",) if geographic else ("m", "feet")))
-    return x, y, geographic
-
-
 def _refuse_unnamed_heights(sheet: Sheet) -> None:
     for index, title in enumerate(sheet.titles):
         cells = [row.cells[index] for row in sheet.rows if index < len(row.cells) and row.cells[index]]
-        if index not in sheet.columns.values() and cells and all(map(is_numeral, cells)):
+        if index not in sheet.columns.values() and cells and all(map(numerals.is_numeral, cells)):
             raise sheet.header_error(
                 f"no column is named z; if '{title}' is the height rename it, else remove it"
             )
 
 
-def _ground_point(sheet: Sheet, row: Row, x_name: str, y_name: str, geographic: bool) -> GroundPoint:
-    name = sheet.name(row, "id")
+def _ground_point(sheet: Sheet, row: Row, name: str, place: Place, layout: ListLayout) -> GroundPoint:
     if name.lower().rstrip(":") in _SUMMARIES:
         raise sheet.cell_error(row, "id", "looks like a spreadsheet's summary row; remove or rename it")
-    role = _role(sheet.text(row, "role"))
-    if role is None:
-        raise sheet.cell_error(row, "role", "is neither control nor check")
-    x = sheet.number(row, x_name, "EW" if geographic else None)
-    y = sheet.number(row, y_name, "NS" if geographic else None)
-    z = sheet.number(row, "z")
-    if (x is None) != (y is None):
-        raise sheet.table.error(row, f"point '{name}' has only one of {x_name} and {y_name}")
-    if x is None and z is None:
+    if place.x is None and place.z_m is None:
         raise sheet.table.error(row, f"'{name}' has no coordinates; start a comment with #")
-    if geographic and x is not None and y is not None:
-        if not -180 <= x <= 360:
-            raise sheet.cell_error(row, x_name, "is not a longitude in degrees")
-        if abs(y) > 90:
-            raise sheet.cell_error(row, y_name, "is not a latitude in degrees")
-    sigma, sigma_x, sigma_y = (sheet.sigma(row, meaning) for meaning in ("sigma", "sigma_x", "sigma_y"))
-    by_axis = sqrt((sigma_x * sigma_x + sigma_y * sigma_y) / 2) if sigma_x and sigma_y else sigma_x or sigma_y
-    sigma_xy = sheet.sigma(row, "sigma_xy") or by_axis or sigma or DEFAULT_SIGMA_XY_M
-    return GroundPoint(
-        name, role, x, y, z, sigma_xy, sheet.sigma(row, "sigma_z") or sigma or DEFAULT_SIGMA_Z_M
-    )
+    unit = layout.height_unit or place.said.height_unit or "m"
+    (*both, last), (plan, *_), (x, *_), (y, *_), (up, *_) = (_sigmas_m(sheet, row, n, unit) for n in _SIGMAS)
+    by_axis = sqrt((x * x + y * y) / 2) if x and y else x or y
+    # A receiver's horizontal figure is that of both axes together.
+    plan = (plan or by_axis) if is_own(sheet.title("sigma_xy")) else (by_axis or plan)
+    sigmas = plan or (both[0] if both else last) or DEFAULT_SIGMA_XY_M, up or last or DEFAULT_SIGMA_Z_M
+    return GroundPoint(name, _role(sheet, row), place.x, place.y, place.z_m, *sigmas)
 
 
-def _measurement(sheet: Sheet, row: Row, pixel_origin: float) -> Measurement:
-    name, scene = sheet.name(row, "id"), sheet.name(row, "scene")
-    col, line = sheet.number(row, "col"), sheet.number(row, "row")
+def _role(sheet: Sheet, row: Row) -> Role:
+    text = sheet.text(row, "role")
+    if sheet.title("role").lower() == "enable":  # Metashape's check points are its markers that are off
+        return "check" if text.lower() in ("0", "false") else "control"
+    if role := role_of(text):
+        return role
+    raise sheet.cell_error(row, "role", "is neither control nor check")
+
+
+def _sigmas_m(sheet: Sheet, row: Row, meaning: str, unit: str) -> list[float | None]:
+    """One, or Metashape's plan/height. Other programs write zero or a word where they have no figure."""
+    title = sheet.title(meaning)
+    if not title:
+        return [None]
+    scale = METRES.get(unit_of(title) or ("m" if is_own(title) else unit), 0.0)
+    if is_own(title):
+        sigma = sheet.sigma(row, meaning)
+        return [sigma and sigma * scale]
+    with suppress(ValueError):
+        parts = sheet.text(row, meaning).replace(",", ".").split("/")
+        return [max(numerals.number(part, "."), 0.0) * scale for part in parts]
+    return [None]
+
+
+def _measurement(sheet: Sheet, row: Row, name: str, pixel_origin: float, sigma_px: float) -> Measurement:
+    scene, col, line = sheet.name(row, "scene"), sheet.number(row, "col"), sheet.number(row, "row")
     if col is None or line is None:
         raise sheet.table.error(row, f"point '{name}' has no {'col' if col is None else 'row'}")
-    sigma = sheet.sigma(row, "sigma") or DEFAULT_SIGMA_PX
-    return Measurement(name, scene, col - pixel_origin, line - pixel_origin, sigma)
+    return Measurement(name, scene, col - pixel_origin, line - pixel_origin, sigma_px)
 
 
 def once_each(table: Table, records: Iterable[tuple[Row, Record]]) -> list[Record]:

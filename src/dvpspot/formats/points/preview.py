@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.points import lists
-from dvpspot.formats.points.columns import GROUND, MEASUREMENTS, named_columns, titles
+from dvpspot.formats.points import lists, orders
+from dvpspot.formats.points.columns import GROUND, MEASUREMENTS, SKIPPED, named_columns, titles
 from dvpspot.formats.points.control_files import is_control_file, read_control_file
-from dvpspot.formats.points.sheet import SKIPPED, ListLayout, chosen_table, data_of, tables_of
+from dvpspot.formats.points.sheet import ListLayout, chosen_table, data_of, tables_of
 
 _ROWS = 5
 
@@ -23,6 +23,7 @@ class ListPreview:
     sheet: str | None = None
     count: int = 0
     fault: str | None = None  # why it would be refused
+    outcome: list[str] = field(default_factory=list)  # sentences on what a project would make of it
 
 
 def preview_list(path: Path, ground: bool, layout: ListLayout) -> ListPreview:
@@ -47,7 +48,7 @@ def preview_list(path: Path, ground: bool, layout: ListLayout) -> ListPreview:
 
 def _show_table(preview: ListPreview, path: Path, ground: bool, layout: ListLayout) -> None:
     vocabulary = GROUND if ground else MEASUREMENTS
-    tables = tables_of(path, vocabulary)
+    tables = tables_of(path, vocabulary, bool(layout.heights))
     preview.sheets = [table.sheet for table in tables if table.sheet]
     table, rows = data_of(chosen_table(tables, vocabulary, layout.sheet), any_header=True)
     preview.sheet, preview.rows = table.sheet, [row.cells for row in rows[:_ROWS]]
@@ -58,7 +59,7 @@ def _show_table(preview: ListPreview, path: Path, ground: bool, layout: ListLayo
         if table.header and not meanings:
             meanings = {index: name for name, index in named_columns(table, table.header, vocabulary).items()}
         elif not meanings:
-            standard = lists.ground_layout if ground else lists.measurement_layout
+            standard = orders.ground_layout if ground else orders.measurement_layout
             meanings = dict(enumerate(standard(table, rows)))
     width = max([len(preview.titles), *(len(row.cells) for row in rows)])
     preview.meanings = [meanings.get(index) or SKIPPED for index in range(width)]

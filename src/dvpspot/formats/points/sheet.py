@@ -4,27 +4,33 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from unicodedata import normalize
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals, workbook
 from dvpspot.formats.csv_output import from_text
+from dvpspot.formats.points import layers
 from dvpspot.formats.points.columns import (
+    GROUND,
     MEASUREMENTS,
+    SKIPPED,
     Vocabulary,
+    is_passed_over,
     is_unit,
     meanings,
     named_columns,
     titles,
     unit_of,
 )
+from dvpspot.formats.points.orders import FORMAT_LINE
+from dvpspot.formats.points.statements import definition_lines, is_statement
 from dvpspot.formats.tables import Row, Table, read_table
 
-SKIPPED = "-"  # in place of a column's meaning
 _TEXT = ("id", "role", "scene")
 _PROSE = frozenset(("and", "are", "by", "for", "from", "in", "of", "the", "with"))
-_BLANKS = ("-", "–", "—", "na", "n/a", "null", "none")
+_BLANKS = ("-", "–", "—", "na", "n/a", "null", "<null>", "none")
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,8 @@ class ListLayout:
     columns: tuple[str, ...] | None = None  # the meaning of each, from the left
     sheet: str | None = None  # of a workbook
     scene: str | None = None  # of a QGIS file
+    height_unit: str | None = None
+    heights: str | None = None  # chooses between two columns of heights
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Sheet:
         layout: ListLayout,
     ) -> "Sheet":
         """`standard` gives the meanings of the columns of a table with no header."""
-        table = chosen_table(tables_of(path, vocabulary), vocabulary, layout.sheet)
+        table = chosen_table(tables_of(path, vocabulary, bool(layout.heights)), vocabulary, layout.sheet)
         table, rows = data_of(table, any_header=bool(layout.columns))
         names = titles(table, table.header) if table.header else list(layout.columns or standard(table, rows))
         if layout.columns:
@@ -60,8 +68,24 @@ class Sheet:
         elif table.header:
             columns = named_columns(table, table.header, vocabulary)
         else:
-            columns = {meaning: index for index, meaning in enumerate(names)}
+            columns = {meaning: index for index, meaning in enumerate(names) if meaning != SKIPPED}
+        names += [""] * (max(columns.values(), default=0) + 1 - len(names))  # under a merged title
         return cls(table, columns, rows, names)
+
+    @property
+    def remarks(self) -> list[str]:
+        """Titles and comments, but for points that are commented out."""
+        table, first = self.table, self.rows[0].line if self.rows else 0
+        comments = [
+            table.text_of(row)
+            for row in table.rows
+            if row.commented and (row.line < first or row.numerals < 2 or is_statement(table.text_of(row)))
+        ]
+        beyond = " ".join(self.titles[max((len(row.cells) for row in self.rows), default=0) :])
+        return [*table.remarks, *comments, *[beyond] * bool(re.search(r"\d\d", beyond))]
+
+    def title(self, meaning: str) -> str:
+        return self.titles[self.columns[meaning]] if meaning in self.columns else ""
 
     def header_error(self, cause: str) -> DvpspotError:
         return self.table.error(self.table.header or self.rows[0], cause)
@@ -69,10 +93,11 @@ class Sheet:
     def require(self, *wanted: str) -> None:
         for meaning in wanted:
             if meaning not in self.columns:
-                raise self.header_error(f"no column among '{', '.join(self.titles)}' is named {meaning}")
+                among = ", ".join(self.titles)
+                raise self.header_error(f"no column among '{among}' is named {meaning}; name it (--columns)")
 
     def require_unit(self, meaning: str, *allowed: str) -> None:
-        title = self.titles[self.columns[meaning]] if meaning in self.columns else ""
+        title = self.title(meaning)
         if (unit := unit_of(title)) and unit not in allowed:
             raise self.header_error(f"the column '{title}' is in {unit}; convert it to {allowed[0]}")
 
@@ -118,13 +143,16 @@ class Sheet:
             return text[2:-1]
         return from_text(text)
 
-    def number(self, row: Row, meaning: str, hemispheres: str | None = None) -> float | None:
-        """With `hemispheres`, the cell is an angle."""
-        text = self.text(row, meaning)
-        if not text or text.lower() in _BLANKS:
+    def is_blank(self, row: Row, meaning: str) -> bool:
+        text = self.text(row, meaning).lower()
+        # OpenDroneMap's lists, which hold pixels too, write a missing height as NaN.
+        return not text or text in _BLANKS or (text == "nan" and meaning == "z" and "col" in self.columns)
+
+    def number(self, row: Row, meaning: str) -> float | None:
+        if self.is_blank(row, meaning):
             return None
         try:
-            return numerals.degrees(text, hemispheres) if hemispheres else numerals.number(text, self._mark)
+            return numerals.number(self.text(row, meaning), self._mark)
         except ValueError as error:
             raise self.cell_error(row, meaning, str(error)) from error
 
@@ -151,11 +179,17 @@ class Sheet:
         return None if commas else "."
 
 
-def tables_of(path: Path, vocabulary: Vocabulary) -> list[Table]:
-    """The one table of a text file, or those of a workbook."""
+def tables_of(path: Path, vocabulary: Vocabulary, heights_named: bool = False) -> list[Table]:
+    """The one table of a text file, or those of a workbook or a GIS file."""
     if path.suffix.lower() in workbook.SUFFIXES:
         return workbook.read_workbook(path, lambda row: _is_header(row, vocabulary))
-    return [read_table(path, lambda row: _is_header(row, vocabulary))]
+    if vocabulary is GROUND and path.suffix.lower() in layers.SUFFIXES:
+        return layers.layer_tables(path, heights_named)
+    return [read_table(path, lambda row: _is_header(row, vocabulary), set_aside=_definitions)]
+
+
+def _definitions(lines: list[str]) -> set[int]:
+    return definition_lines(lines) | {i for i, line in enumerate(lines) if FORMAT_LINE.fullmatch(line)}
 
 
 def chosen_table(tables: list[Table], vocabulary: Vocabulary, sheet: str | None) -> Table:
@@ -176,7 +210,8 @@ def chosen_table(tables: list[Table], vocabulary: Vocabulary, sheet: str | None)
         )
     ]
     if len(tables) > 1 and len(fitting) != 1:
-        raise DvpspotError(f"{path} has the sheets {names}: name the one to read (--sheet).")
+        kind = "layers" if tables[0].is_layer else "sheets"
+        raise DvpspotError(f"{path} has the {kind} {names}: name the one to read (--sheet).")
     return (fitting or tables)[0]
 
 
@@ -184,18 +219,36 @@ def data_of(table: Table, any_header: bool) -> tuple[Table, list[Row]]:
     """The rows of data. With `any_header`, column names that are not known make a header too."""
     rows = [row for row in table.rows if not row.commented]
     if not table.header:
-        rows, unknown = _without_titles(table, rows)
+        every, (rows, unknown) = rows, _without_titles(table, rows)
+        above = (table.text_of(row) for row in every[: len(every) - len(rows)] if row is not unknown)
         if unknown and not any_header:
             names = ", ".join(unknown.cells)[:80]
             remedy = "say what they are (--columns) or, if it is a title, start it with #"
             raise table.error(unknown, f"the column names '{names}' are not known; {remedy}")
-        table = replace(table, header=unknown)
-    if table.header:
-        rows = [row for row in rows if row.cells != table.header.cells and not _is_ornament(row)]
+        table = replace(table, header=unknown, remarks=(*table.remarks, *above))
+    if header := table.header:
+        for row in takewhile(lambda row: not row.numerals, rows):
+            table = _with_units(table, header, row)
+        rows = [row for row in rows if row.cells != header.cells and not _is_ornament(row)]
     # A header alone is an empty list, as written; with every row commented out, ids may start with #.
     if not rows and (not table.header or any(row.numerals for row in table.rows)):
         raise DvpspotError(f"{table.path} holds no points (lines that start with # are comments).")
     return table, rows
+
+
+def _with_units(table: Table, header: Row, row: Row) -> Table:
+    """A row of units belongs to the titles above it. Between spaces, nothing says which is whose."""
+    if not (_is_ornament(row) and any(map(is_unit, row.cells))):
+        return table
+    names, units = titles(table, header), row.cells
+    if table.delimiter == " " and len(units) == len(names) - 1:
+        units = ("", *units)
+    elif table.delimiter == " " and len(units) != len(names):
+        text = f"Units: {units[0]}" if len(set(units)) == 1 else table.text_of(row)
+        return replace(table, remarks=(*table.remarks, text))
+    pairs = zip_longest(names, units, fillvalue="")
+    cells = tuple(f"{name} ({unit})" if is_unit(unit) else name for name, unit in pairs)
+    return replace(table, header=replace(header, cells=cells))
 
 
 def _assigned(table: Table, names: tuple[str, ...], width: int, vocabulary: Vocabulary) -> dict[str, int]:
@@ -218,7 +271,8 @@ def _is_header(row: Row, vocabulary: Vocabulary) -> bool:
     known = len(meanings(row, vocabulary))
     if _PROSE.intersection(row.cells):  # a title may well mention x and y
         return False
-    return known >= (max(2, 0.6 * len(row.cells)) if row.commented else 2) and not row.numerals
+    usual = known + sum(map(is_passed_over, row.cells))
+    return known >= 2 and not row.numerals and (not row.commented or usual >= 0.6 * len(row.cells))
 
 
 def _is_ornament(row: Row) -> bool:
@@ -238,8 +292,11 @@ def _looks_western(name: str) -> bool:
 
 def _without_titles(table: Table, rows: list[Row]) -> tuple[list[Row], Row | None]:
     """The rows from the first with data, and one above them that may be a header that is not understood."""
-    start = next((index for index, row in enumerate(rows) if len(row.cells) > 1 and row.numerals), len(rows))
+    candidates = (index for index, row in enumerate(rows) if len(row.cells) > 1 and row.numerals)
+    start = next((index for index in candidates if not is_statement(" ".join(rows[index].cells))), len(rows))
     for row in reversed(rows[:start]) if start < len(rows) else ():
+        if (table.delimiter == " " or row.numerals) and is_statement(" ".join(row.cells)):
+            continue
         excess = len(titles(table, row)) - len(rows[start].cells)
         if (excess == 0 if table.delimiter == " " else excess >= 0) and not _is_ornament(row):
             return rows[start:], row

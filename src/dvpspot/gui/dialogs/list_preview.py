@@ -6,13 +6,17 @@ from functools import partial
 from PyQt6 import sip
 from PyQt6.QtWidgets import QComboBox, QTableWidget, QTableWidgetItem, QWidget
 
-from dvpspot.formats.points.preview import ListPreview, preview_list
-from dvpspot.formats.points.sheet import SKIPPED, ListLayout
+from dvpspot.formats.points.columns import SKIPPED
+from dvpspot.formats.points.preview import ListPreview
+from dvpspot.formats.points.sheet import ListLayout
 from dvpspot.gui.delay import Delay
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.layouts import FLUSH, column_of, row_of
 from dvpspot.gui.theme import BAD
 from dvpspot.gui.widgets import PathField, plain_label
+from dvpspot.operations.control.control_import import preview_import
+from dvpspot.options.control import ListFrame
+from dvpspot.project.store import ProjectStore
 
 _PAUSE_MS = 250  # in typing a path
 _SHOWN_ROWS = 3
@@ -21,10 +25,12 @@ _SHOWN_ROWS = 3
 class ListPreviewPane(QWidget):
     """Hidden until `field` names a file. `chosen` holds what the user has changed."""
 
-    def __init__(self, jobs: Jobs, field: PathField, ground: bool, scenes: list[str]) -> None:
+    def __init__(self, jobs: Jobs, field: PathField, ground: bool, project: ProjectStore) -> None:
         super().__init__()
         self._jobs, self._field, self._ground = jobs, field, ground
-        self.chosen = ListLayout()
+        self._project, self._frame = project, ListFrame()
+        self._height_unit: str | None = None
+        self.chosen, self.outcome = ListLayout(), plain_label(wrap=True)
         self.boxes: list[QComboBox] = []
         self.table, self.verdict = QTableWidget(), plain_label(wrap=True)
         self.sheet, self.scene = QComboBox(), QComboBox()
@@ -33,14 +39,23 @@ class ListPreviewPane(QWidget):
         self.sheet.setPlaceholderText("Choose a sheet")
         self.sheet.textActivated.connect(lambda name: self._choose(ListLayout(sheet=name)))
         self.scene.addItem("The scene that the file is named after", None)
-        for name in scenes:
+        for name in project.scenes.current:
             self.scene.addItem(name, name)
         self.scene.activated.connect(lambda: self._choose(ListLayout(scene=self.scene.currentData())))
         below = row_of([self.verdict, self.sheet, self.scene], [self.verdict])
-        self.setLayout(column_of([self.table, below], margins=FLUSH))
+        self.setLayout(column_of([self.table, below, self.outcome], margins=FLUSH))
         self._pause = Delay(self, _PAUSE_MS, self._read)
         field.edit.textChanged.connect(self._renamed)
         self.hide()
+
+    @property
+    def asked(self) -> ListLayout:
+        return replace(self.chosen, height_unit=self._height_unit)
+
+    def describe(self, frame: ListFrame, height_unit: str | None) -> None:
+        """What the dialog's other fields say of the list."""
+        self._frame, self._height_unit = frame, height_unit
+        self._pause.once_settled()
 
     def _renamed(self) -> None:
         self.chosen = ListLayout()
@@ -59,17 +74,21 @@ class ListPreviewPane(QWidget):
         self._choose(replace(self.chosen, columns=tuple(columns)))
 
     def _read(self) -> None:
-        path, layout = self._field.path, self.chosen
+        path, layout, frame = self._field.path, self.asked, self._frame
         if not (path and path.is_file()):
             self.hide()
             return
 
         def done(preview: ListPreview) -> None:
-            if not sip.isdeleted(self) and (path, layout) == (self._field.path, self.chosen):
+            if not sip.isdeleted(self) and (path, layout, frame) == (
+                self._field.path,
+                self.asked,
+                self._frame,
+            ):
                 self._show(preview)
                 self.scene.setVisible(path.suffix.lower() == ".points")
 
-        self._jobs.run(partial(preview_list, path, self._ground, layout), done)
+        self._jobs.run(partial(preview_import, self._project, path, self._ground, frame, layout), done)
 
     def _show(self, preview: ListPreview) -> None:
         table, rows = self.table, preview.rows[:_SHOWN_ROWS]
@@ -89,6 +108,7 @@ class ListPreviewPane(QWidget):
         for row, cells in enumerate(rows, 1):
             for column, cell in enumerate(cells):
                 table.setItem(row, column, QTableWidgetItem(cell))
+        table.resizeColumnsToContents()
         table.resizeRowsToContents()
         table.setFixedHeight(table.rowHeight(0) * (len(rows) + 2) + self.fontMetrics().height())
         table.setVisible(bool(preview.meanings))
@@ -99,4 +119,6 @@ class ListPreviewPane(QWidget):
         what = "point(s)" if self._ground else "measurement(s)"
         self.verdict.setText(preview.fault or f"{preview.count:,} {what}")
         self.verdict.setStyleSheet(f"color: {BAD}" if preview.fault else "")
+        self.outcome.setText("\n".join(preview.outcome))
+        self.outcome.setVisible(bool(preview.outcome))
         self.show()

@@ -21,8 +21,9 @@ from dvpspot.plotter.orienting.solver import Solver
 from dvpspot.plotter.orienting.workspace import Workspace
 
 _WRITTEN = "Lists (*.csv *.txt);;All files (*)"
-_READ = "Lists (*.csv *.txt *.tsv *.xlsx *.points *.gcp);;All files (*)"
+_READ = "Lists (*.csv *.txt *.tsv *.xlsx *.points *.gcp *.shp *.gpkg *.geojson *.kml *.kmz);;All files (*)"
 _ROLES = {"Control: holds the model": "control", "Check: only tests it": "check"}
+_UNITS = {"As the file states, else metres": None, "Metres": "m", "Feet": "ft", "US survey feet": "us-ft"}
 _ORIGINS = {"0, 0 (dvpspot)": 0.0, "0.5, 0.5 (GDAL, QGIS)": 0.5, "1, 1 (DIMAP)": 1.0}
 
 
@@ -72,16 +73,32 @@ class PointListsDialog(FormDialog):
         ground, filters = host.project.ground, _WRITTEN if saving else _READ
         self.ground = self.row("Ground points", PathField("Ground points", filters, saving))
         self.crs = self.row("Coordinate system", fields.crs_line(host.project))
-        self.heights = self.row("Heights above", HeightsField(f"{ground.heights.title}, as the project"))
+        own = (
+            f"{ground.heights.title}, as the project"
+            if saving
+            else f"As stated, else the {ground.heights.title}"
+        )
+        self.heights = self.row("Heights above", HeightsField(own))
+        if not saving:
+            self.height_unit = self.row("Heights in", fields.choice(_UNITS))
         self.measurements = self.row("Measurements", PathField("Measurements", filters, saving))
         self.origin = self.row("First pixel's centre", fields.choice(_ORIGINS))
         if not saving:
-            scenes = list(host.project.scenes.current)
-            self.ground_preview = ListPreviewPane(host.jobs, self.ground, True, scenes)
-            self.measurement_preview = ListPreviewPane(host.jobs, self.measurements, False, scenes)
-            self.form.insertRow(4, self.measurement_preview)
+            self.crs.setPlaceholderText(f"As stated, else {ground.crs_title}; or another, such as EPSG:4326")
+            self.ground_preview = ListPreviewPane(host.jobs, self.ground, True, host.project)
+            self.measurement_preview = ListPreviewPane(host.jobs, self.measurements, False, host.project)
+            self.form.insertRow(5, self.measurement_preview)
             self.form.insertRow(1, self.ground_preview)
             self.setMinimumWidth(820)
+            self.crs.textChanged.connect(self._described)
+            for box in (self.heights, self.height_unit, self.origin):
+                box.currentIndexChanged.connect(self._described)
+
+    def _frame(self) -> ListFrame:
+        return ListFrame(fields.typed(self.crs), self.heights.value, self.origin.currentData())
+
+    def _described(self) -> None:
+        self.ground_preview.describe(self._frame(), self.height_unit.currentData())
 
     def submit(self) -> None:
         project, paths = self._host.project, (self.ground.path, self.measurements.path)
@@ -90,11 +107,11 @@ class PointListsDialog(FormDialog):
             if path not in self._confirmed and not self.may_replace(path):
                 return
             self._confirmed.add(path)
-        frame = ListFrame(fields.typed(self.crs), self.heights.value, self.origin.currentData())
+        frame = self._frame()
         if self._saving:
             moved = export_points(project, paths[0], paths[1], frame)
         else:
-            layouts = self.ground_preview.chosen, self.measurement_preview.chosen
+            layouts = self.ground_preview.asked, self.measurement_preview.asked
             moved = import_points(project, paths[0], paths[1], frame, layouts)
         self.accept()
         counts = f"{moved.ground} ground point(s) and {moved.measurements} measurement(s)"

@@ -1,9 +1,10 @@
 """From image measurements to the project's ground coordinates."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass, fields, replace
 from itertools import compress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dvpspot.arrays import Bools
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.csv_output import write_table
 from dvpspot.formats.points.lists import read_measurements
+from dvpspot.imagery.scene import Scene
 from dvpspot.operations.overwriting import guard
 from dvpspot.options.control import IntersectOptions
 from dvpspot.orientation.diagnosis import listed
@@ -49,19 +51,29 @@ def load_measurements(project: ProjectStore, path: Path, pixel_origin: float = 0
     return checked_measurements(project, path, read_measurements(path, pixel_origin))
 
 
+def scene_of_image(project: ProjectStore, image: str) -> Scene | None:
+    """By its name or its image's or, where vendors call every image alike, by its folder's."""
+    with suppress(DvpspotError):
+        return project.scenes.named(image)
+    file = PureWindowsPath(image)  # takes either slash
+    generic = file.stem.lower() in ("imagery", "metadata")
+    for name in (*([file.parent.name] if generic else []), file.name, file.stem):
+        with suppress(DvpspotError):
+            return project.scenes.named(name)
+    return None
+
+
 def checked_measurements(
     project: ProjectStore, path: Path, given: Sequence[Measurement]
 ) -> list[Measurement]:
     """A file's measurements, each checked to lie in one of the project's scenes and given its exact name."""
     checked: dict[tuple[str, str], Measurement] = {}
     for measurement in given:
-        try:
-            scene = project.scenes.named(measurement.scene)
-        except DvpspotError:
+        if (scene := scene_of_image(project, measurement.scene)) is None:
             raise DvpspotError(
                 f"{path} measures point {measurement.id!r} in the scene {measurement.scene!r}, "
                 f"but the project's scenes are {', '.join(project.scenes.current)}."
-            ) from None
+            )
         if not inside(scene.model, np.array([measurement.col, measurement.row]), _OUTSIDE_PX):
             raise DvpspotError(
                 f"{path} puts point {measurement.id!r} at column {measurement.col:g}, "

@@ -1,7 +1,7 @@
 """A project's points, from and to the user's lists."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,16 +9,15 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import workbook
-from dvpspot.formats.points.control_files import ControlFile, is_control_file, read_control_file
+from dvpspot.formats.points.control_files import is_control_file
 from dvpspot.formats.points.lists import (
-    read_ground_points,
     read_measurements,
     write_ground_points,
     write_measurements,
 )
 from dvpspot.formats.points.sheet import ListLayout
 from dvpspot.geodesy.ground import GroundSystem
-from dvpspot.operations.control.control_import import ids_by_place, with_scene_names
+from dvpspot.operations.control.control_import import converted, read_control
 from dvpspot.operations.control.measuring import checked_measurements
 from dvpspot.operations.overwriting import guard
 from dvpspot.options.control import ListFrame, PointImportOptions, PointLists
@@ -28,7 +27,6 @@ from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.points import AUTOMATIC_TIES, GroundPoint, Measurement, PointSet, RayKey
 from dvpspot.outputs import staged
 from dvpspot.project.store import ProjectStore
-from dvpspot.sensors.viewing import locate
 
 _SAME_PX = 1e-3
 
@@ -69,23 +67,19 @@ def import_points(
     elif measurements:
         listed_rays = read_measurements(measurements, frame.pixel_origin, layouts[1])
         rays = checked_measurements(project, measurements, listed_rays)
-    given, system, off = list[GroundPoint](), project.ground, set[RayKey]()
-    if ground and is_control_file(ground):
-        control = _control(project, ground, frame.crs, frame.heights, layouts[0])
-        given, notes, rays = control.ground, control.notes, [*control.measurements, *rays]
+    given, off = list[GroundPoint](), set[RayKey]()
+    if ground:
+        control = read_control(project, ground, frame, layouts[0], rays)
+        given, notes = control.ground, control.notes
+        rays = list({(ray.id, ray.scene): ray for ray in (*control.measurements, *rays)}.values())
         off = {(ray.id, ray.scene) for ray in control.measurements if ray.id in control.off}
-    elif ground:
-        given = read_ground_points(ground, layouts[0])
-        system, notes = _system_of(project, ground, given.geographic, frame.crs, frame.heights)
     before, renamed = _making_way(project.points.current, given, rays)
     notes += renamed
     points = before.adding(
         measurements=[ray for ray in rays if not _same_ray(ray, before.measurements.get((ray.id, ray.scene)))]
     ).switched(False, rays=off)
-    with _naming(ground):
-        known = converted(project, points, given, system, project.ground)
     points = points.adding(
-        each for each in known if not _same_point(each, before.ground.get(each.id), project.ground)
+        each for each in given if not _same_point(each, before.ground.get(each.id), project.ground)
     )
     changed = [name for name, each in before.ground.items() if points.ground.get(name, each) != each]
     changed += [
@@ -99,58 +93,6 @@ def import_points(
     notes += misplaced(observations, [each.model for each in scenes.values()], observations.is_known)[1]
     project.points.edit("import points", points)
     return PointTransfer(len(given), len(rays), tuple(notes))
-
-
-@contextmanager
-def _naming(path: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except DvpspotError as error:
-        raise DvpspotError(f"{path}: {error}") from error
-
-
-def _system_of(
-    project: ProjectStore, path: Path, geographic: bool, crs: str | None, heights: str | None
-) -> tuple[GroundSystem, list[str]]:
-    notes = []
-    if geographic and not crs and not project.ground.crs.is_geographic:
-        crs = "EPSG:4326"
-        notes.append(f"The longitudes and latitudes of {path} are taken to be WGS 84.")
-    system = project.ground.variant(crs, heights)
-    if geographic and not system.crs.is_geographic:
-        raise DvpspotError(
-            f"{path} has longitudes and latitudes, but {system.crs_title} is a map projection."
-        )
-    return system, [*notes, *filter(None, [system.caveat])]
-
-
-def _control(
-    project: ProjectStore, path: Path, crs: str | None, heights: str | None, layout: ListLayout
-) -> ControlFile:
-    """A control file in the project's terms: its scenes, its system and its ids."""
-    if layout.columns or layout.sheet:
-        raise DvpspotError(f"The columns of {path} are fixed by its format, and it has no sheets.")
-    control = with_scene_names(project, path, read_control_file(path, layout.scene))
-    if not (crs or control.crs):
-        control.notes.append(f"{path} states no CRS: the project's, {project.ground.crs_title}, is assumed.")
-    with _naming(path):
-        system = project.ground.variant(crs or control.crs, heights or control.heights)
-    if control.heights and not system.crs.is_geographic:
-        raise DvpspotError(
-            f"{path} has longitudes and latitudes, but {system.crs_title} is a map projection."
-        )
-    control.notes += filter(None, [system.caveat])
-    with _naming(path):
-        control.ground = converted(project, PointSet(), control.ground, system, project.ground)
-    if not control.has_ids:
-        ids, present = ids_by_place(project, control.ground), project.points.current.ground
-        control.ground = [
-            present.get(ids[each.id], replace(each, id=ids[each.id])) for each in control.ground
-        ]
-        control.measurements = [replace(each, id=ids[each.id]) for each in control.measurements]
-        control.off = {ids[name] for name in control.off}
-    control.measurements = checked_measurements(project, path, control.measurements)
-    return control
 
 
 def _making_way(
@@ -225,7 +167,12 @@ def export_points(
     with ExitStack() as files:  # both lists, or neither
         if ground:
             rows = converted(project, points, list(points.ground.values()), project.ground, system)
-            write_ground_points(files.enter_context(staged(ground)), rows, system.crs.is_geographic)
+            write_ground_points(
+                files.enter_context(staged(ground)),
+                rows,
+                system.crs.is_geographic,
+                _statement(system) if system != project.ground else (),
+            )
             notes += filter(None, [system.caveat])
         if measurements:
             scratch = files.enter_context(staged(measurements))
@@ -237,36 +184,7 @@ def export_points(
     )
 
 
-def converted(
-    project: ProjectStore,
-    points: PointSet,
-    given: Sequence[GroundPoint],
-    source: GroundSystem,
-    target: GroundSystem,
-) -> list[GroundPoint]:
-    """A height point takes its place on the geoid from its measurement in `points`."""
-    if source == target:
-        return list(given)
-    result = []
-    for point in given:
-        xyz = np.array([point.x, point.y, point.z or 0.0], float)
-        if point.x is None:
-            if source.heights == target.heights:
-                result.append(point)
-                continue
-            ray = next((each for each in points.measurements.values() if each.id == point.id), None)
-            if ray is None:
-                raise DvpspotError(
-                    f"The height point {point.id} needs a measurement before its height can be converted."
-                )
-            place = locate(project.scenes.current[ray.scene].model, (ray.col, ray.row), xyz[2])
-            xyz[:2] = source.from_geographic(place)[:2]
-        x, y, z = values = source.convert(xyz, target).tolist()
-        if not np.isfinite(values).all():
-            raise DvpspotError(
-                f"Point {point.id} cannot be converted from {source.crs_title} to {target.crs_title}: "
-                "check the CRS, and whether x and y are swapped."
-            )
-        in_plan = {} if point.x is None else {"x": x, "y": y}
-        result.append(replace(point, z=None if point.z is None else z, **in_plan))
-    return result
+def _statement(system: GroundSystem) -> tuple[str, str]:
+    crs = system.crs_title if system.crs_title.startswith("EPSG:") else system.crs.to_wkt()
+    unit = "" if system.z_unit_m == 1 else f", heights in {system.z_unit_name}"
+    return crs, system.heights.title + unit

@@ -11,7 +11,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.imagery.scene import Scene
 from dvpspot.matching.transfer import transfer
-from dvpspot.operations.control.point_files import converted
+from dvpspot.operations.control.control_import import converted
 from dvpspot.orientation.points import GroundPoint, Measurement, PointSet, Role
 from dvpspot.plotter.latest import Latest
 from dvpspot.plotter.orienting.places import Coverage, point_places
