@@ -328,3 +328,18 @@ def test_files_as_users_have_them(reunion_project, data):
         assert read(files / "extended-data.kml").features[0].attributes["owner"] == "Commune"
         (well,) = read(files / "windows-1252.csv", crs="EPSG:32740").features
         assert well.attributes == {"id": "007", "name": "Rivière"}
+
+
+@pytest.mark.parametrize(
+    ("title", "z"),
+    [("Elevation (EGM96)", 74.54), ("Ellipsoidal height (ft)", 90 / 0.3048), ("Height (MSL)", None)],
+)
+def test_a_tables_titles_count_as_in_a_point_list(project, tmp_path, title, z):
+    (path := tmp_path / "a.csv").write_text(
+        f"# {UTM}\nname,Easting,Northing,{title}\na,{X},{Y},{z or 74.54}\n"
+    )
+    if z is None:
+        with pytest.raises(DvpspotError, match=r"Height \(MSL\).*--heights"):
+            Project(project).import_vectors(path)
+    (point,) = Project(project).import_vectors(path, heights=None if z else "egm96").features
+    assert point.xyz[0] == pytest.approx([X, Y, 90], abs=0.05)

@@ -85,7 +85,7 @@ def _scale_drawing(
     axis = system.crs.axis_info[0]
     scale = unit_m / axis.unit_conversion_factor
     if abs(scale - 1) < _SAME_UNIT:
-        layer.z_unit_m = axis.unit_conversion_factor
+        layer.z_unit_m = layer.z_unit_m or axis.unit_conversion_factor
         return []
     seen, some = coverage(project, EARTH_HEIGHTS_M), np.nan_to_num(xyz[:: 1 + len(xyz) // 1000])
     obeyed, unscaled = (
@@ -95,7 +95,7 @@ def _scale_drawing(
         cause = f"{path.name} says that it is drawn in {name}, but lies in the scenes only in"
         return [f"{cause} its CRS's unit, the {axis.unit_name}, which is used."] if unscaled else []
     xyz[:, :2] *= scale
-    layer.z_unit_m = unit_m
+    layer.z_unit_m = layer.z_unit_m or unit_m
     return [f"{path.name} is drawn in {name}, which are converted."]
 
 
@@ -114,7 +114,9 @@ def _with_heights(
     if options.heights or stated == ground.heights.title:
         heights = options.heights
     elif stated and stated.endswith(" geoid"):
-        raise DvpspotError(f"The heights of {path} are above the {stated}: give that grid (--heights).")
+        raise DvpspotError(
+            f"The heights of {path} are above the {stated}: name egm96, egm2008 or its grid (--heights)."
+        )
     elif stated or not has_axis:
         heights = stated
         if not stated:
