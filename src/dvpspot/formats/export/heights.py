@@ -12,6 +12,8 @@ _WORDS = {origin.value: origin.name.lower() for origin in Origin}
 
 
 def vertex_sources(feature: Feature) -> list[str]:
+    if feature.vertices.shape[1] <= ORIGIN:  # a product's
+        return [""] * len(feature.vertices)
     return [_WORDS[origin] for origin in feature.origins.tolist()]
 
 
