@@ -171,6 +171,10 @@ def test_hints_are_said(read, title, option):
     assert is_right(point) and title in notes and option in notes
 
 
+def test_a_geographic_crs_above_eastings_is_a_hint(read):
+    assert "says 'ED50'" in read(f"{CRS(4230).to_wkt()}\n{IN_ED50}")[1]
+
+
 def test_a_plain_title_is_not_remarked_on(read):
     assert not read(f"Control of the Cape survey, 2020\nid,x,y,z\nP,{UTM},{Z}")[1]
 

@@ -24,8 +24,8 @@ def _vocabulary(**meanings: str) -> Vocabulary:
 
 
 _ID = (
-    "id pointid ptid pid gcpid idpoint identifier pointno pointnumber pointnr ptno pointname gcpname gcplabel "
-    "ptname | point pt gcp station punkt punto | name label nom marker | no nr num number numero p "
+    "id pointid ptid pid gcpid idpoint identifier pointno pointnumber pointnr ptno pointname gcpname "
+    "gcplabel ptname | point pt gcp station punkt punto | name label nom marker | no nr num number numero p "
     "| fid oid objectid"
 )
 _SCENE = "scene image img photo scenename imagename sceneid imageid"

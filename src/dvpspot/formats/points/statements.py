@@ -165,6 +165,7 @@ def _defined(text: str) -> Statement:
                 found, quoted = replace(found, heights=heights, height_unit=unit), part.to_2d().to_wkt()
             quoted = part.to_wkt() if quoted.startswith("+init") else quoted
             found = replace(found, **{"projected" if part.is_projected else "geographic": quoted})
+            found = replace(found, plan_hint=part.name)  # all it is, if the list has the other kind
         else:
             return Statement(fault=f"is in '{crs.name}', which is neither a map projection nor geographic")
     return found
