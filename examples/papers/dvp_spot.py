@@ -146,7 +146,7 @@ if __name__ == "__main__":
         },
     )
     nodes = len(found["ours", "height errors"])
-    heights = [compare_heights(found[kind, "height errors"], 0.0) for kind in kinds]
+    heights = [compare_heights(found[kind, "height errors"], 0.0, class_step_m=5) for kind in kinds]
     shares = 100 * np.transpose([np.cumsum(each.class_counts) / each.count for each in heights])
     print_table(
         f"Heights at {nodes} grid nodes, against the paper's table 5",

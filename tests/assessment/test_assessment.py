@@ -114,7 +114,16 @@ def test_statistics_survive_being_counted_by_the_millimetre(monkeypatch):
     expected = errors.mean(), np.sqrt(np.mean(errors**2)), median_abs_deviation(errors, scale="normal")
     assert (found.bias_m, found.rms_m, found.nmad_m) == pytest.approx(expected, abs=2e-3)
     assert found.le90_m == pytest.approx(np.percentile(abs(errors), 90), abs=1e-3)
-    assert found.class_counts == tuple(np.histogram(abs(errors), [0, *heights.CLASS_LIMITS_M, np.inf])[0])
+    assert found.class_counts == tuple(np.histogram(abs(errors), [0, *found.class_limits_m, np.inf])[0])
+    paper = tuple(np.histogram(abs(errors), [0, *heights.CLASS_LIMITS_M, np.inf])[0])
+    assert tally.accuracy(class_step_m=5).class_counts == paper
+
+
+@pytest.mark.parametrize(("sigma_m", "step_m"), [(0.15, 0.05), (0.7, 0.2), (3, 1), (15, 5), (900, 50)])
+def test_the_classes_of_error_suit_the_data(sigma_m, step_m):
+    found = heights.compare_heights(np.random.default_rng(1).normal(0, sigma_m, 2000), 0)
+    assert found.as_json()["classes"][1] | {"count": 0} == {"from_m": step_m, "to_m": 2 * step_m, "count": 0}
+    assert sum(found.class_counts) == 2000 and found.class_counts[0] < 600
 
 
 def test_dems_agree_with_gdal_and_filled_cells_are_apart(tmp_path):

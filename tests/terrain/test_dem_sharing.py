@@ -67,9 +67,7 @@ def test_another_programs_raster_is_not_taken_for_the_quality(site):
 def test_a_dem_is_let_go_of_before_it_is_replaced_and_with_its_project(site, monkeypatch):
     path = site.raster("dem.tif", site.hills)
     held, closed, replace = set_project_dem(site.store, path), [], Path.replace
-    monkeypatch.setattr(
-        Path, "replace", lambda *paths: closed.append(held._dataset.closed) or replace(*paths)
-    )
+    monkeypatch.setattr(Path, "replace", lambda *paths: closed.append(not held.is_open) or replace(*paths))
     with (
         open_surface(site.store) as surface,
         geotiff(path, surface.grid, "float32", np.nan, heights=True) as write,
@@ -80,7 +78,7 @@ def test_a_dem_is_let_go_of_before_it_is_replaced_and_with_its_project(site, mon
         surface.read(Box(0, 0, 9, 9))
     new = set_project_dem(site.store, path)
     site.project.close()
-    assert new._dataset.closed
+    assert not new.is_open
 
 
 def test_a_job_that_opens_the_old_dem_does_not_displace_a_new_one(site, monkeypatch):

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from dvpspot.api.base import AnyPath
+from dvpspot.api.base import AnyPath, AnyPaths
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
 from dvpspot.api.terrain import TerrainCalls
@@ -97,8 +97,9 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         heights: str | None = None,
         height_unit: str | None = None,
         layers: Collection[str] | None = None,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         progress: Progress = silent,
     ) -> "VectorImport":
         """Add a vector file's features. `crs` and `heights` are the file's. 2D data is draped."""

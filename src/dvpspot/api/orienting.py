@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dvpspot.api.base import AnyPath, Calls
+from dvpspot.api.base import AnyPath, AnyPaths, Calls
 from dvpspot.options.control import (
     ControlOptions,
     IntersectOptions,
@@ -66,9 +66,10 @@ class OrientingCalls(Calls):
     def autocontrol(
         self,
         ortho: AnyPath,
-        dem: AnyPath,
+        dem: AnyPaths,
         *,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         count: int = 60,
         ortho_sigma: float = 0.0,
         dem_sigma: float = 4.0,
@@ -86,8 +87,9 @@ class OrientingCalls(Calls):
         solve: str = "default",
         blunders: str = "robust",
         jitter: bool | int = False,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         segments: bool = True,
         report: AnyPath | None = None,
     ) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dvpspot.api.base import AnyPath, Calls
+from dvpspot.api.base import AnyPath, AnyPaths, Calls
 from dvpspot.options.pictures import (
     HillshadeOptions,
     OrthoOptions,
@@ -28,8 +28,9 @@ class PictureCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
         panchromatic: bool = False,
@@ -51,8 +52,9 @@ class PictureCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
         panchromatic: bool = False,
@@ -72,8 +74,9 @@ class PictureCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         azimuth: float = 315,
         elevation: float = 45,
         exaggeration: float = 1,
@@ -88,8 +91,9 @@ class PictureCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         scene: str | None = None,
         multiband: AnyPath | None = None,
         panchromatic: bool = False,

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dvpspot.api.base import AnyPath, Calls
+from dvpspot.api.base import AnyPath, AnyPaths, Calls
 from dvpspot.options.relief import (
     ContourOptions,
     CorrectionOptions,
@@ -46,8 +46,9 @@ class TerrainCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         interval: float | None = None,
         index: int = 5,
         smooth: float = 0.5,
@@ -81,8 +82,9 @@ class TerrainCalls(Calls):
         self,
         output: AnyPath,
         *,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         radius: float | None = None,
         layers: Collection[str] | None = None,
         progress: Progress = silent,
@@ -100,8 +102,9 @@ class TerrainCalls(Calls):
         output: AnyPath | None = None,
         *,
         ortho: AnyPath | None = None,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         bands: tuple[int, int] | None = None,
         threshold: float | None = None,
         min_area: float | None = None,
@@ -139,8 +142,9 @@ class TerrainCalls(Calls):
         bounds: Sequence[float] | None = None,
         interval: float | None = None,
         ortho: AnyPath | None = None,
-        dem: AnyPath | None = None,
+        dem: AnyPaths | None = None,
         dem_heights: str | None = None,
+        dem_unit: str | None = None,
         progress: Progress = silent,
     ) -> "Product":
         """Draw a map sheet as a PDF. `scale` is the denominator."""

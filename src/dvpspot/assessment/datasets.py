@@ -1,6 +1,7 @@
 """The two sides of a comparison, and the systems that their coordinates are in."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,8 +17,7 @@ from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.geodesy.ground import WGS84, GroundSystem
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.terrain.elevation.dem import Dem
-
-_DEM_SUFFIXES = ".tif .tiff .hgt .dt0 .dt1 .dt2 .dem .asc .bil .flt .img .grd .jp2"
+from dvpspot.terrain.elevation.gathering import SUFFIXES, is_tiles
 
 
 @dataclass
@@ -29,13 +29,16 @@ class Dataset:
     crs: str | None = None
     heights: str | None = None
     notes: list[str] = field(default_factory=list)
+    unit: str | None = None  # of its heights, by the user's word
+    dem: Dem | None = None  # a project's, which may be more than `path`
+    heights_assumed: bool = False
 
     @classmethod
     def read(cls, path: Path, crs: str | None = None, heights: str | None = None) -> "Dataset":
         if not path.exists():
             raise DvpspotError(f"{path} does not exist.")
         suffix = path.suffix.lower()
-        if suffix in _DEM_SUFFIXES.split():
+        if suffix in SUFFIXES or is_tiles(path):
             if crs:
                 raise DvpspotError(f"{path} is a DEM, whose CRS is the one that it states: name none for it.")
             return cls(path, [], None, heights)
@@ -52,7 +55,9 @@ class Dataset:
         return not self.layers
 
     def open_dem(self) -> Dem:
-        dem = Dem.open(self.path, self.heights, assumed="ellipsoid")
+        if self.dem:
+            return copy(self.dem)
+        dem = Dem.open(self.path, self.heights, assumed="ellipsoid", unit=self.unit)
         if self.heights and dem.system.heights != HeightReference.parse(self.heights):
             dem.close()
             raise DvpspotError(
@@ -69,7 +74,7 @@ class Dataset:
     def known_heights(self) -> str | None:
         if self.is_dem:
             with self.open_dem() as dem:
-                return None if dem.assumed else dem.system.heights.name
+                return None if dem.assumed and not self.dem else dem.system.heights.name
         return next(filter(None, map(self._heights_of, self.layers)), None)
 
     def system_of(self, layer: Layer, with_heights: bool = False) -> GroundSystem:
@@ -88,9 +93,10 @@ class Dataset:
     def to_geographic(self, layer: Layer, xyz: Floats, with_heights: bool = False) -> Floats:
         system = self.system_of(layer, with_heights)
         axes = self._crs_of(layer).axis_info
-        unit_m = axes[2].unit_conversion_factor if len(axes) == 3 else 1.0
+        unit_m = axes[2].unit_conversion_factor if len(axes) == 3 else system.in_unit(self.unit).z_unit_m
         if (
             with_heights
+            and not self.unit
             and len(axes) == 2
             and system.crs.is_projected
             and axes[0].unit_conversion_factor != 1
@@ -143,7 +149,7 @@ def share_systems(sides: Sequence[Dataset], with_heights: bool) -> None:
     references = [side.known_heights() for side in sides]
     for side, own, other in zip(sides, references, references[::-1], strict=True):
         if own is None:
-            side.heights = other or "ellipsoid"
+            side.heights, side.heights_assumed = other or "ellipsoid", True
             title = HeightReference(side.heights).title
             assumed = (
                 f"the other side's, the {title}, is assumed" if other else "both are taken to have the same"

@@ -16,12 +16,14 @@ from dvpspot.assessment.plane import Area, Plane
 from dvpspot.assessment.repeats import Precision, names_by_place
 from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, WorstPlace
 from dvpspot.errors import DvpspotError
+from dvpspot.geodesy.height_faults import TrustedHeights, height_fault
 from dvpspot.progress import Progress
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.quality import codes_at, open_quality
 
 _WORST = 50
+_SAMPLED, _SLACK_M = 200, 5.0  # of each tile, to tell a wrong reference or unit
 _SAME_ID_M = 200.0  # two lists may well number different points alike
 _QUALITIES = {quality.MEASURED: "measured", quality.FILLED: "filled", quality.CORRECTED: "corrected"}
 
@@ -55,6 +57,7 @@ def assess(
         batches, error_map, method = _plan(own, other, plane, match_m)
         tally, offered = ErrorTally(), 0
         apart = {code: ErrorTally() for code in _QUALITIES}
+        samples = []
         for share, places, heights in batches:
             progress(share, "Comparing heights")
             xy, errors = plane.from_geographic(places), places[:, 2] - heights
@@ -62,6 +65,7 @@ def assess(
             offered += int(kept.sum())
             kept &= np.isfinite(errors)
             tally.add(errors[kept])
+            samples.append(np.column_stack([places, heights])[kept][:: 1 + int(kept.sum()) // _SAMPLED])
             error_map.add(xy[kept], places[kept, 2], errors[kept])
             if qualities and kept.any():
                 codes = np.minimum(codes_at(qualities, places[kept]), quality.MEASURED)
@@ -72,6 +76,14 @@ def assess(
             f"{measured.path} and {reference.path} have no heights at the same places ({method.lower()}): "
             f"check their CRSs{' and the area' * (area is not None)}."
         )
+    sample = np.vstack(samples)
+    notes += filter(
+        None,
+        [
+            _misread(measured, own, sample[:, [0, 1, 2, 3]], "--"),
+            _misread(reference, other, sample[:, [0, 1, 3, 2]], "--reference-"),
+        ],
+    )
     compared = {
         "Measured": _words(own),
         "Reference": _words(other),
@@ -79,7 +91,8 @@ def assess(
     }
     compared["Matching"] = f"{method}: {tally.count:,} of {offered:,} have both heights"
     others = qualities and qualities.path, isinstance(area, Dataset) and area.path
-    inputs = [measured.path, reference.path, *others]
+    tiles = (path for side in (own, other) if isinstance(side, Dem) and side.parts[1:] for path in side.files)
+    inputs = [measured.path, reference.path, *others, *tiles]
     return HeightAssessment(
         tuple(path for path in inputs if path),
         compared,
@@ -115,6 +128,22 @@ def assess_repeats(dataset: Dataset, match_m: float, classes: Collection[str]) -
     compared = {"Measured": points.words, "Matching": f"{method}: {len(worst)} place(s)"}
     worst.sort(key=lambda place: -place.size)
     return RepeatAssessment((dataset.path,), compared, notes, plane, worst[:_WORST], precision)
+
+
+def _misread(dataset: Dataset, side: Dem | Points, sample: Floats, prefix: str) -> str | None:
+    """`sample` is longitude, latitude, this side's ellipsoid height and the other's."""
+    if dataset.dem or any(layer.own for layer in dataset.layers):
+        return None  # a project's, for which no option serves
+    has_unit = dataset.unit or (isinstance(side, Dem) and all(part.states_unit for part in side.parts))
+    lon, lat, own, other = sample.T
+    return height_fault(
+        dataset.path.name,
+        own - side.system.heights.undulation_m(lon, lat),
+        side.system.heights,
+        TrustedHeights(np.column_stack([lon, lat, other]), "the other side's", _SLACK_M),
+        f"{prefix}heights" if dataset.heights_assumed else None,
+        None if has_unit else f"{prefix}z-unit",
+    )
 
 
 def _quality_of(dem: Dem, notes: list[str]) -> Dem | None:
@@ -170,7 +199,7 @@ def _counterparts(own: Points, other: Points, plane: Plane, match_m: float) -> t
 
 
 def _words(side: Dem | Points) -> str:
-    return side.words if isinstance(side, Points) else f"{side.path.name}: a DEM; {side.system.title}"
+    return side.words if isinstance(side, Points) else f"{side.name}: a DEM; {side.system.title}"
 
 
 def _place(kind: str, subject: str, row: Floats, plane: Plane) -> WorstPlace:

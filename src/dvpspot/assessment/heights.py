@@ -10,6 +10,10 @@ from dvpspot.arrays import NMAD, Floats, Ints
 from dvpspot.errors import DvpspotError
 
 CLASS_LIMITS_M = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90, 100)  # of the paper's table 5
+_STEPS_M = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)  # the paper's classes, scaled to each
+_SCALED = {step: tuple(round(limit * step / 5, 2) for limit in CLASS_LIMITS_M) for step in _STEPS_M}
+_ALL_LIMITS_M = np.unique([*_SCALED.values()])
+_EVEN_CLASSES = 8  # which are to hold the LE90
 _MAX_KEPT = 2_000_000
 _CURVE = np.linspace(0, 1, 501)
 
@@ -25,13 +29,14 @@ class HeightAccuracy:
     le90_m: float  # holds 90% of the absolute errors, bias included
     min_m: float
     max_m: float
-    class_counts: tuple[int, ...]  # below each of CLASS_LIMITS_M and not below the one before; then the rest
+    class_limits_m: tuple[float, ...]
+    class_counts: tuple[int, ...]  # below each limit and not below the one before; then the rest
     absolute_quantiles_m: tuple[float, ...]  # at even steps from 0 to 100%
     histogram: tuple[Floats, Floats]  # counts, and the edges of their bins
 
     def as_json(self) -> dict[str, Any]:
         figures = {name: value for name, value in asdict(self).items() if isinstance(value, int | float)}
-        classes = zip((0, *CLASS_LIMITS_M), (*CLASS_LIMITS_M, None), self.class_counts, strict=True)
+        classes = zip((0, *self.class_limits_m), (*self.class_limits_m, None), self.class_counts, strict=True)
         return figures | {"classes": [{"from_m": low, "to_m": high, "count": n} for low, high, n in classes]}
 
 
@@ -43,11 +48,11 @@ class ErrorTally:
         self._values: list[Floats] = []
         self._counts: list[Ints] = []
         self._fresh = 0
-        self._classes = np.zeros(len(CLASS_LIMITS_M) + 1, int)
+        self._classes = np.zeros(len(_ALL_LIMITS_M) + 1, int)
 
     def add(self, errors_m: Floats) -> None:
         errors_m = errors_m[np.isfinite(errors_m)]
-        classes = np.searchsorted(CLASS_LIMITS_M, np.abs(errors_m), side="right")
+        classes = np.searchsorted(_ALL_LIMITS_M, np.abs(errors_m), side="right")
         self._classes += np.bincount(classes, minlength=len(self._classes))
         self._values.append(errors_m)
         self._counts.append(np.ones(len(errors_m), np.int64))
@@ -58,7 +63,8 @@ class ErrorTally:
             counts = np.bincount(place, np.concatenate(self._counts)).astype(np.int64)
             self._values, self._counts, self._fresh = [values], [counts], 0
 
-    def accuracy(self) -> HeightAccuracy:
+    def accuracy(self, class_step_m: float | None = None) -> HeightAccuracy:
+        """The classes are as fine as suits the errors, unless their step is given."""
         if not self.count:
             raise DvpspotError("No measured height has a reference height to be compared with.")
         errors, counts = np.concatenate(self._values), np.concatenate(self._counts)
@@ -67,6 +73,9 @@ class ErrorTally:
         le90, *curve = _quantiles(np.abs(errors), counts, [0.9, *_CURVE]).tolist()
         bins = int(np.clip(np.sqrt(self.count), 8, 80))
         heights, edges = np.histogram(errors, bins, (low - 0.05, high + 0.05), weights=counts)
+        suited = next((step for step in _STEPS_M if le90 < _EVEN_CLASSES * step), _STEPS_M[-1])
+        limits = _SCALED[class_step_m or suited]
+        classes = np.add.reduceat(self._classes, [0, *np.searchsorted(_ALL_LIMITS_M, limits) + 1])
         return HeightAccuracy(
             count=self.count,
             bias_m=bias,
@@ -77,17 +86,20 @@ class ErrorTally:
             le90_m=le90,
             min_m=float(errors.min()),
             max_m=float(errors.max()),
-            class_counts=tuple(self._classes.tolist()),
+            class_limits_m=tuple(int(each) if each % 1 == 0 else each for each in limits),
+            class_counts=tuple(classes.tolist()),
             absolute_quantiles_m=tuple(curve),
             histogram=(heights.astype(float), edges),
         )
 
 
-def compare_heights(measured_m: ArrayLike, reference_m: ArrayLike) -> HeightAccuracy:
+def compare_heights(
+    measured_m: ArrayLike, reference_m: ArrayLike, class_step_m: float | None = None
+) -> HeightAccuracy:
     """Heights of the same places, above the same reference. A NaN on either side leaves the place out."""
     tally = ErrorTally()
     tally.add(np.ravel(np.asarray(measured_m, float) - np.asarray(reference_m, float)))
-    return tally.accuracy()
+    return tally.accuracy(class_step_m)
 
 
 def _quantiles(values: Floats, counts: Ints, shares: ArrayLike) -> Floats:

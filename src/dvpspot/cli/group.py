@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from dvpspot.cli.options import FILE
+from dvpspot.cli.repeats import refuse_repeats
 from dvpspot.errors import DvpspotError, file_fault
 
 
@@ -30,6 +31,7 @@ class _Group(click.Group):
         """A first word that looks like a file is a project to open."""
         if args[0] not in self.commands and (Path(args[0]).suffix or Path(args[0]).exists()):
             args = ["open", *args]
+        refuse_repeats(self, args)
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -1,6 +1,7 @@
 """Which files an output would replace, and whether one of them is needed."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from dvpspot.errors import DvpspotError
@@ -8,9 +9,12 @@ from dvpspot.features.catalogue import GEOMETRIES
 from dvpspot.formats.deliveries import is_metadata
 from dvpspot.formats.scenes.scene_file import is_scene_file
 from dvpspot.geodesy.heights import HeightReference
+from dvpspot.operations.project_dem import stored_sources
+from dvpspot.options.shared import DemFiles
 from dvpspot.project import paths
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
+from dvpspot.terrain.elevation.gathering import files_of
 from dvpspot.terrain.elevation.quality import quality_path
 
 _WITH_PRJ = (".shp", ".dxf", ".csv", ".xyz", ".txt")
@@ -20,7 +24,9 @@ _JOURNALS = ("-journal", "-wal", "-shm")
 _VENDORS = (".dim", ".rpb", ".rpc", ".geom", ".imd", ".til", ".xml", ".jp2", ".ntf", ".bil", ".eph", ".att")
 
 
-def guard(project: ProjectStore | None, output: Path, *inputs: Path | None, new_dem: bool = False) -> None:
+def guard(
+    project: ProjectStore | None, output: Path, *inputs: DemFiles | None, new_dem: bool = False
+) -> None:
     """Refuse an output that, with its sidecars, would replace an input, a scene's file or a project.
 
     A `new_dem` may replace the project's, if dvpspot made that one: it then has a quality raster.
@@ -33,7 +39,8 @@ def guard(project: ProjectStore | None, output: Path, *inputs: Path | None, new_
     if project:
         images = [path for scene in project.scenes.images.values() for path in scene.raster.file.paths]
         inputs += tuple(_remembered_files(project, new_dem))
-    needed = [path for source in filter(None, (*images, *inputs)) for path in _read_with(source)]
+    sources = (files_of(each if isinstance(each, tuple) else [each]) for each in filter(None, inputs))
+    needed = [path for source in chain(images, *sources) for path in _read_with(source)]
     for path in replaced:
         if _is_among(path, needed) or _is_delivered(path, images):
             raise _refusal(output, path, "one of the inputs")
@@ -47,9 +54,9 @@ def _remembered_files(project: ProjectStore, new_dem: bool) -> Iterator[Path | N
         yield paths.restored(ortho, project.path)
     for setting in ("dem", "reference_dem"):
         if record := project.settings.get(setting):
-            dem = paths.restored(record["file"], project.path)
-            if not (new_dem and setting == "dem" and quality_path(dem).is_file()):
-                yield dem
+            sources = stored_sources(project, setting)
+            if sources[1:] or not (new_dem and setting == "dem" and quality_path(sources[0]).is_file()):
+                yield from files_of(sources)
             yield HeightReference(paths.restored_heights(record["heights"], project.path)).file
 
 

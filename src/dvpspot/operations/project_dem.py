@@ -11,13 +11,16 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.height_faults import TrustedHeights
+from dvpspot.geodesy.heights import HeightReference
+from dvpspot.operations.dem_doubts import misread_heights, overruled
 from dvpspot.operations.trusted_heights import height_slack_m, trusted_points
-from dvpspot.options.shared import DemSource
+from dvpspot.options.shared import HEIGHT_UNITS_M, DemFiles, DemSource
 from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
 from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.opening import Told
 
 _SETTING = "dem"
 _SAMPLES_A_SIDE = 60
@@ -52,8 +55,7 @@ def dem_changed(store: ProjectStore) -> Signal[[]]:
 
 def project_dem_path(store: ProjectStore) -> Path | None:
     """Without opening it."""
-    record = store.settings.get(_SETTING)
-    return paths.restored(record["file"], store.path) if record else None
+    return next(iter(stored_sources(store)), None)
 
 
 def project_dem(store: ProjectStore) -> Dem | None:
@@ -67,20 +69,30 @@ def project_dem(store: ProjectStore) -> Dem | None:
     return held.dem
 
 
-def open_dem(store: ProjectStore | None, source: DemSource) -> Dem:
-    """The file, else the project's DEM. The caller closes it.
+def open_dem(store: ProjectStore | None, source: DemSource, relief_only: bool = False) -> Dem:
+    """The file, else the project's DEM. The caller closes it, and tells the user its `caveat`.
 
-    The source's heights serve if the file states none. Else the project's are assumed: see `Dem.caveat`.
+    The source's heights and unit serve if the file states none. Else the project's reference is assumed.
+    For `relief_only` the reference does not matter, and need not be known.
     """
     if source.file or not store:
         assumed = store.ground.heights.name if store else "ellipsoid"
-        return Dem.open(source.file or "", source.heights, assumed=assumed)
-    if source.heights:
-        raise DvpspotError("The DEM's height reference is named, but no DEM is: the project's has its own.")
-    if (dem := stored_dem(store, _SETTING)) is None:
+        heights = source.heights or ("ellipsoid" if relief_only else None)
+        dem = Dem.open(source.file or "", heights, assumed=assumed, unit=source.unit)
+        dem.notes += [] if relief_only else overruled(dem)
+        return _compared(store, dem, relief_only) if store else dem
+    if source.heights or source.unit:
+        named = "height reference" if source.heights else "unit"
+        raise DvpspotError(f"The DEM's {named} is named, but no DEM is: the project's has its own.")
+    if (own := stored_dem(store, _SETTING)) is None:
         raise DvpspotError(
             f"{store.path.name} has no DEM: make one (dvpspot dem, or the Terrain menu) or name one."
         )
+    return own
+
+
+def _compared(store: ProjectStore, dem: Dem, unit_only: bool = False) -> Dem:
+    dem.warning = misread_heights(store, dem, unit_only)
     return dem
 
 
@@ -112,12 +124,12 @@ def set_project_dem(store: ProjectStore, path: Path | None, heights: str | None 
     return dem
 
 
-def open_for(store: ProjectStore, path: Path, heights: str | None) -> Dem:
+def open_for(store: ProjectStore, path: DemFiles, heights: str | None, unit: str | None = None) -> Dem:
     """The slow half of `set_project_dem`, for any thread."""
-    dem = open_dem(store, DemSource(path, heights))
+    dem = open_dem(store, DemSource(path, heights, unit))
     if not _reaches_scenes(store, dem):
         dem.close()
-        raise DvpspotError(f"{path} has no heights where the project's scenes are.")
+        raise DvpspotError(f"{dem.path} has no heights where the project's scenes are.")
     return dem
 
 
@@ -133,15 +145,32 @@ def stored_dem(store: ProjectStore, setting: str) -> Dem | None:
     if not (record := store.settings.get(setting)):
         return None
     heights = paths.restored_heights(record["heights"], store.path)
-    path = paths.restored(record["file"], store.path)
-    return Dem.open(path, assumed=heights) if record.get("assumed") else Dem.open(path, heights)
+    told = Told(None, heights) if record.get("assumed") else Told(heights)
+    if (unit := record.get("unit")) not in (None, *HEIGHT_UNITS_M):
+        raise DvpspotError(f"The project {store.path} is damaged: '{unit}' is not a unit of height.")
+    return _compared(store, Dem(stored_sources(store, setting), replace(told, unit=unit)))
+
+
+def stored_sources(store: ProjectStore, setting: str = _SETTING) -> tuple[Path, ...]:
+    """The files, folders or VRTs, without opening them."""
+    record = store.settings.get(setting)
+    records = [record["file"], *record.get("more", ())] if record else []
+    return tuple(paths.restored(each, store.path) for each in records)
 
 
 def store_dem(store: ProjectStore, setting: str, dem: Dem | None) -> None:
     record: dict[str, object] | None = None
     if dem:
-        name = paths.stored_heights(dem.system.heights, store.path)
-        record = {"file": paths.stored(dem.path, store.path), "heights": name, "assumed": dem.assumed}
+        # Of tiles, which may each state their own, only the word for those that do not is kept.
+        word = dem.told.heights or dem.told.assumed
+        heights = HeightReference.parse(word) if word and dem.parts[1:] else dem.system.heights
+        first, *more = (paths.stored(each, store.path) for each in dem.sources)
+        record = {
+            "file": first,
+            "heights": paths.stored_heights(heights, store.path),
+            "assumed": dem.assumed or bool(dem.parts[1:] and not dem.told.heights),
+        }
+        record |= {key: value for key, value in (("more", more), ("unit", dem.told.unit)) if value}
     store.settings.put(setting, record)
 
 

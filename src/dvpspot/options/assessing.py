@@ -16,7 +16,10 @@ def _distances(text: str) -> list[float]:
 
 
 def _names(pairs: Iterable[str]) -> dict[str, str]:
-    names = dict(pair.partition("=")[::2] for pair in pairs)
+    names: dict[str, str] = {}
+    for old, _, new in (pair.partition("=") for pair in pairs):
+        if names.setdefault(old, new) != new:
+            raise ValueError(f"'{old}' is given two new names, '{names[old]}' and '{new}'.")
     if not all([*names, *names.values()]):
         raise ValueError("write it as OLD=NEW.")
     return names

@@ -71,7 +71,10 @@ class Options:
                 values[field.name] = option.kind.of(given, option.default)
             elif option.name in given:
                 value = given[option.name]
-                if option.kind is Path or isinstance(value, PathLike):
+                if option.kind is Path and option.repeats and not isinstance(value, str | PathLike | None):
+                    paths = tuple(dict.fromkeys(map(Path, value)))
+                    value = paths if paths[1:] else next(iter(paths), None)
+                elif option.kind is Path or isinstance(value, PathLike):
                     value = Path(value) if value or field.default is MISSING else None
                 values[field.name] = value
         return cls(**values)

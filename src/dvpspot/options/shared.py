@@ -60,17 +60,27 @@ def add(layer: str, label: str = "") -> Option:
     return Option(f"Add them to the project's {layer} layer.", label=label, flags="--add/--no-add")
 
 
+_DEM_UNIT = height_unit(
+    "The unit of its heights, if it does not say. Default: m.", "dem_unit", "Its heights in"
+)
 _DEM_HEIGHTS = Option(
     "What its heights are above, if it does not say. Default: as the project's.",
     HEIGHTS, "Its heights above", AS_STATED, name="dem_heights",
 )  # fmt: skip
 
 
+_DEM = Option(
+    "{} A file, a folder of tiles or a VRT; repeat it for more.", "TIF", "DEM", name="dem", repeats=True
+)
+DemFiles = Path | tuple[Path, ...]
+
+
 class DemSource(Options):
     """With no `file`, the project's DEM."""
 
-    file: Annotated[Path | None, Option("{}", "TIF", "DEM", name="dem")] = None
+    file: Annotated[DemFiles | None, _DEM] = None
     heights: Annotated[str | None, _DEM_HEIGHTS] = None
+    unit: Annotated[str | None, _DEM_UNIT] = None
 
 
 OWN_DEM = DemSource()

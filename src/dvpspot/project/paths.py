@@ -33,7 +33,7 @@ def stored(path: Path, project: Path) -> dict[str, str]:
 def restored(record: dict[str, str], project: Path) -> Path:
     """By the relative path; by the absolute one if the project moved alone."""
     relative, absolute = (_local(record[key], project) for key in ("relative", "absolute"))
-    return absolute if not relative.is_file() and absolute.is_file() else relative
+    return absolute if not relative.exists() and absolute.exists() else relative
 
 
 def stored_heights(heights: HeightReference, project: Path) -> str | dict[str, str]:

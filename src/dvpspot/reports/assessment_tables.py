@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from itertools import accumulate
 
-from dvpspot.assessment.heights import CLASS_LIMITS_M
 from dvpspot.assessment.results import Assessment, HeightAssessment, RepeatAssessment, VectorAssessment
 from dvpspot.assessment.vectors import ClassAccuracy
 from dvpspot.reports.document import fixed
@@ -107,7 +106,11 @@ def _of_heights(result: HeightAssessment) -> list[Table]:
         ]
         for name, each in {"all": result.accuracy, **result.by_quality}.items()
     ]
-    limits, counts, whole = CLASS_LIMITS_M, result.accuracy.class_counts, result.accuracy.count
+    limits, counts, whole = (
+        result.accuracy.class_limits_m,
+        result.accuracy.class_counts,
+        result.accuracy.count,
+    )
     names = [
         *(f"{low}–{high}" for low, high in zip((0, *limits), limits, strict=False)),
         f"{limits[-1]} and over",

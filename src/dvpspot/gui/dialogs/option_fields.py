@@ -6,6 +6,7 @@ from typing import Any
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QFormLayout, QLineEdit, QWidget
 
 from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.tiles_field import TilesField
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.options.description import Option, Options
@@ -62,6 +63,8 @@ def _field(option: Option) -> QWidget:
             choice.addItem(each, each)
         choice.setCurrentIndex(max(choice.findData(option.default), 0))
         return choice
+    if option.kind is Path and option.repeats:
+        return TilesField(option.label)
     if option.kind is Path:
         path = PathField(option.label, fields.RASTERS if option.metavar == "TIF" else "")
         path.edit.setPlaceholderText(option.blank)
@@ -77,6 +80,8 @@ def _value(field: Any, option: Option, crs: str | None) -> Any:
             return option.kind(field.value()) if field.value() or option.default is not None else None
         case QLineEdit():
             return fields.words(field) if option.repeats else fields.typed(field)
+        case TilesField():
+            return field.paths
         case PathField():
             return field.path
         case fields.AreaField():

@@ -8,9 +8,12 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
-from dvpspot.gui.widgets import HeightsField, PathField
-from dvpspot.operations.project_dem import open_for, project_dem_path, remember
+from dvpspot.gui.dialogs.tiles_field import TilesField
+from dvpspot.gui.widgets import HeightsField
+from dvpspot.operations.dem_doubts import partial_cover
+from dvpspot.operations.project_dem import open_for, project_dem_path, remember, stored_sources
 from dvpspot.operations.vectors.checking import Limits
+from dvpspot.options.shared import AS_STATED, HEIGHT_UNITS_M
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.profile_grid import ProfileGrid
 from dvpspot.plotter.tools.profile import ProfileTool
@@ -25,22 +28,33 @@ class DemDialog(FormDialog):
         introduction = "For following, profiling, draping and the check. It may be in any coordinate system."
         super().__init__(host.window, "Load a DEM", "Load", introduction)
         self._host, self._then = host, then
-        present = str(project_dem_path(host.project) or "")
-        self.file = self.row("File", PathField("DEM", fields.RASTERS, text=present))
+        self.file = self.row("Files", TilesField("DEM"))
+        self.file.show_paths(stored_sources(host.project))
         self.heights = self.row("Heights above", HeightsField("As the file states"))
+        units = {AS_STATED: None} | {name: name for name in HEIGHT_UNITS_M}
+        self.unit = self.row("Heights in", fields.choice(units))
 
     def submit(self) -> None:
-        host, path, heights = self._host, self.file.path, self.heights.value
-        if path is None:
+        host, paths, heights, unit = self._host, self.file.paths, self.heights.value, self.unit.currentData()
+        if not paths:
             raise DvpspotError("Choose the DEM's file.")
 
-        def loaded(dem: Dem) -> None:
+        def load() -> tuple[Dem, str | None]:
+            dem = open_for(host.project, paths, heights, unit)
+            return dem, partial_cover(host.project, dem)
+
+        def loaded(found: tuple[Dem, str | None]) -> None:
+            dem, cover = found
             remember(host.project, dem)
             overruled = ", as the file states" if heights and heights != dem.system.heights.name else ""
             self._then()
-            host.say(f"The DEM is {path.name}: {dem.system.title}{overruled}. {dem.caveat or ''}")
+            sentence = f"The DEM is {dem.name}: {dem.system.title}{overruled}."
+            if dem.warning or dem.parts[0].notes:
+                host.report(sentence, [*filter(None, [dem.caveat, cover])])
+            else:
+                host.say(" ".join(filter(None, [sentence, dem.caveat, cover])))
 
-        self.submit_later(host.jobs, lambda: open_for(host.project, path, heights), loaded)
+        self.submit_later(host.jobs, load, loaded)
 
 
 class ProfileDialog(FormDialog):

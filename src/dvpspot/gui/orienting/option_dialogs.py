@@ -42,6 +42,6 @@ class JitterDialog(FormDialog):
     def submit(self) -> None:
         settings = replace(self._solver.settings, jitter_rows=int(self.rows.value()))
         if (dem := DemSource.of(self.fields.given())).file:
-            name_reference_dem(self._project, dem.file, dem.heights, settings.jitter_rows)
+            name_reference_dem(self._project, dem, settings.jitter_rows)
         self._solver.adjust(settings)
         self.accept()

@@ -36,7 +36,10 @@ class ReferenceDialog(FormDialog):
         self.ortho_sigma, self.dem_sigma = self.fields["ortho_sigma"], self.fields["dem_sigma"]
         if known := picker.reference:
             self.ortho.edit.setText(str(known.image.path))
-            self.dem.edit.setText(str(known.dem.path))
+            self.dem.show_paths(known.dem.sources)
+            unit = self.fields["dem_unit"]
+            unit.setCurrentIndex(max(unit.findData(known.dem.told.unit), 0))
+            self.dem.edit.textChanged.connect(lambda: unit.setCurrentIndex(0))
             heights = known.dem.system.heights
             if heights.is_grid_file:
                 self.heights.insertItem(1, heights.title, heights.name)

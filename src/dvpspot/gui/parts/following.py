@@ -6,7 +6,8 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.terrain import DemDialog, ProfileDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
-from dvpspot.operations.project_dem import dem_changed, project_dem_path, set_project_dem
+from dvpspot.operations.dem_doubts import misread_heights
+from dvpspot.operations.project_dem import dem_changed, project_dem, project_dem_path, set_project_dem
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.tools.profile import ProfileTool
@@ -36,6 +37,17 @@ def install(session: Session) -> None:
             DemDialog(session, lambda: follower.follow("dem")).open()
         else:
             follower.follow(source if wanted else None)
+            if wanted and source == "dem":
+                session.jobs.run(doubt, warn, lambda _: None)  # following itself tells of a DEM that has gone
+
+    def doubt() -> str | None:
+        """Anew, as the project may have gained points since the DEM was loaded."""
+        dem = project_dem(project)
+        return misread_heights(project, dem) if dem else None
+
+    def warn(warning: str | None) -> None:
+        if warning:
+            session.report("The mark may not be on the ground: load the DEM again.", [warning])
 
     def show_source() -> None:
         by_correlation.setChecked(follower.source == "correlation")

@@ -10,6 +10,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.control import reference as remembered
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.project_dem import open_dem
 from dvpspot.options.control import Accuracy as Accuracy
 from dvpspot.options.control import ControlOptions
@@ -99,6 +100,7 @@ def search_control(
         ground.append(ground_point(store, reference, accuracy, str(number), match.place, match.sigma_m))
         rays += [Measurement(str(number), scene, *ray.round(3).tolist()) for scene, ray in match.rays.items()]
     notes = [each for each in (reference.dem.caveat, reference.image.system.caveat) if each]
+    notes += filter(None, [partial_cover(store, reference.dem)])
     if missed := [name for name in store.scenes.current if all(ray.scene != name for ray in rays)]:
         notes.append(f"No control was found in {', '.join(missed)}: tie points must join it to the rest.")
     return FoundControl(ground, rays, notes)

@@ -4,13 +4,13 @@ import base64
 import zlib
 from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.options.control import OrientOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.orientation.accuracy import accuracies
 from dvpspot.orientation.orient import orient
 from dvpspot.orientation.priors import JITTER_ROWS
@@ -60,17 +60,17 @@ def solve_with(store: ProjectStore, options: OrientOptions) -> Orientation:
     """The DEM, if one is named, becomes the reference DEM."""
     rows = None if options.jitter is False else JITTER_ROWS if options.jitter is True else options.jitter
     if options.dem.file:
-        name_reference_dem(store, options.dem.file, options.dem.heights, rows)
+        name_reference_dem(store, options.dem, rows)
     return solve(store, Settings(options.model, options.solve, options.blunders, rows, options.segments))
 
 
-def name_reference_dem(store: ProjectStore, path: Path, heights: str | None, jitter_rows: int | None) -> None:
+def name_reference_dem(store: ProjectStore, source: DemSource, jitter_rows: int | None) -> None:
     from dvpspot.operations.control.reference import remember_reference
     from dvpspot.operations.project_dem import open_for
 
     if jitter_rows is None:
-        raise DvpspotError(f"{path} would not be used: a DEM serves to hold the jitter correction.")
-    with open_for(store, path, heights) as dem:
+        raise DvpspotError("The DEM would not be used: a DEM serves to hold the jitter correction.")
+    with open_for(store, source.file or (), source.heights, source.unit) as dem:
         remember_reference(store, dem=dem)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.formats.export import write_features
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product, check_vector_name, notes_of, open_surface
 from dvpspot.operations.project_dem import open_dem
@@ -22,6 +23,7 @@ from dvpspot.terrain.products.contours import CONTOUR, contours, interval_for
 def make_contours(project: ProjectStore, options: ContourOptions, progress: Progress = silent) -> Product:
     with open_surface(project, options.dem) as surface:
         guard(project, options.output, *surface.dem.files)
+        surface.dem.notes += filter(None, [partial_cover(project, surface.dem)])
         sources = Sources(project).dem(surface.dem)
         made = _written(surface, options, progress, sources)
     return replace(made, features=_stamped(made.features, options, sources)) if options.add else made

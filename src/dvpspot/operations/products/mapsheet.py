@@ -10,6 +10,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.features.feature import Feature
 from dvpspot.geodesy.ground import GroundSystem, local_utm
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import orthoimage, under_scenes
 from dvpspot.operations.products.product import Product, notes_of, open_surface
@@ -48,6 +49,8 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         style, lines = _contours(surface, layout, plan.interval_m, part(progress, 0.05, 0.25))
         cell_m = max(layout.scale / 1000 / px_per_mm(layout), _finest_m(project))
         bounds = [*layout.low, *layout.high]
+        area = bounds if plan.bounds or plan.centre else None
+        short = partial_cover(project, surface.dem, bounds=area, system=system)
         with orthoimage(
             project, plan.ortho, surface, part(progress, 0.25, 0.55), resolution_m=cell_m, bounds=bounds
         ) as (image, place):
@@ -64,7 +67,7 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
     unoriented = f"Not oriented: {', '.join(raw)}. Positions may carry the metadata's error." if raw else None
     sources = dict.fromkeys(f"{each.sensor} {(each.acquired or '')[:10]}".strip() for each in scenes.values())
     credits = notes_of(
-        f"Orthoimage: {plan.ortho.name if plan.ortho else shown}. Contours: {surface.dem.path.name}.",
+        f"Orthoimage: {plan.ortho.name if plan.ortho else shown}. Contours: {surface.dem.name}.",
         f"Scenes: {'; '.join(list(sources)[:6])}{'; and others' * (len(sources) > 6)}.",
         unoriented,
         surface.dem.caveat,
@@ -97,6 +100,7 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
             if system != project.ground
             else None,
             surface.dem.caveat,
+            short,
             system.caveat,
             place.plan.caveat if plan.ortho else None,  # GDAL warps with no datum shift where it knows none
             unoriented,

@@ -10,6 +10,7 @@ import numpy as np
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scene
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product
 from dvpspot.operations.project_dem import open_dem
@@ -42,7 +43,7 @@ def make_ortho(
     with prepared(project, options) as (image, cover, notes):
         names = " sharpened by ".join(each.scene.name for each in image.sources)
         sources = sources_of(project, image, cover)
-        tags, what = {"SCENE": names, "DEM": image.dem.path.name} | sources.tags, names
+        tags, what = {"SCENE": names, "DEM": image.dem.name} | sources.tags, names
         if isinstance(options, StereomateOptions):
             base_to_height = options.base_to_height
             parallax = Parallax.over(image.grid, cover.places, base_to_height)
@@ -57,7 +58,7 @@ def make_ortho(
         register("stereomate" if image.parallax else "ortho", options, sources, [path])
     if cover.void >= 0.001:
         notes.append(
-            f"Holes in {image.dem.path.name} leave about {cover.void:.1%} of the image blank: "
+            f"Holes in {image.dem.name} leave about {cover.void:.1%} of the image blank: "
             "dvpspot dem --fill makes a DEM without them."
         )
     size = f"{image.grid.cols} × {image.grid.rows} cells of {image.resolution_m:g} m"
@@ -99,7 +100,8 @@ def prepared(project: ProjectStore, drape: OrthoOptions) -> Iterator[tuple[Ortho
                 f"use {np.ceil(100 * _FINEST_PX * pixel_m) / 100:g} m or more."
             )
         grid = MapGrid.covering(system, cover.outline, resolution_m, drape.bounds)
-        notes = [note for note in dict.fromkeys((system.caveat, dem.caveat)) if note]
+        short = partial_cover(project, dem, scene, drape.bounds, system)
+        notes = [note for note in dict.fromkeys((system.caveat, dem.caveat, short)) if note]
         if not project.scenes.is_oriented(scene.name):
             notes.append(f"{scene.name} is not oriented, so the image carries its metadata's error.")
         image = Orthoimage(grid, resolution_m, dem, Source.of(scene, height_m))

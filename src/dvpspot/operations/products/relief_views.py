@@ -1,14 +1,13 @@
 """A project's hillshade and perspective view."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.ortho import prepared, sources_of
-from dvpspot.operations.products.product import Product
+from dvpspot.operations.products.product import Product, notes_of
 from dvpspot.operations.project_dem import open_dem
 from dvpspot.operations.provenance.recipes import register
 from dvpspot.operations.provenance.sources import Sources
@@ -30,17 +29,16 @@ def make_hillshade(
     """With no project, of the DEM's file alone."""
     path, source = options.output, options.dem
     check_name(path)
-    if source.file:  # slopes do not depend on the height reference, so a file need not have a known one
-        source = replace(source, heights=source.heights or "ellipsoid")
-    with open_dem(project, source) as dem:
+    with open_dem(project, source, relief_only=True) as dem:
         guard(project, path, *dem.files)
         sources = Sources(project).dem(dem) if project else None
         tags = sources.tags if sources else {key: text for key, text in dem.tags.items() if key == TAG}
         grid = write_hillshade(path, dem, options.sun, progress, tags)
+        doubts = notes_of(dem.warning, *dem.notes, partial_cover(project, dem) if project else None)
     if sources:
         register("hillshade", options, sources, [path])
-    sentence = f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.path.name}."
-    return Product(path, sentence, tuple(sources.notes) if sources else ())
+    sentence = f"Wrote {path}: {grid.cols} × {grid.rows} cells, of {dem.name}."
+    return Product(path, sentence, notes_of(*doubts, *(sources.notes if sources else ())))
 
 
 def _strokes(project: ProjectStore) -> list[Stroke]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 from weakref import WeakSet
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dvpspot.arrays import Floats, Pixels
-from dvpspot.errors import DvpspotError
-from dvpspot.terrain.elevation.georeference import Georeference
-from dvpspot.terrain.elevation.opening import height_reference, height_unit_m, open_dem_file, read_metres
+from dvpspot.geodesy.heights import GEOIDS, HeightReference
+from dvpspot.terrain.elevation.gathering import gather
+from dvpspot.terrain.elevation.mosaic import Mosaic
+from dvpspot.terrain.elevation.opening import Told
 from dvpspot.terrain.tiles.grid import Box
 
 _TILE = 256
@@ -22,35 +24,47 @@ _every_lock = threading.Lock()
 
 
 class Dem:
-    """Any thread may read it. `system` is the file's; `assumed` says that nobody stated its heights."""
+    """One file, or tiles. Any thread may read it.
 
-    def __init__(self, path: Path, heights: str | None, assumed: str | None) -> None:
+    `system` is the file's; `assumed` says that nobody stated its heights. `notes` are for the user,
+    and so is the `warning` that whoever compared it with other heights has left.
+    """
+
+    def __init__(self, sources: tuple[Path, ...], told: Told) -> None:
         """Use `open`."""
-        self.path = path
-        self._arguments = (path, heights, assumed)
+        self.sources, self.told, self.path = sources, told, sources[0]
+        self.warning: str | None = None
         self._lock = threading.Lock()
         self._tiles: OrderedDict[tuple[int, int], Pixels] = OrderedDict()
-        self._dataset = dataset = open_dem_file(path)
-        try:
-            self._version = _version(path)
-            self.georeference = place = Georeference(path, dataset)
-            self.tags: dict[str, str] = dataset.tags()
-            reference, self.assumed = height_reference(path, dataset, place.crs, heights, assumed)
-            self._unit_m = height_unit_m(path, dataset, place.crs)
-            self.system = place.plan.variant(heights=reference)
-        except BaseException:
-            dataset.close()
-            raise
+        self.parts, self._listed, self.notes = gather(sources, told)
+        self._raster = self.parts[0] if len(self.parts) == 1 else Mosaic(self.parts)
+        self.georeference = self._raster.georeference
+        self.system = self.georeference.plan.variant(heights=self._raster.heights)
+        self.tags = self.parts[0].tags if len(self.parts) == 1 else {}
+        self.assumed = any(part.assumed for part in self.parts)
+        self.notes += [*(note for part in self.parts for note in part.notes), *self._raster.notes]
         with _every_lock:
             _every.add(self)
 
     @classmethod
-    def open(cls, path: Path | str, heights: str | None = None, *, assumed: str | None = None) -> Self:
-        """The height reference is the one that the file states, else `heights`, else `assumed`."""
-        return cls(Path(path).absolute(), heights, assumed)
+    def open(
+        cls,
+        path: Path | str | Sequence[Path],
+        heights: str | None = None,
+        *,
+        assumed: str | None = None,
+        unit: str | None = None,
+    ) -> Self:
+        """Of files, folders or VRTs. The reference is as each file states, else `heights`, else `assumed`."""
+        if heights and heights.lower() in ("ellipsoid", *GEOIDS):
+            heights = heights.lower()
+        paths = [path] if isinstance(path, Path | str) else path
+        return cls(
+            tuple(dict.fromkeys(Path(each).absolute() for each in paths)), Told(heights, assumed, unit)
+        )
 
-    def __reduce__(self) -> tuple[type, tuple[Path, str | None, str | None]]:
-        return Dem, self._arguments
+    def __reduce__(self) -> tuple[type, tuple[tuple[Path, ...], Told]]:
+        return Dem, (self.sources, self.told)
 
     def __enter__(self) -> Self:
         return self
@@ -63,23 +77,32 @@ class Dem:
         return self.georeference.box
 
     @property
+    def name(self) -> str:
+        return self.path.name + (f" (with {len(self.sources) - 1} more)" if self.sources[1:] else "")
+
+    @property
     def caveat(self) -> str | None:
         """What the user should be told."""
-        in_plan = self.georeference.plan.caveat
-        if not self.assumed:
-            return in_plan
-        assumed = f"{self.path.name} states no height reference: the {self.system.heights.title} is assumed."
-        return f"{assumed} {in_plan or ''}".strip()
+        notes = [*self.notes, *(part.georeference.plan.caveat for part in self.parts)]
+        if self.assumed:
+            title = HeightReference(self.told.assumed or "ellipsoid").title
+            notes.insert(0, f"{self.name} states no height reference: the {title} is assumed.")
+        return " ".join(dict.fromkeys(filter(None, [self.warning, *notes]))) or None
 
     @property
     def files(self) -> list[Path]:
-        """Its own, and its geoid's."""
-        return [self.path, *filter(None, [self.system.heights.file])]
+        """Its own, and its geoids'."""
+        grids = (HeightReference(name).file for name in {part.heights for part in self.parts})
+        return [*self._listed, *filter(None, [self.system.heights.file, *grids])]
 
     @property
     def fingerprint(self) -> object:
         """What tells these heights from any others."""
-        return str(self.path), *self._version, self.system.heights
+        return [(str(part.path), part.version, part.heights, part.unit_m) for part in self.parts]
+
+    @property
+    def is_open(self) -> bool:
+        return any(part.is_open for part in self.parts)
 
     def heights_at(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """Ellipsoid heights, bilinear; NaN outside the file and beside its voids."""
@@ -123,19 +146,15 @@ class Dem:
     def close(self) -> None:
         """Let go of the file. A thread that is still reading takes it up again."""
         with self._lock:
-            self._dataset.close()
+            self._raster.close()
 
     def _tile(self, across: int, down: int) -> Pixels:
         """In metres, with the first row and column of its neighbours."""
         key = across, down
         with self._lock:
             if key not in self._tiles:
-                if self._dataset.closed:
-                    if self.path.exists() and _version(self.path) != self._version:
-                        raise DvpspotError(f"{self.path} has been replaced since it was read: load it again.")
-                    self._dataset = open_dem_file(self.path)
                 box = Box(across * _TILE, down * _TILE, _TILE + 1, _TILE + 1)
-                self._tiles[key] = read_metres(self._dataset, box.within(self.box) or box, self._unit_m)
+                self._tiles[key] = self._raster.read(box.within(self.box) or box)
                 if len(self._tiles) > _CACHED_TILES:
                     self._tiles.popitem(last=False)
             self._tiles.move_to_end(key)
@@ -147,13 +166,8 @@ def release(path: Path) -> None:
     with _every_lock:
         dems = list(_every)
     for dem in dems:
-        if dem.path.resolve() == path.resolve():
+        if any(path.resolve() == file.resolve() for part in dem.parts for file in part.files):
             dem.close()
-
-
-def _version(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 def _spans(first: int, count: int, stride: int, size: int) -> list[tuple[int, slice, slice]]:
