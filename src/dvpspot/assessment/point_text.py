@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from dvpspot.formats import workbook
+from dvpspot.formats.feature_table import read_features
 from dvpspot.formats.points import doubts
 from dvpspot.formats.points.columns import GROUND
 from dvpspot.formats.points.coordinates import Coordinates, Place, plan_scale
@@ -14,7 +15,7 @@ from dvpspot.formats.points.orders import ground_layout
 from dvpspot.formats.points.sheet import ListLayout, Sheet
 from dvpspot.formats.tables import Row, Table
 from dvpspot.formats.vectors.layer import Layer, Part
-from dvpspot.formats.vectors.reading import read_layers, stated_heights
+from dvpspot.formats.vectors.reading import stated_heights
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".pts", ".dat", *workbook.SUFFIXES)
 _OWN_XYZ = re.compile(r'#x y z code feature "(\w+:\d+)?.*?, heights above the (.+?), in metres(?:: (.*))?"')
@@ -30,7 +31,7 @@ def read_point_text(path: Path) -> list[Layer]:
         crs = own[1] or (own[3] or "").replace('""', '"') or None
         return [Layer(path.stem, crs, stated_heights(own[2]), True, parts=_own_parts(path))]
     if first.startswith("x,y,z,code,feature,") or "wkt" in re.split(r"\W+", first.lower()):
-        return read_layers(path)
+        return read_features(path)
     return _listed(path)
 
 

@@ -25,7 +25,7 @@ from dvpspot.orientation.control_faults import misplaced
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.points import AUTOMATIC_TIES, GroundPoint, Measurement, PointSet, RayKey
-from dvpspot.outputs import staged
+from dvpspot.outputs import staged, together
 from dvpspot.project.store import ProjectStore
 
 _SAME_PX = 1e-3
@@ -164,7 +164,7 @@ def export_points(
     notes: list[str] = []
     if not points.ids:
         raise DvpspotError(f"{project.path} has no points to export.")
-    with ExitStack() as files:  # both lists, or neither
+    with together(), ExitStack() as files:  # both lists, or neither
         if ground:
             rows = converted(project, points, list(points.ground.values()), project.ground, system)
             write_ground_points(
