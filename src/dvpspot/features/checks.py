@@ -8,7 +8,8 @@ import numpy as np
 import scipy
 import shapely
 
-from dvpspot.arrays import Bools, Floats
+from dvpspot.arrays import Bools, Floats, Ints
+from dvpspot.features.feature import ORIGIN, Origin
 from dvpspot.features.network import JOINED_M, Network
 
 
@@ -113,11 +114,26 @@ def duplicates(network: Network, checked: Bools, within_m: float) -> Iterator[Fa
         yield _fault(network, "Duplicate", vertex, "The vertex is recorded twice")
 
 
+def unmeasured_heights(network: Network, checked: Bools) -> Iterator[Fault]:
+    """The first of each run of vertices whose height nobody meant."""
+    for origin, kind, cause in (
+        (Origin.HELD, "Held height", "The height was carried from another place, not measured"),
+        (Origin.MISSING, "No height", "A GIS gave it no height"),
+    ):
+        for run in _runs(network, (network.vertices[:, ORIGIN] == origin) & checked[network.owner]):
+            yield _fault(network, kind, run[0], cause + f", at {len(run)} vertices in a row" * (len(run) > 1))
+
+
+def _runs(network: Network, chosen: Bools) -> list[Ints]:
+    at = np.flatnonzero(chosen)
+    breaks = np.flatnonzero((np.diff(at) > 1) | (np.diff(network.owner[at]) != 0)) + 1
+    return np.split(at, breaks) if len(at) else []
+
+
 def floating(network: Network, above_m: Floats, tolerance_m: float) -> Iterator[Fault]:
     """The worst of each run of vertices that are off the ground, worst first. NaN is not judged."""
-    off = np.flatnonzero(np.abs(above_m) > tolerance_m)
-    runs = np.split(off, np.flatnonzero((np.diff(off) > 1) | (np.diff(network.owner[off]) != 0)) + 1)
-    worst = [(int(run[np.abs(above_m[run]).argmax()]), len(run)) for run in runs if len(run)]
+    runs = _runs(network, (np.abs(above_m) > tolerance_m) & (network.vertices[:, ORIGIN] != Origin.MISSING))
+    worst = [(int(run[np.abs(above_m[run]).argmax()]), len(run)) for run in runs]
     for vertex, count in sorted(worst, key=lambda each: -abs(above_m[each[0]])):
         side = "above" if above_m[vertex] > 0 else "below"
         more = f", the worst of {count} in a row" if count > 1 else ""

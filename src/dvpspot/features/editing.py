@@ -8,7 +8,7 @@ import shapely
 
 from dvpspot.arrays import Floats, Ints
 from dvpspot.errors import Refusal
-from dvpspot.features.feature import MIN_VERTICES, Feature, unmeasured
+from dvpspot.features.feature import MIN_VERTICES, Feature, Origin, unmeasured
 
 
 def is_closed_line(feature: Feature) -> bool:
@@ -103,7 +103,8 @@ def _merged(polygons: Sequence[Feature]) -> list[Floats]:
         raise Refusal("Polygons are joined only if they share a side or overlap, and none crosses itself.")
     known = {tuple(row[:2]): row for each in reversed(polygons) for row in each.vertices}
     rings = (shapely.get_coordinates(ring, include_z=True)[:-1] for ring in shapely.get_rings(union))
-    return [np.array([known.get(tuple(row[:2]), row) for row in unmeasured(ring)]) for ring in rings]
+    crossings = Origin.DERIVED if all(each.has_heights for each in polygons) else Origin.MISSING
+    return [np.array([known.get(tuple(row[:2]), row) for row in unmeasured(ring, crossings)]) for ring in rings]
 
 
 def _of_rings(feature: Feature, rings: Sequence[Floats]) -> Feature:

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 import shapely
 
-from dvpspot.arrays import Floats
+from dvpspot.arrays import Bools, Floats
 from dvpspot.features.catalogue import Geometry
 
 Value = str | int | float | None
@@ -33,7 +33,25 @@ class Origin(IntEnum):
     IMPORTED = 6  # from a file or a GIS
     LOCKED = 7  # traced at a height chosen beforehand, as a contour is
     DERIVED = 8  # from other vertices: along an edge, by a class's rule, or by a shift
-    MISSING = 9  # a GIS gave it none, so that its z is only a place to show it at
+    MISSING = 9  # a GIS gave it none: its z is interpolated along the feature, or else 0
+
+
+MEASURED = (Origin.POINTED, Origin.CORRELATED, Origin.UNKNOWN)
+DOUBTFUL = (Origin.HELD, Origin.MISSING)  # nobody meant these heights
+STATED = (Origin.DRAPED, Origin.TYPED, Origin.IMPORTED, Origin.LOCKED, Origin.MISSING)  # by no orientation
+
+
+def is_measured(vertices: Floats) -> Bools:
+    """Which vertices got their heights from two images. UNKNOWN ones are taken at their word."""
+    measured: Bools = (vertices[:, ORIGIN] <= max(MEASURED)) & np.isfinite(vertices[:, SIGHTINGS.start])
+    return measured
+
+
+def origin_between(ends: Floats, if_measured: Origin) -> Origin:
+    """Of a place whose height comes from these vertices: that of the least trustworthy."""
+    others = [Origin(int(each)) for each in ends[~is_measured(ends), ORIGIN]]
+    worst = max(others, key=lambda each: (each in DOUBTFUL, each), default=if_measured)
+    return Origin.IMPORTED if others and worst in MEASURED else worst
 
 
 def unmeasured(xyz: Floats, origin: Origin = Origin.IMPORTED) -> Floats:
@@ -65,6 +83,11 @@ class Feature:
     @property
     def origins(self) -> Floats:
         return self.vertices[:, ORIGIN]
+
+    @property
+    def has_heights(self) -> bool:
+        """False of one that a GIS drew in plan: its z is 0, and means nothing."""
+        return bool(self.vertices[0, ORIGIN] != Origin.MISSING or (self.origins != Origin.MISSING).any())
 
     def shape(self) -> shapely.Geometry:
         if self.geometry == "point":

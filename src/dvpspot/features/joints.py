@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from dvpspot.arrays import Bools, Floats, Ints
+from dvpspot.features.feature import ORIGIN, STATED
 from dvpspot.features.network import JOINED_M, Network
 
 _MAX_PASSES = 30  # a line may end on a line that ends on another
@@ -15,7 +16,8 @@ _SETTLED_M = 1e-5
 def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     """The (x, y, z) nearest to `wanted` that keep the joints. NaN stays put, and holds what is joined to it.
 
-    `downhill` marks the features that must not come to run uphill.
+    `downhill` marks the features that must not come to run uphill. A height that did not come from the
+    images, such as a typed one, stays while its vertex moves in plan.
     """
     old, fixed = network.vertices[:, :3], np.isnan(wanted.sum(axis=1))
     vertex, edge, share, _ = network.contacts(np.flatnonzero(~fixed), JOINED_M)
@@ -33,7 +35,8 @@ def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     same_height.append([level, network.firsts[network.owner[level]]])
     storey = _groups(len(old), np.hstack(same_height))
     xy, xy_held = _merged(place, wanted[:, :2], old[:, :2], fixed)
-    heights, z_held = _merged(storey, wanted[:, 2:], old[:, 2:], fixed)
+    stated = np.isin(network.vertices[:, ORIGIN], STATED)
+    heights, z_held = _merged(storey, wanted[:, 2:], old[:, 2:], fixed | stated)
     z = heights[:, 0]
 
     in_plan = _one_each(place[vertex], on_edge & ~xy_held[place[vertex]])

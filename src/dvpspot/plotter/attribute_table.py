@@ -1,11 +1,12 @@
 """The features as rows and columns, without a screen. A cell is worked out only when it is asked for."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
-from dvpspot.features.feature import Feature, Value
+from dvpspot.features.feature import DOUBTFUL, Feature, Origin, Value
 from dvpspot.features.values import parsed
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
@@ -24,6 +25,13 @@ def _attribute(name: str) -> Column:
 
 def _precision(title: str, axis: int) -> Column:
     return Column(title, lambda _, each: round(each.precision_m[axis], 2) if each.precision_m else None)
+
+
+def _origins(feature: Feature) -> str:
+    """As `pointed`, or `2 held, 14 correlated` with what is doubtful first."""
+    counts = Counter(map(Origin, feature.origins.astype(int).tolist()))
+    order = sorted(counts, key=lambda each: (each not in DOUBTFUL, each))
+    return ", ".join(f"{counts[each]} " * (len(counts) > 1) + each.name.lower() for each in order)
 
 
 class AttributeTable:
@@ -50,6 +58,7 @@ class AttributeTable:
             *map(_attribute, names),
             Column("Vertices", lambda _, feature: len(feature.vertices)),
             Column("First Z (m)", lambda _, feature: round(float(feature.vertices[0, 2]), 2)),
+            Column("Heights", lambda _, feature: _origins(feature)),
             _precision("CE90 (m)", 0),
             _precision("LE90 (m)", 1),
         ]

@@ -2,18 +2,34 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features import rules
-from dvpspot.features.feature import XYZ, Feature
+from dvpspot.features.feature import MEASURED, ORIGIN, XYZ, Feature, Origin, origin_between
+from dvpspot.features.network import unit_sizes_m
 from dvpspot.geodesy.ellipsoid import LocalPlane
-from dvpspot.operations.vectors.feature_precision import rated
+from dvpspot.operations.vectors.feature_precision import POINTING_PX, rated
 from dvpspot.plotter.instrument import Instrument
 
 Pins = Collection[tuple[float, ...]]  # the (x, y, z) of vertices that are joined to other features
 _TOLERANCE_PX = 0.5
+_RULE_SLACK_PX = 3 * POINTING_PX  # a rule that moves a vertex by less only evens out the pointing
+
+
+class Level(NamedTuple):
+    """The height that the rule `level` holds a feature at, and its origin for a further vertex."""
+
+    z: float
+    origin: Origin
+
+    @classmethod
+    def of(cls, vertices: Floats) -> "Level":
+        """A shore is level, so a height that was measured at one place of it holds for all."""
+        origin = origin_between(vertices[:1], if_measured=Origin.POINTED)
+        return cls(float(vertices[0, 2]), Origin.LOCKED if origin is Origin.TYPED else origin)
 
 
 class Capture:
@@ -31,12 +47,25 @@ class Capture:
     def rule(self, code: str) -> str:
         return self._plotter.project.classes[code].rule if self.use_rules else ""
 
-    def reshaped(self, feature: Feature, xyz: Floats) -> Feature:
-        """With new coordinates. Vertices that moved are measured anew; the others keep their record."""
+    def tell_if_held(self, vertex: Floats) -> None:
+        if vertex[ORIGIN] == Origin.HELD:
+            stereo = self._plotter.view.pair.is_stereo
+            remedy = "{undo}, then set the mark on the ground" if stereo else "with one scene, follow a DEM"
+            self._plotter.said.emit(f"Z {vertex[2]:.2f} m was held, not measured, and has no precision: {remedy}.")
+
+    def reshaped(self, feature: Feature, xyz: Floats, slack_px: float = 0.0) -> Feature:
+        """With new coordinates. A vertex that moves by over `slack_px` is no longer the one that was measured."""
+        pair = self._plotter.view.pair
         vertices = np.resize(feature.vertices, (len(xyz), feature.vertices.shape[1]))
-        moved = (vertices[:, XYZ] != xyz).any(axis=1)
-        if moved.any():
-            vertices[moved] = self._plotter.space.measured(xyz[moved])
+        pixel = np.append(pair.pixel_size_m / unit_sizes_m(self._plotter.project.ground), pair.height_per_pixel_m)
+        shifts = np.abs(vertices[:, XYZ] - xyz)
+        moved, origins = shifts.any(axis=1), vertices[:, ORIGIN].copy()
+        far = (shifts > slack_px * np.nan_to_num(pixel, posinf=0)).any(axis=1)
+        origins[far & (origins <= max(MEASURED))] = Origin.DERIVED
+        origins[len(feature.vertices) :] = origin_between(feature.vertices, if_measured=Origin.DERIVED)
+        if (seen := moved & (origins != Origin.MISSING)).any():
+            vertices[seen] = self._plotter.space.measured(xyz[seen])
+        vertices[:, XYZ], vertices[:, ORIGIN] = xyz, origins
         return replace(feature, vertices=vertices)
 
     def finished(self, feature: Feature, pins: Pins = (), new: bool = False) -> Feature:
@@ -45,17 +74,17 @@ class Capture:
         pinned = (
             np.array([tuple(each) in pins for each in xyz.tolist()]) if pins else np.zeros(len(xyz), bool)
         )
-        if rule == "downhill" and feature.geometry == "line":
+        if rule == "downhill" and feature.geometry == "line" and feature.has_heights:
             z = rules.downhill(xyz[:, 2], pinned)
             if (change_m := float(np.abs(z - xyz[:, 2]).max())) >= 0.01:
                 self._plotter.said.emit(
                     f"Heights were changed by up to {change_m:.2f} m, so that it runs downhill."
                 )
-            feature = self.reshaped(feature, np.column_stack([xyz[:, :2], z]))
+            feature = self.reshaped(feature, np.column_stack([xyz[:, :2], z]), _RULE_SLACK_PX)
             if z[-1] > z[0]:
                 feature = replace(feature, vertices=feature.vertices[::-1].copy())
         elif rule == "square" and new and feature.geometry == "polygon":
-            feature = self.reshaped(feature, self._squared(xyz, pinned))
+            feature = self.reshaped(feature, self._squared(xyz, pinned), _RULE_SLACK_PX)
         return rated(self._plotter.project, feature)
 
     def _squared(self, xyz: Floats, pinned: np.ndarray) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import ORIGIN, Feature, Origin
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.sensors.model import HIGHEST_M, LOWEST_M
@@ -43,12 +43,13 @@ def delete(plotter: Workbench) -> None:
 
 
 def shift(plotter: Workbench, by: Floats, label: str = "move") -> None:
-    _reshape(plotter, label, {key: each.xyz + by for key, each in selected(plotter).items()})
+    chosen = selected(plotter).items()
+    _reshape(plotter, label, {key: each.xyz + by * [1, 1, each.has_heights] for key, each in chosen})
 
 
 def set_height(plotter: Workbench, z: float) -> None:
     chosen = selected(plotter).items()
-    _reshape(plotter, "set Z", {key: np.insert(each.xyz[:, :2], 2, z, axis=1) for key, each in chosen})
+    _reshape(plotter, "set Z", {key: np.insert(each.xyz[:, :2], 2, z, axis=1) for key, each in chosen}, Origin.TYPED)
 
 
 def recode(plotter: Workbench, code: str) -> None:
@@ -62,12 +63,18 @@ def recode(plotter: Workbench, code: str) -> None:
 
 def join(plotter: Workbench) -> None:
     chosen = selected(plotter)
+    if len({each.has_heights for each in chosen.values()}) > 1:
+        raise Refusal("One of them has no heights: drape it first, from the Edit menu.")
     first, whole = next(iter(chosen)), editing.joined(list(chosen.values()))
     store(plotter, "join", {**dict.fromkeys(chosen), first: whole})
 
 
-def _reshape(plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats]) -> None:
+def _reshape(plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats], origin: Origin | None = None) -> None:
     if any(((xyz[:, 2] < LOWEST_M) | (xyz[:, 2] > HIGHEST_M)).any() for xyz in shapes.values()):
         raise Refusal("That would take a vertex beyond the heights of the Earth's surface.")
     features = plotter.project.features
-    store(plotter, label, {key: plotter.capture.reshaped(features[key], xyz) for key, xyz in shapes.items()})
+    changes = {key: plotter.capture.reshaped(features[key], xyz) for key, xyz in shapes.items()}
+    if origin:
+        for each in changes.values():
+            each.vertices[:, ORIGIN] = origin
+    store(plotter, label, changes)

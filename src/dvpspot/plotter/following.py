@@ -36,6 +36,7 @@ class Follower:
         if source == "correlation" and not self._plotter.view.pair.is_stereo:
             raise DvpspotError("Correlation needs a stereo pair: with one scene, follow a DEM.")
         self.source, self.ground, self._read_at = source, None, np.full(2, np.nan)
+        self._plotter.following = source is not None
         self.changed.emit()
         self._plotter.changed.emit()
         self._step()
@@ -68,7 +69,7 @@ class Follower:
             if wanted and stayed and mark.z == start.z:
                 self.ground, self._read_at = ground, start.xyz[:2]
                 if ground:
-                    plotter.set_z(start.z + ground.height_m - start.model[2])
+                    plotter.set_z(start.z + ground.height_m - start.model[2], ground.origin, start.model)
             plotter.changed.emit()
             if self._behind:
                 self._step()

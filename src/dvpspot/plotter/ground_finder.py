@@ -8,6 +8,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.features.feature import Origin
 from dvpspot.matching.tracking import Tracker
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.plotter.instrument import Instrument
@@ -21,6 +22,10 @@ NO_DEM = "The project has no DEM: load one from the Terrain menu."
 class Ground:
     height_m: float  # above the ellipsoid
     correlation: float | None = None  # None from a DEM
+
+    @property
+    def origin(self) -> Origin:
+        return Origin.DRAPED if self.correlation is None else Origin.CORRELATED
 
 
 Probe = Callable[[Floats], Ground | None]  # the ground at (u, v), looked for from h

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.features.feature import Origin
 from dvpspot.matching.height import HeightMatch
 from dvpspot.matching.landing import drop
 from dvpspot.plotter.mark import Mark, ModelSpace
@@ -16,9 +17,8 @@ from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.setup import Setup, shown_at
 from dvpspot.plotter.tone import Tone, tones_of_area
 from dvpspot.plotter.view import StereoView
-from dvpspot.project.scene_store import SceneStore
+from dvpspot.plotter.pair_choice import pair_seeing, ranked
 from dvpspot.project.store import ProjectStore
-from dvpspot.sensors import viewing
 from dvpspot.sensors.model import EARTH_HEIGHTS_M, HIGHEST_M, LOWEST_M
 from dvpspot.signals import Signal
 
@@ -26,22 +26,11 @@ from dvpspot.signals import Signal
 Runner = Callable[[Callable[[], Any], Callable[[Any], None]], object]
 
 _STEADY_Y_PARALLAX_PX = 0.3  # a smaller change is noise, and would only shake the picture
+_SAME_PLACE_PX = 1.0  # of the images: so far, a height that was found still counts as found there
 
 
 def run_now(work: Callable[[], Any], done: Callable[[Any], None]) -> None:
     done(work())
-
-
-def pair_seeing(scenes: SceneStore, geographic: Floats) -> tuple[str, str] | None:
-    """The best pair that has a place in both its images."""
-    seeing = {
-        name
-        for name, scene in scenes.current.items()
-        if viewing.inside(scene.model, viewing.project(scene.model, geographic))
-    }
-    return next(
-        ((each.first, each.second) for each in scenes.pairs if {each.first, each.second} <= seeing), None
-    )
 
 
 class Instrument:
@@ -65,14 +54,18 @@ class Instrument:
         self.said: Signal[[str]] = Signal()
         self.decorations: list[Callable[[], list[Batch]]] = []  # drawn over the features, and under the mark
         self.z_locked = self.roaming = False
+        self.following = False  # whether the height is left to terrain following
+        self.chosen_pair = setup.pair.names  # the operator's; another is shown where it does not reach
         self.brightness = self.contrast = 0.0
         self.view = StereoView(setup.pair, setup.lean, setup.start)
         self._mount(setup, None)
 
     # The pair
 
-    def show(self, setup: Setup) -> None:
+    def show(self, setup: Setup, chosen: bool = True) -> None:
         """Change to another pair, staying at the same place if it shows it."""
+        if chosen and set(setup.pair.names) != set(self.view.pair.names):
+            self.chosen_pair = setup.pair.names
         self._mount(setup, self.mark.xyz)
         self.pair_changed.emit()
         self.changed.emit()
@@ -103,6 +96,8 @@ class Instrument:
         self.mark = self.space.mark_at(setup.start)
         if xyz is not None and all((kept := self.space.mark_at_ground(xyz)).in_images):
             self.mark = kept
+        self._height_from = Origin.HELD, np.full(2, np.nan)  # its last origin, and at which (u, v)
+        self.mark = self._with_origin(self.mark)
         old, view = self.view, StereoView(setup.pair, setup.lean, self.mark.model)
         view.size, view.zoom, view.swapped = old.size, old.zoom, old.swapped
         view.x_parallax_px, view.y_parallax_m = old.x_parallax_px, y_parallax_m
@@ -127,29 +122,31 @@ class Instrument:
         self._place(self.space.mark_at(self.view.on_plane(screen_px), self.mark.z))
         self.travelled.emit()
 
-    def set_z(self, z: float) -> None:
+    def set_z(self, z: float, origin: Origin = Origin.POINTED, found_at: Floats | None = None) -> None:
+        """`found_at` is the place in the model that the height is of, if the mark may have left it."""
         if self.z_locked:
             self.said.emit(f"Z is locked at {self.mark.z:.2f} m; {{z_lock}} frees it.")
             return
         low, high = EARTH_HEIGHTS_M
+        self._height_from = origin, (self.mark.model if found_at is None else found_at)[:2]
         self._place(self.space.mark_at_ground([*self.mark.xyz[:2], min(max(z, low), high)]))
 
     def raise_by(self, parallax_px: float) -> None:
         """By screen pixels of x-parallax, so that a step looks the same at every zoom and base."""
         self.set_z(self.mark.z + parallax_px * self.view.pair.height_per_pixel_m / self.view.zoom)
 
-    def go_to(self, x: float, y: float, z: float | None = None) -> None:
+    def go_to(self, x: float, y: float, z: float | None = None, origin: Origin = Origin.TYPED) -> None:
         """Drive to a coordinate, in another pair if need be; with no height, look for the ground there."""
         if z is not None and not LOWEST_M <= z <= HIGHEST_M:
             raise DvpspotError(f"Z {z:g} m is not a height on the Earth's surface.")
         mark = self.space.mark_at_ground([x, y, self.mark.z if z is None else z])
         scenes = self.project.scenes
         off_the_pair = self.view.pair.is_stereo and not all(mark.in_images)
-        if off_the_pair and (names := pair_seeing(scenes, mark.geographic)):
+        if off_the_pair and (names := pair_seeing(scenes, mark.geographic, ranked(scenes, self.chosen_pair))):
 
             def arrived(setup: Setup) -> None:
-                self.show(setup)
-                self._drive(self.space.mark_at_ground(mark.xyz), land=z is None)
+                self.show(setup, chosen=False)
+                self._drive(self.space.mark_at_ground(mark.xyz), None if z is None else origin)
 
             self.run(lambda: Setup.of(scenes.pair(names)), arrived)
             return
@@ -161,12 +158,14 @@ class Instrument:
                 f"X {x:.{places}f}, Y {y:.{places}f} in {self.project.ground.crs_title} is outside "
                 f"the scenes {' and '.join(dict.fromkeys(self.view.pair.names))}."
             )
-        self._drive(mark, land=z is None)
+        self._drive(mark, None if z is None else origin)
 
-    def _drive(self, mark: Mark, land: bool) -> None:
+    def _drive(self, mark: Mark, origin: Origin | None) -> None:
+        """With no `origin` the height is yet to be found."""
+        self._height_from = origin or Origin.HELD, mark.model[:2]
         self.view.centre = mark.model.copy()
         self._place(mark)
-        if land and not self.z_locked:
+        if origin is None and not self.z_locked:
             self.drop_mark()
 
     def drop_mark(self) -> None:
@@ -180,12 +179,14 @@ class Instrument:
                 self.set_z(start.z)  # says why not
                 return
             if match is None:
+                if start.origin is Origin.POINTED:  # or the operator would not have asked
+                    self.set_z(start.z, Origin.HELD)
                 self.said.emit("No match found here: the mark stays at its height. Set it with the wheel.")
                 return
             change_px = abs(match.y_parallax_m - start.space.y_parallax_m) / start.space.pair.pixel_size_m
             if y_parallax_m is not None and change_px > _STEADY_Y_PARALLAX_PX:
                 self.set_y_parallax(match.y_parallax_m)
-            self.set_z(start.z + match.height_m - start.model[2])
+            self.set_z(start.z + match.height_m - start.model[2], Origin.CORRELATED)
             self.said.emit(f"On the ground at {self.mark.z:.2f} m (correlation {match.correlation:.2f}).")
 
         y_parallax_m = None if self.oriented else self.space.y_parallax_m
@@ -195,10 +196,25 @@ class Instrument:
         self.roaming = roaming
         self._place(self.mark)
 
+    @property
+    def carried(self) -> Origin:
+        """Of a height brought from elsewhere: an operator who is in charge of it judges it by eye."""
+        return Origin.HELD if self.following else Origin.POINTED
+
+    def _with_origin(self, mark: Mark) -> Mark:
+        origin, at = self._height_from
+        if self.z_locked:
+            origin = Origin.LOCKED
+        elif not np.hypot(*(mark.model[:2] - at)) <= _SAME_PLACE_PX * mark.space.pair.pixel_size_m:
+            origin = self.carried
+        if origin is Origin.POINTED and not mark.space.pair.is_stereo:
+            origin = Origin.HELD
+        return mark if origin is mark.origin else replace(mark, origin=origin)
+
     def _place(self, mark: Mark) -> None:
         if not np.isfinite(mark.xyz).all():
             return
-        self.mark = mark
+        self.mark = self._with_origin(mark)
         self.view.centre = (
             np.append(self.view.centre[:2], mark.model[2]) if self.roaming else mark.model.copy()
         )

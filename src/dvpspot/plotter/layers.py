@@ -5,6 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dvpspot.arrays import Floats
+from dvpspot.features.feature import DOUBTFUL
 from dvpspot.plotter import overlay
 from dvpspot.plotter.feature_index import Chunk, FeatureIndex
 from dvpspot.plotter.overlay import Batch, Symbol
@@ -13,6 +15,13 @@ from dvpspot.project.class_store import ClassStore
 from dvpspot.signals import Signal
 
 _MAX_LEAN = 1.5  # metres of displacement a metre of height: an incidence of 56°
+_DOUBT_COLOUR = "#ff5050"
+
+
+def doubt_signs(points: Floats, origins: Floats) -> list[Batch]:
+    """A triangle on each vertex whose height was held, or is missing."""
+    doubtful = points[np.isin(origins, DOUBTFUL)]
+    return [overlay.symbols(doubtful, _DOUBT_COLOUR, Symbol.TRIANGLE, 15)] if len(doubtful) else []
 
 
 class Layers:
@@ -55,6 +64,7 @@ class Layers:
         return [
             overlay.segments(chunk.points[ends], colours[ends]),
             overlay.symbols(chunk.points[alone], colours[alone], Symbol.CROSS, 11),
+            *doubt_signs(chunk.points[shown], np.concatenate([each.origins for each in chunk.features])[shown]),
         ]
 
     def _restyle(self) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dvpspot.arrays import Floats
-from dvpspot.features.feature import Origin
+from dvpspot.errors import Refusal
+from dvpspot.features.feature import Origin, unmeasured
+from dvpspot.imagery.raster import Raster
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.orientation.pair import Eye, StereoPair
 from dvpspot.sensors.viewing import inside
@@ -68,6 +70,7 @@ class Mark:
     xyz: Floats
     model: Floats
     geographic: Floats
+    origin: Origin = Origin.POINTED  # of its height
 
     @property
     def z(self) -> float:
@@ -86,5 +89,31 @@ class Mark:
         ]
 
     @property
+    def blind(self) -> str | None:
+        """Why nothing can be measured here, if so."""
+        for scene, pixel, within in zip(self.space.pair.scenes, self.pixels, self.in_images, strict=True):
+            if not within:
+                return f"The mark is outside the image of {scene.name}"
+            if not _holds_data(scene.raster, pixel):
+                return f"The image of {scene.name} has no data at the mark"
+        return None
+
+    def require_images(self) -> None:
+        if cause := self.blind:
+            raise Refusal(f"{cause}, so nothing is recorded: move onto the images, or choose another pair.")
+
+    @property
     def vertex(self) -> Floats:
-        return self.space.measured(self.xyz)
+        """A typed coordinate was not seen in the images, and does not move with their orientation."""
+        if self.origin is Origin.TYPED:
+            return unmeasured(self.xyz[None], self.origin).ravel()
+        return self.space.measured(self.xyz, self.origin)
+
+
+def _holds_data(raster: Raster, pixel: Floats) -> bool:
+    """The preview answers, but near the data's edge, where it is too coarse."""
+    around = pixel + np.mgrid[-1:2, -1:2].reshape(2, -1).T * 2**raster.thumbnail_level
+    if raster.has_data(np.clip(around, 0, np.array(raster.size) - 1)).all():
+        return True
+    col, row = np.clip(pixel.round(), 0, np.array(raster.size) - 1).astype(int).tolist()
+    return bool(np.isfinite(raster.read(col, row, 1, 1)).any())

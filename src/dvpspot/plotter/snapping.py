@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, Origin, origin_between
 from dvpspot.plotter import overlay
+from dvpspot.plotter.capture import Level
 from dvpspot.plotter.feature_index import FeatureIndex
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.layers import Layers
@@ -40,6 +41,9 @@ class Hit:
     def xyz(self) -> Floats:
         start, end = self.feature.xyz[[self.index, self.next]]
         return start + self.share * (end - start)
+
+    def origin(self, if_measured: Origin) -> Origin:
+        return origin_between(self.feature.vertices[[self.index, self.next]], if_measured)
 
 
 class Snapping:
@@ -89,16 +93,20 @@ class Snapping:
         kinds = self.kinds | {"end"} if "vertex" in self.kinds else self.kinds  # an end is a vertex too
         return next((hit for hit in self.hits(self.mode == "3d") if hit.kind in kinds and accept(hit)), None)
 
-    def vertex(self, hit: Hit | None, z: float | None = None) -> Floats:
-        """What is recorded at `hit`, or else at the mark; at the height `z` if one is imposed."""
+    def vertex(self, hit: Hit | None, level: Level | None = None) -> Floats:
+        """What is recorded at `hit`, or else at the mark; at a `level` if one is imposed."""
         plotter = self._plotter
-        if z is None and (hit is None or self.mode == "plan" or plotter.z_locked):
-            z = plotter.mark.z
+        plotter.mark.require_images()
+        if hit is None and level is None:
+            return plotter.mark.vertex
+        z, origin = level or (plotter.mark.z, plotter.mark.origin)
+        if hit and not (level or self.mode == "plan" or plotter.z_locked):
+            z, origin = float(hit.xyz[2]), hit.origin(if_measured=Origin.POINTED)
         xyz = (hit.xyz if hit else plotter.mark.xyz).copy()
-        if hit and not hit.share and z in (None, xyz[2]):
+        if hit and not hit.share and z == xyz[2]:
             return hit.feature.vertices[hit.index]  # with its measurements, so that the two move as one
-        xyz[2] = xyz[2] if z is None else z
-        return plotter.space.measured(xyz)
+        xyz[2] = z
+        return plotter.space.measured(xyz, origin)
 
     def cue(self, hit: Hit | None) -> list[Batch]:
         if hit is None:

@@ -33,8 +33,9 @@ class Workbench(Instrument):
         """Hold the mark at a height, or with None free it."""
         self.z_locked = False
         if z is not None and z != self.mark.z:
-            self.set_z(z)
+            self.set_z(z, self.carried)
         self.z_locked = z is not None
+        self.mark = self._with_origin(self.mark)
         self.tool_changed.emit()
 
     def show_feature(self, key: FeatureKey) -> None:
@@ -42,7 +43,8 @@ class Workbench(Instrument):
         feature = self.project.features[key]
         self.layers.show(feature.code)
         self.selection.set([key])
-        self.go_to(*feature.xyz[len(feature.xyz) // 2].tolist())
+        x, y, z = feature.xyz[len(feature.xyz) // 2].tolist()
+        self.go_to(x, y, z if feature.has_heights else None)
 
     def is_editable(self, key: FeatureKey) -> bool:
         return not self.project.classes[self.project.features[key].code].reference

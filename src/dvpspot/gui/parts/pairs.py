@@ -29,14 +29,18 @@ def install(session: Session) -> None:
     def follow() -> None:
         box.setCurrentIndex([set(names) for names in choices].index(set(plotter.view.pair.names)))
 
+    def choose(index: int) -> None:
+        plotter.chosen_pair = choices[index]  # also if it is the one on show, which then stays
+        session.show_pair(choices[index])
+
     def next_pair() -> None:
-        session.show_pair(choices[(box.currentIndex() + 1) % len(scenes.pairs)])
+        choose((box.currentIndex() + 1) % len(scenes.pairs))
 
     session.bind(
         "add_scenes",
         lambda: AddScenesDialog(session.window, session.jobs, session.project, session.reopen).open(),
     )
-    box.activated.connect(lambda index: session.show_pair(choices[index]))
+    box.activated.connect(choose)
     session.bind("next_pair", next_pair).setEnabled(len(scenes.pairs) > 1)
     hand_over = HandOver(plotter)
     session.bind("hand_over", lambda on: setattr(hand_over, "enabled", on), checked=True)

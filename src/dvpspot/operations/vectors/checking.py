@@ -53,6 +53,7 @@ def check_features(
     faults += checks.dangles(network, checked, contours, limits.gap_m)
     progress(0.1, "Duplicates")
     faults += checks.duplicates(network, checked, _DUPLICATE_SHARE * limits.gap_m)
+    faults += checks.unmeasured_heights(network, checked)
     unjudged = 0
     if limits.ground:
         dem = project_dem(store) if limits.ground == "dem" else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
+from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, is_measured
 from dvpspot.orientation.precision import bounds_90
 from dvpspot.project.store import ProjectStore
 
@@ -24,7 +24,7 @@ def precision_at(store: ProjectStore, names: Sequence[str], geographic: Floats) 
 
 
 def rated(store: ProjectStore, feature: Feature) -> Feature:
-    """With the worst precision of its measured vertices; None if any of their scenes is not oriented."""
+    """With the worst precision of its vertices; None unless all were measured, in oriented scenes."""
     return all_rated(store, [feature])[0]
 
 
@@ -50,9 +50,13 @@ def all_rated(store: ProjectStore, features: Sequence[Feature]) -> list[Feature]
     return result
 
 
-def _samples(vertices: Floats) -> Floats:
-    """The measured vertices that can be the worst: precision varies slowly, and is worst at the outside."""
-    measured = vertices[np.isfinite(vertices).all(axis=1)]
+def _samples(measured: Floats) -> Floats:
+    """The vertices that can be the worst: precision varies slowly, and is worst at the outside.
+
+    None if a height was not measured: its error is unknown, and along slanting rays it is one in plan too.
+    """
+    if not is_measured(measured).all():
+        return measured[:0]
     if len(measured) <= _FEW:
         return measured
     x, y, z = measured[:, XYZ].T

@@ -8,8 +8,10 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.editing import is_closed_line
-from dvpspot.features.feature import MIN_VERTICES, XYZ, Feature
+from dvpspot.features.feature import MIN_VERTICES, ORIGIN, XYZ, Feature
 from dvpspot.plotter import overlay
+from dvpspot.plotter.capture import Level
+from dvpspot.plotter.layers import doubt_signs
 from dvpspot.plotter.mark import Mark
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.snapping import RADIUS_PX, Hit
@@ -42,6 +44,8 @@ class DrawTool(Tool):
         if not keys:
             raise Refusal("Bring the mark to the end of an open line, or select one, to continue it.")
         line = features[keys[0]]
+        if not line.has_heights:
+            raise Refusal("That line has no heights: drape it first, from the Edit menu.")
         first, last = np.linalg.norm(line.xyz[[0, -1], :2] - plotter.mark.xyz[:2], axis=1)
         vertices = line.vertices[:: -1 if first < last else 1]
         plotter.go_to(*vertices[-1, XYZ].tolist())
@@ -74,6 +78,10 @@ class DrawTool(Tool):
         closes = "{close_line} closes, " if self.feature_class.geometry == "line" and count > 2 else ""
         return f"{name}, {count} so far: {{record}} {step}, {{finish}} finishes, {closes}{{cancel}} discards."
 
+    @property
+    def is_streaming(self) -> bool:
+        return self._stream is not None
+
     def record(self) -> None:
         if self._stream:
             self._add_streamed(self._stream.passed(self.plotter.mark, self.plotter.capture.tolerance_m))
@@ -86,6 +94,7 @@ class DrawTool(Tool):
             self._pins.add(tuple(vertex[XYZ].tolist()))
         if self.feature_class.geometry == "point":
             self._store(vertex[None])
+            self.plotter.capture.tell_if_held(vertex)
             return
         self._add(vertex)
         starting = self.plotter.capture.streaming and not self._stream
@@ -95,7 +104,13 @@ class DrawTool(Tool):
     def moved(self) -> None:
         plotter = self.plotter
         if self._stream and plotter.capture.streaming and self._stream.pair is plotter.view.pair:
-            self._add_streamed(self._stream.moved(plotter.mark, plotter.capture.tolerance_m))
+            if cause := plotter.mark.blind:
+                stream, self._stream = self._stream, None
+                self._add_streamed(stream.passed(stream.here, plotter.capture.tolerance_m))
+                self._add_streamed(stream.here)
+                plotter.said.emit(f"{cause}, so streaming has paused: {{record}} on the images goes on.")
+            else:
+                self._add_streamed(self._stream.moved(plotter.mark, plotter.capture.tolerance_m))
         else:
             self._stream = None
 
@@ -159,14 +174,15 @@ class DrawTool(Tool):
             overlay.polyline(points, colour, 2.5),
             overlay.polyline(np.vstack([points[-1], self.plotter.mark.model, closing]), colour, 1.5),
             overlay.symbols(points, colour, Symbol.DOT, 6),
+            *doubt_signs(points, self.vertices[:, ORIGIN]),
             *([overlay.symbols(points[0], "#ffffff", Symbol.SQUARE, 17)] if self._at_start() else cue),
         ]
 
     @property
-    def _level(self) -> float | None:
+    def _level(self) -> Level | None:
         """The height that the class's rule holds the feature at."""
         is_level = len(self.draft) and self.plotter.capture.rule(self.code) == "level"
-        return float(self.vertices[-1, 2]) if is_level else None
+        return Level.of(self.vertices[-1:]) if is_level else None
 
     def _target(self) -> Hit | None:
         if self.feature_class.geometry == "point":  # a second point on top of one is never wanted
@@ -184,14 +200,15 @@ class DrawTool(Tool):
 
     def _add_streamed(self, place: Mark | None) -> None:
         if place:
-            z = place.z if self._level is None else self._level
-            self._add(place.space.measured(np.append(place.xyz[:2], z)))
+            z, origin = self._level or (place.z, place.origin)
+            self._add(place.space.measured(np.append(place.xyz[:2], z), origin))
             self.plotter.tool_changed.emit()
 
     def _add(self, vertex: Floats) -> None:
         if not (len(self.draft) and np.array_equal(vertex[XYZ], self.vertices[-1, XYZ])):
             self.draft.add(vertex)
             self._hold_level()
+            self.plotter.capture.tell_if_held(vertex)
 
     def _pause(self) -> None:
         self._stream = None
@@ -201,7 +218,7 @@ class DrawTool(Tool):
         level = self._level
         if level is not None and not self.plotter.z_locked:
             self._locked_z = True
-            self.plotter.lock_z(level)
+            self.plotter.lock_z(level.z)
         elif level is None and self._locked_z:
             self._locked_z = False
             self.plotter.lock_z(None)

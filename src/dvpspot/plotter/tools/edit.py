@@ -7,7 +7,7 @@ import shapely
 
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, Origin
 from dvpspot.plotter import edits
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.snapping import KINDS, Hit, Kind
@@ -108,7 +108,8 @@ class EditTool(Tool):
     def _with_vertex_at(self, hit: Hit) -> tuple[Feature, int]:
         if hit.share in (0, 1):
             return hit.feature, hit.next if hit.share else hit.index
-        return editing.inserted(hit.feature, hit.index, self.plotter.space.measured(hit.xyz)), hit.index + 1
+        vertex = self.plotter.space.measured(hit.xyz, hit.origin(if_measured=Origin.DERIVED))
+        return editing.inserted(hit.feature, hit.index, vertex), hit.index + 1
 
     def _hits(self) -> list[Hit]:
         """The selection's first."""

@@ -9,8 +9,9 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
-from dvpspot.features.feature import XYZ, Feature
+from dvpspot.features.feature import XYZ, Feature, Origin
 from dvpspot.plotter import edits, overlay
+from dvpspot.plotter.capture import Level
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.snapping import Hit
 from dvpspot.plotter.workbench import Workbench
@@ -42,8 +43,8 @@ class Grip(ABC):
 
     def take_up(self, xyz: Floats) -> None:
         """Bring the mark to its height, so that a move in plan changes nothing else."""
-        if not self.plotter.z_locked:
-            self.plotter.set_z(float(xyz[2]))
+        if not self.plotter.z_locked and all(each.has_heights for each in self.features.values()):
+            self.plotter.set_z(float(xyz[2]), self.plotter.carried)
 
 
 class VertexGrip(Grip):
@@ -66,17 +67,20 @@ class VertexGrip(Grip):
         return cls(plotter, list(dict.fromkeys([(hit.key, hit.index), *joined])))
 
     def put(self) -> None:
+        if not all(each.has_heights for each in self.features.values()):
+            raise Refusal("It has no heights: drape it first, from the Edit menu.")
         levels = [
-            each.xyz[0, 2]
+            Level.of(each.vertices)
             for each in self.features.values()
             if self.plotter.capture.rule(each.code) == "level"
         ]
-        vertex = self.plotter.snapping.vertex(self.target(), float(levels[0]) if levels else None)
+        vertex = self.plotter.snapping.vertex(self.target(), levels[0] if levels else None)
         changes = {key: replace(each, vertices=each.vertices.copy()) for key, each in self.features.items()}
         for key, index in self._vertices:
             changes[key].vertices[index] = vertex
         if any(not np.array_equal(changes[key].xyz, each.xyz) for key, each in self.features.items()):
             edits.store(self.plotter, "move vertex", changes)
+            self.plotter.capture.tell_if_held(vertex)
 
     def batches(self) -> list[Batch]:
         neighbours = []
@@ -103,7 +107,13 @@ class MoveGrip(Grip):
         return super().holds and tuple(self.features) == self.plotter.selection.keys
 
     def put(self) -> None:
-        edits.shift(self.plotter, self.plotter.snapping.vertex(self.target())[XYZ] - self._handle)
+        vertex = self.plotter.snapping.vertex(self.target())
+        (key, first), *others = self.features.items()
+        if others or key.geometry != "point" or not np.array_equal(first.xyz[0], self._handle):
+            edits.shift(self.plotter, vertex[XYZ] - self._handle)
+        else:  # one point is measured anew
+            edits.store(self.plotter, "move", {key: replace(first, vertices=vertex[None])})
+            self.plotter.capture.tell_if_held(vertex)
 
     def batches(self) -> list[Batch]:
         by = self.plotter.mark.model - self.plotter.space.to_model(self._handle)
@@ -131,7 +141,8 @@ class CutGrip(Grip):
         polygon, first = self._polygon, self._index
         second = hit.index + (self._added_at is not None and hit.index >= self._added_at)
         if hit.share:
-            polygon = editing.inserted(polygon, second, self.plotter.space.measured(hit.xyz))
+            vertex = self.plotter.space.measured(hit.xyz, hit.origin(if_measured=Origin.DERIVED))
+            polygon = editing.inserted(polygon, second, vertex)
             first, second = first + (first > second), second + 1
         one, other = editing.split_polygon(polygon, first, second)
         edits.store(self.plotter, "split", {self._key: one}, [other])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, Origin
 from dvpspot.operations.vectors.feature_precision import rated
 from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Probe
@@ -86,6 +86,7 @@ class ProfileTool(Tool):
     def record(self) -> None:
         if self.complete or self._request:
             return
+        self.plotter.mark.require_images()
         if not (self.proposal or self._judged):
             self._judged = True
             self.plotter.said.emit("No height was found here: set it, or {record} again to take it as it is.")
@@ -97,6 +98,7 @@ class ProfileTool(Tool):
         self._save_place(self.done + 1, [*self._recent, key.fid])
         self._undone.clear()
         self._arrive()
+        self.plotter.capture.tell_if_held(point.vertices[0])
 
     def finish(self) -> None:
         if not self.complete:
@@ -114,7 +116,7 @@ class ProfileTool(Tool):
         if mark.z != self._placed[2]:  # the operator's height replaces any that is yet to be proposed
             self._request, self._judged = None, True
             if self.grid.scene and np.array_equal(mark.xyz[:2], self._placed[:2]):
-                self._drive(mark.model[2])
+                self._drive(mark.model[2], mark.origin)
 
     @property
     def undo_label(self) -> str | None:
@@ -160,7 +162,7 @@ class ProfileTool(Tool):
         self.plotter.project.settings.put(_PLACE, place)
         self.done, self._recent = done, place["recent"]
 
-    def _drive(self, height_m: float) -> None:
+    def _drive(self, height_m: float, origin: Origin) -> None:
         plotter = self.plotter
         node = self.grid.nodes[self.done]
         xyz = plotter.space.to_ground(
@@ -169,7 +171,7 @@ class ProfileTool(Tool):
         self._driving = True
         try:
             x, y = (xyz[:2] if self.grid.scene else node).tolist()
-            plotter.go_to(x, y, plotter.mark.z if plotter.z_locked else float(xyz[2]))
+            plotter.go_to(x, y, plotter.mark.z if plotter.z_locked else float(xyz[2]), origin)
         finally:
             self._driving, self._placed = False, plotter.mark.xyz
 
@@ -179,7 +181,7 @@ class ProfileTool(Tool):
         if self.complete:
             return
         node, start_m = self.grid.nodes[self.done], float(plotter.mark.model[2])
-        self._drive(start_m)
+        self._drive(start_m, Origin.HELD)
         if plotter.z_locked:
             return
         request = self._request = object()
@@ -202,7 +204,7 @@ class ProfileTool(Tool):
             if self._request is request:
                 self._request, self.proposal = None, ground
                 if ground:
-                    self._drive(ground.height_m)
+                    self._drive(ground.height_m, ground.origin)
                 plotter.tool_changed.emit()
 
         plotter.tool_changed.emit()

@@ -38,6 +38,7 @@ class RepeatTool(Tool):
     def record(self) -> None:
         if self.plotter.z_locked:
             raise Refusal("Free the mark's height first: it is the height that is being tested.")
+        self.plotter.mark.require_images()
         self._pointings.append(self.plotter.mark.xyz.copy())
         if len(self._pointings) == self._rounds * self._places:
             self._end()

@@ -15,12 +15,12 @@ class Stream:
 
     def __init__(self, start: Floats, mark: Mark) -> None:
         self._path = [start]  # since the last place kept, in the model
-        self._last = self._here = mark
+        self._last = self.here = mark
         self.pair = mark.space.pair  # whose model the path is in
 
     def moved(self, mark: Mark, tolerance_m: float) -> Mark | None:
         """The place to keep, if there is one."""
-        left, self._here = self._here, mark
+        left, self.here = self.here, mark
         return None if np.array_equal(left.xyz[:2], mark.xyz[:2]) else self.passed(left, tolerance_m)
 
     def passed(self, mark: Mark, tolerance_m: float) -> Mark | None:

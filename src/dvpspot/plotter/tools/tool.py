@@ -14,6 +14,10 @@ class Tool:
     def hint(self) -> str:
         return "Pick a feature class to digitize it."
 
+    @property
+    def is_streaming(self) -> bool:
+        return False
+
     def record(self) -> None:
         """The operator's main button."""
 
