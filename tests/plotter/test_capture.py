@@ -8,7 +8,7 @@ import shapely
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features import editing, rules
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.plotter import edits
 from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.plotter.tools.edit import EditTool
@@ -26,7 +26,8 @@ class Hand:
 
     def go(self, x, y, z=500.0):
         self.plotter.go_to(
-            *(self.origin + np.array([x, y, self.plotter.mark.z if self.plotter.z_locked else z]))
+            *(self.origin + np.array([x, y, self.plotter.mark.z if self.plotter.z_locked else z])),
+            Origin.POINTED,
         )
 
     def click(self, *places):

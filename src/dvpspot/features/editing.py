@@ -104,7 +104,9 @@ def _merged(polygons: Sequence[Feature]) -> list[Floats]:
     known = {tuple(row[:2]): row for each in reversed(polygons) for row in each.vertices}
     rings = (shapely.get_coordinates(ring, include_z=True)[:-1] for ring in shapely.get_rings(union))
     crossings = Origin.DERIVED if all(each.has_heights for each in polygons) else Origin.MISSING
-    return [np.array([known.get(tuple(row[:2]), row) for row in unmeasured(ring, crossings)]) for ring in rings]
+    return [
+        np.array([known.get(tuple(row[:2]), row) for row in unmeasured(ring, crossings)]) for ring in rings
+    ]
 
 
 def _of_rings(feature: Feature, rings: Sequence[Floats]) -> Feature:

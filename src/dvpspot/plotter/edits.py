@@ -49,7 +49,12 @@ def shift(plotter: Workbench, by: Floats, label: str = "move") -> None:
 
 def set_height(plotter: Workbench, z: float) -> None:
     chosen = selected(plotter).items()
-    _reshape(plotter, "set Z", {key: np.insert(each.xyz[:, :2], 2, z, axis=1) for key, each in chosen}, Origin.TYPED)
+    _reshape(
+        plotter,
+        "set Z",
+        {key: np.insert(each.xyz[:, :2], 2, z, axis=1) for key, each in chosen},
+        Origin.TYPED,
+    )
 
 
 def recode(plotter: Workbench, code: str) -> None:
@@ -69,7 +74,9 @@ def join(plotter: Workbench) -> None:
     store(plotter, "join", {**dict.fromkeys(chosen), first: whole})
 
 
-def _reshape(plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats], origin: Origin | None = None) -> None:
+def _reshape(
+    plotter: Workbench, label: str, shapes: Mapping[FeatureKey, Floats], origin: Origin | None = None
+) -> None:
     if any(((xyz[:, 2] < LOWEST_M) | (xyz[:, 2] > HIGHEST_M)).any() for xyz in shapes.values()):
         raise Refusal("That would take a vertex beyond the heights of the Earth's surface.")
     features = plotter.project.features

@@ -3,8 +3,8 @@
 from itertools import takewhile
 
 from dvpspot.plotter.pair_choice import Names, pair_seeing, ranked
-from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.plotter.setup import Setup
+from dvpspot.plotter.tools.holder import ToolHolder
 
 
 class HandOver:

@@ -14,10 +14,10 @@ from dvpspot.matching.height import HeightMatch
 from dvpspot.matching.landing import drop
 from dvpspot.plotter.mark import Mark, ModelSpace
 from dvpspot.plotter.overlay import Batch
+from dvpspot.plotter.pair_choice import pair_seeing, ranked
 from dvpspot.plotter.setup import Setup, shown_at
 from dvpspot.plotter.tone import Tone, tones_of_area
 from dvpspot.plotter.view import StereoView
-from dvpspot.plotter.pair_choice import pair_seeing, ranked
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.model import EARTH_HEIGHTS_M, HIGHEST_M, LOWEST_M
 from dvpspot.signals import Signal

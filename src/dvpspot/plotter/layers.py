@@ -64,7 +64,9 @@ class Layers:
         return [
             overlay.segments(chunk.points[ends], colours[ends]),
             overlay.symbols(chunk.points[alone], colours[alone], Symbol.CROSS, 11),
-            *doubt_signs(chunk.points[shown], np.concatenate([each.origins for each in chunk.features])[shown]),
+            *doubt_signs(
+                chunk.points[shown], np.concatenate([each.origins for each in chunk.features])[shown]
+            ),
         ]
 
     def _restyle(self) -> None:

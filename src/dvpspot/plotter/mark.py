@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features.feature import Origin, unmeasured
-from dvpspot.imagery.raster import Raster
 from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.imagery.raster import Raster
 from dvpspot.orientation.pair import Eye, StereoPair
 from dvpspot.sensors.viewing import inside
 

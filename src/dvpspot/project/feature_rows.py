@@ -3,21 +3,25 @@
 import json
 import sqlite3
 import zlib
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from dvpspot.arrays import Floats
 from dvpspot.features.catalogue import Geometry
-from dvpspot.features.feature import ORIGIN, SIGHTINGS, Feature, Origin, Value, unmeasured
+from dvpspot.features.feature import Feature, Value, unmeasured
 from dvpspot.project.database import Database
 from dvpspot.project.geopackage import to_blob, wkb_of
-from dvpspot.project.schema import FEATURE_TABLES
+from dvpspot.project.schema import FEATURE_TABLES, bad_cell
+from dvpspot.project.vertex_records import read_records, restore, write_record
 
 UNCODED = "uncoded"  # the class of features that a GIS added with no code
 _DECODER = json.JSONDecoder()
-_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
+_CELL_TYPES = {"code": str, "attributes": str, "ce90_m": float, "le90_m": float}
+_SOUND_TYPES = set(product(*((kind, type(None)) for kind in _CELL_TYPES.values())))
 _TYPE_IDS = {"point": 0, "line": 1, "polygon": 3}
 
 
@@ -26,36 +30,36 @@ class FeatureKey(NamedTuple):
     fid: int
 
 
-def read_features(database: Database, geometry: Geometry) -> dict[FeatureKey, Feature]:
-    """Rows that a GIS left with no geometry, no heights or another type stay in the file, unshown."""
-    kept = database.query("SELECT 1 FROM sqlite_master WHERE name = 'dvpspot_origins'")
-    records = {
-        fid: record
-        for fid, *record in kept
-        and database.query(
-            "SELECT fid, checksum, origins, orientation FROM dvpspot_origins WHERE geometry = ?", [geometry]
-        )
-    }
-    rows = database.query(
-        "SELECT f.fid, geom, code, attributes, ce90_m, le90_m, checksum, sightings "
-        f"FROM {FEATURE_TABLES[geometry]} f "
-        "LEFT JOIN dvpspot_sightings s ON s.geometry = ? AND s.fid = f.fid ORDER BY f.fid",
-        [geometry],
-    )
-    wkbs = [wkb_of(row[1]) for row in rows]
-    shapes = shapely.from_wkb(np.array(wkbs, object), on_invalid="ignore")
-    usable = (
-        (shapely.get_type_id(shapes) == _TYPE_IDS[geometry])
-        & shapely.has_z(shapes)
-        & ~shapely.is_empty(shapes)
-    )
+@dataclass
+class Findings:
+    """What a GIS has left in the rows."""
+
+    bad_cells: list[str] = field(default_factory=list)
+    outdated: list[FeatureKey] = field(default_factory=list)  # rows that state a precision of another shape
+
+
+def read_features(database: Database, geometry: Geometry, findings: Findings) -> dict[FeatureKey, Feature]:
+    """Rows that a GIS left with no geometry, or one of another type, stay in the file, unshown."""
+    table, records = FEATURE_TABLES[geometry], read_records(database, geometry)
+    rows = database.query(f"SELECT fid, geom, code, attributes, ce90_m, le90_m FROM {table} ORDER BY fid")
+    wkbs = [wkb_of(row[1]) if isinstance(row[1], bytes) else None for row in rows]
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkb(np.array(wkbs, object), on_invalid="ignore")
+    usable = (shapely.get_type_id(shapes) == _TYPE_IDS[geometry]) & ~shapely.is_empty(shapes)
     vertices = unmeasured(shapely.get_coordinates(shapes, include_z=True))
     ends = np.cumsum(shapely.get_num_coordinates(shapes)).tolist()
+    nowhere = np.flatnonzero(~np.isfinite(vertices[:, 0] + vertices[:, 1]))
+    usable[np.searchsorted(ends, nowhere, side="right")] = False
     inner_rings = shapely.get_num_interior_rings(shapes).tolist()
     features = {}
     for i in np.flatnonzero(usable).tolist():
-        fid, _, code, attributes, ce90, le90, checksum, sightings = rows[i]
-        own = vertices[ends[i - 1] if i else 0 : ends[i] - (geometry == "polygon")]
+        fid, _, code, attributes, ce90, le90 = rows[i]
+        if (type(code), type(attributes), type(ce90), type(le90)) not in _SOUND_TYPES:
+            code, attributes, ce90, le90 = _sound_cells(table, fid, rows[i][2:], findings)
+        key, own = (
+            FeatureKey(geometry, fid),
+            vertices[ends[i - 1] if i else 0 : ends[i] - (geometry == "polygon")],
+        )
         holes: tuple[int, ...] = ()
         if inner_rings[i]:
             closings = np.cumsum(shapely.get_num_coordinates(shapely.get_rings(shapes[i])))[:-1] - 1
@@ -63,19 +67,28 @@ def read_features(database: Database, geometry: Geometry) -> dict[FeatureKey, Fe
                 np.delete(own, closings, axis=0),
                 tuple((closings - np.arange(len(closings))).tolist()),
             )
-        # Image measurements no longer hold once a GIS has changed the geometry.
-        actual, orientation = zlib.crc32(wkbs[i] or b""), None
-        if checksum == actual:
-            if sightings:
-                own[:, SIGHTINGS] = np.frombuffer(sightings, "<f8").reshape(len(own), -1)
-            own[:, ORIGIN] = Origin.UNKNOWN
-        if (record := records.get(fid)) and record[0] == actual:
-            own[:, ORIGIN], orientation = np.frombuffer(record[1], np.uint8), record[2]
-        precision = None if ce90 is None or le90 is None else (ce90, le90)
-        features[FeatureKey(geometry, fid)] = Feature(
+        as_rated, orientation = restore(own, holes, zlib.crc32(wkbs[i] or b""), records.get(fid))
+        precision = (ce90, le90) if as_rated and ce90 is not None and le90 is not None else None
+        if not as_rated and (ce90, le90) != (None, None):
+            findings.outdated.append(key)
+        features[key] = Feature(
             code or UNCODED, geometry, own, _attributes(attributes), holes, precision, orientation
         )
     return features
+
+
+def _sound_cells(table: str, fid: int, cells: Sequence[Any], findings: Findings) -> list[Any]:
+    sound = []
+    for (column, kind), cell in zip(_CELL_TYPES.items(), cells, strict=True):
+        if not isinstance(cell, kind | None):
+            findings.bad_cells.append(bad_cell(table, fid, column, cell, "it is taken as empty"))
+        sound.append(cell if isinstance(cell, kind) else None)
+    return sound
+
+
+def clear_precision(connection: sqlite3.Connection, key: FeatureKey) -> None:
+    table = FEATURE_TABLES[key.geometry]
+    connection.execute(f"UPDATE {table} SET ce90_m = NULL, le90_m = NULL WHERE fid = ?", [key.fid])
 
 
 def write_feature(
@@ -93,27 +106,8 @@ def write_feature(
         )
         fid = connection.execute(insert, values).lastrowid or 0
     key = FeatureKey(feature.geometry, fid)
-    sightings, checksum = feature.vertices[:, SIGHTINGS], zlib.crc32(wkb_of(blob) or b"")
-    connection.execute(
-        "INSERT OR REPLACE INTO dvpspot_sightings VALUES (?, ?, ?, ?)",
-        [
-            *key,
-            checksum,
-            b"" if np.isnan(sightings).all() else sightings.astype("<f8").tobytes(),
-        ],
-    )
-    origins, places = feature.origins.astype(np.uint8).tobytes(), _places(feature.xyz).tobytes()
-    connection.execute(
-        "INSERT OR REPLACE INTO dvpspot_origins VALUES (?, ?, ?, ?, ?, ?)",
-        [*key, checksum, origins, places, feature.orientation],
-    )
+    write_record(connection, key.fid, feature, zlib.crc32(wkb_of(blob) or b""))
     return key
-
-
-def _places(xyz: Floats) -> np.ndarray:
-    """A number for each vertex, by which it is known again among those that a GIS has changed."""
-    bits = np.ascontiguousarray(xyz, "<f8").view("<u8")
-    return np.asarray((bits ^ bits >> 32) @ _MIXERS, "<u8")
 
 
 def delete_feature(connection: sqlite3.Connection, key: FeatureKey) -> None:

@@ -11,16 +11,24 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import GEOMETRIES, FeatureClass
-from dvpspot.features.feature import MIN_VERTICES, Feature
+from dvpspot.features.feature import MIN_VERTICES, Feature, Origin
 from dvpspot.project import geopackage
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database
-from dvpspot.project.feature_rows import FeatureKey, delete_feature, read_features, write_feature
+from dvpspot.project.feature_rows import (
+    FeatureKey,
+    Findings,
+    clear_precision,
+    delete_feature,
+    read_features,
+    write_feature,
+)
 from dvpspot.project.schema import FEATURE_TABLES, ORIGINS_TABLE
 from dvpspot.signals import Signal
 
 Changes = Mapping[FeatureKey, Feature | None]  # None stands for a feature that does not exist
 Catalogue = Sequence[FeatureClass] | None  # None leaves it as it is
+_NAMED = 5  # rows or cells in one note
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 
 
@@ -64,11 +72,37 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
 
     @property
     def caveat(self) -> str | None:
-        """What the user should be told if a GIS left rows that cannot be plotted."""
-        if not self._unread:
-            return None
-        path = self._database.path
-        return f"Left out {self._unread} row(s) of {path} with no Z, no geometry or several parts."
+        """What the user should be told of what a GIS has left in the project."""
+        cells = [*self._classes.bad_cells, *self._findings.bad_cells]
+        notes = cells[:_NAMED]
+        if len(cells) > _NAMED:
+            notes.append(f"{len(cells) - _NAMED:,} more cells are like these.")
+        if self._unread:
+            path = self._database.path
+            notes.append(f"Left out {self._unread} row(s) of {path} with no geometry or several parts.")
+        lacking = self.lacking_heights
+        flat = [key for key in lacking if not self[key].has_heights]
+        for keys, state in (
+            (flat, "no heights, and Z = 0 stands in"),
+            (sorted({*lacking} - {*flat}), "vertices with no height, whose Z is interpolated"),
+        ):
+            if keys:
+                rows = ", ".join(f"{FEATURE_TABLES[key.geometry]} {key.fid}" for key in keys[:_NAMED])
+                notes.append(
+                    f"A GIS left {len(keys):,} feature(s) with {state} ({rows}{', …' * (len(keys) > _NAMED)}): "
+                    "Edit ▸ Drape gives them the ground's."
+                )
+        return " ".join(notes) or None
+
+    @property
+    def lacking_heights(self) -> list[FeatureKey]:
+        """The features with a vertex that a GIS gave no height."""
+        if not self._features:
+            return []
+        origins = [each.origins for each in self.values()]
+        missing = np.flatnonzero(np.concatenate(origins) == Origin.MISSING)
+        keys, ends = list(self._features), np.cumsum(list(map(len, origins)))
+        return [keys[i] for i in np.unique(np.searchsorted(ends, missing, side="right"))]
 
     def edit(
         self,
@@ -152,13 +186,14 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
 
     def _read(self) -> dict[FeatureKey, Feature]:
         version, features = self._database.version, dict[FeatureKey, Feature]()
+        findings = Findings()
         with _without_collection():
             for geometry in GEOMETRIES:
-                features |= read_features(self._database, geometry)
+                features |= read_features(self._database, geometry, findings)
         rows = sum(
             self._database.query(f"SELECT count(*) FROM {table}")[0][0] for table in FEATURE_TABLES.values()
         )
-        self._version, self._unread = version, rows - len(features)
+        self._version, self._unread, self._findings = version, rows - len(features), findings
         return features
 
     def _store(
@@ -172,6 +207,8 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             if (changes or classes is not None) and self._database.version != self._version:
                 raise Refusal("Another program is changing the project just now: try again.")
             connection.execute(ORIGINS_TABLE)
+            for key in self._findings.outdated:
+                clear_precision(connection, key)
             for key, feature in changes.items():
                 if feature is None:
                     delete_feature(connection, key)
@@ -184,6 +221,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
                 self._classes.write(classes)
             for name, value in settings.items():
                 self._database.settings.put(name, value)
+        self._findings.outdated.clear()
         return added
 
     def _publish(self, changes: Changes, classes: Catalogue) -> None:

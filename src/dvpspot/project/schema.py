@@ -1,5 +1,6 @@
 """The project's tables, and its format version. docs/reference/project-file.md describes them."""
 
+import reprlib
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -40,6 +41,10 @@ CREATE TABLE feature_classes (
 ORIGINS_TABLE = """CREATE TABLE IF NOT EXISTS dvpspot_origins (
     geometry TEXT NOT NULL, fid INTEGER NOT NULL, checksum INTEGER NOT NULL, origins BLOB NOT NULL,
     places BLOB NOT NULL, orientation TEXT, PRIMARY KEY (geometry, fid))"""
+
+
+def bad_cell(table: str, fid: int, column: str, value: object, instead: str) -> str:
+    return f"In the table {table}, row {fid}, the column '{column}' cannot hold {reprlib.repr(value)}: {instead}."
 
 
 def create(database: Database, ground: GroundSystem) -> None:

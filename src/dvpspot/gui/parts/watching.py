@@ -15,10 +15,10 @@ _LOOK_MS = 1000
 
 def install(session: Session) -> None:
     project = session.project
-    seen = project.version
+    seen, told = project.version, project.features.caveat
 
     def look() -> None:
-        nonlocal seen
+        nonlocal seen, told
         if not session.jobs.idle or not project.was_changed_since(seen):
             return
         try:
@@ -33,6 +33,9 @@ def install(session: Session) -> None:
             session.say("Another program has changed the orientation.")
         elif count:
             session.say(f"Another program has changed {count} feature(s).")
+        if (caveat := project.features.caveat) not in (None, told):
+            session.show_message(caveat)
+        told = caveat
 
     timer = QTimer(session)
     timer.timeout.connect(look)

@@ -1,13 +1,19 @@
 """Heights for places that have none: from a DEM, or by correlation."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.features import rules
+from dvpspot.features.feature import DOUBTFUL, XYZ, Feature, Origin, unmeasured
 from dvpspot.matching.landing import find_ground
 from dvpspot.matching.tracking import Tracker
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, part, silent
+from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 
@@ -41,6 +47,37 @@ def ground_heights(store: ProjectStore, xy: Floats, dem: Dem | None, progress: P
             share = part(progress, 1 - 0.3**rank, 1 - 0.3 ** (rank + 1) * (rank + 1 < len(pairs)))
             heights[wanted] = _correlated(pair, oriented, places[wanted], share)
     return heights - datum[:, 2]
+
+
+def draped(
+    store: ProjectStore, features: Mapping[FeatureKey, Feature], dem: Dem | None, progress: Progress = silent
+) -> dict[FeatureKey, Feature]:
+    """Those in which a held or missing height could be replaced by the ground's. For any thread."""
+    wanting = [np.isin(each.origins, DOUBTFUL) for each in features.values()]
+    xy = np.vstack([each.xyz[wanted, :2] for each, wanted in zip(features.values(), wanting, strict=True)])
+    # Each place is asked for once, so that lines that meet in plan meet in height, and in their order.
+    _, first, place_of = np.unique(xy, axis=0, return_index=True, return_inverse=True)
+    heights = np.full(len(xy), np.nan)
+    heights[np.sort(first)] = ground_heights(store, xy[np.sort(first)], dem, progress)
+    found = np.split(heights[first[place_of.ravel()]], np.cumsum([wanted.sum() for wanted in wanting])[:-1])
+    changes = {}
+    for (key, feature), wanted, ground in zip(features.items(), wanting, found, strict=True):
+        if not np.isfinite(ground).any():
+            continue
+        vertices, rule = feature.vertices.copy(), store.classes[feature.code].rule
+        z = vertices[:, 2].copy()
+        z[wanted] = ground
+        if rule == "level":
+            z[wanted] = np.nanmedian(z if wanted.all() else z[~wanted])
+        gaps = np.isnan(z)  # these stay doubtful, but take their place among the others
+        z[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), z[~gaps])
+        if rule == "downhill" and feature.geometry == "line":
+            z[wanted] = rules.downhill(z, ~wanted)[wanted]
+        vertices[wanted & ~gaps] = unmeasured(vertices[wanted & ~gaps, XYZ], Origin.DRAPED)
+        changed = ~gaps | (feature.origins == Origin.MISSING)
+        vertices[changed, 2] = z[changed]
+        changes[key] = replace(feature, vertices=vertices, precision_m=None)
+    return changes
 
 
 def _correlated(pair: StereoPair, oriented: bool, places: Floats, progress: Progress) -> Floats:

@@ -1,0 +1,45 @@
+"""Putting vertices whose heights were held, or are missing, on the ground."""
+
+import numpy as np
+
+from dvpspot.errors import Refusal
+from dvpspot.features.feature import DOUBTFUL, Feature
+from dvpspot.gui.commands import Command
+from dvpspot.gui.session import Session
+from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.vectors.draping import draped
+from dvpspot.plotter import edits
+from dvpspot.project.feature_rows import FeatureKey
+
+COMMANDS = (Command("drape", "Drape", "Edit/feature"),)
+
+
+def _doubtful(feature: Feature) -> int:
+    return int(np.isin(feature.origins, DOUBTFUL).sum())
+
+
+def install(session: Session) -> None:
+    plotter, project, features = session.plotter, session.project, session.project.features
+
+    def drape() -> None:
+        if plotter.selection.keys:
+            chosen = edits.selected(plotter)
+        else:
+            chosen = {key: features[key] for key in features.lacking_heights}
+        if not (before := sum(map(_doubtful, chosen.values()))):
+            raise Refusal("Nothing to drape: select features whose heights were held, or are missing.")
+
+        def store(changes: dict[FeatureKey, Feature]) -> None:
+            if any(features.get(key) is not chosen[key] for key in changes):
+                raise Refusal("The features changed meanwhile, so nothing was draped.")
+            if changes:
+                features.edit("drape", changes)
+            left = sum(map(_doubtful, (chosen | changes).values()))
+            rest = f" No ground was found under {left:,}: set their heights by hand." * bool(left)
+            session.say(f"Draped {before - left:,} of {before:,} vertices.{rest}")
+
+        session.jobs.run_long(
+            "Draping", lambda progress: draped(project, chosen, project_dem(project), progress), store
+        )
+
+    session.bind("drape", drape)
