@@ -27,7 +27,7 @@ class Hand:
     def go(self, x, y, z=500.0):
         self.plotter.go_to(
             *(self.origin + np.array([x, y, self.plotter.mark.z if self.plotter.z_locked else z])),
-            Origin.POINTED,
+            origin=Origin.POINTED,
         )
 
     def click(self, *places):

@@ -90,7 +90,8 @@ def test_drop_says_when_there_is_no_match(plotter):
     plotter.move_by([1e9, 1e9])
     start = plotter.mark
     plotter.drop_mark()
-    assert plotter.mark is start
+    assert plotter.mark.xyz.tolist() == start.xyz.tolist()
+    assert plotter.mark.origin.name == "HELD"
     assert plotter.sayings[-1].startswith("No match found")
 
 

@@ -124,10 +124,9 @@ def test_a_feature_added_in_a_gis_is_read(project, reopen):
 
 
 def test_rows_that_cannot_be_plotted_are_counted_in_an_export(project, reopen, tmp_path):
-    flat = shapely.geometry.mapping(shapely.force_2d(LINE.shape()))
     with fiona.open(project.path, "a", layer="lines") as layer:
         values = dict.fromkeys(layer.schema["properties"])
-        layer.writerecords({"geometry": each, "properties": values} for each in (flat, None))
+        layer.writerecords({"geometry": each, "properties": values} for each in (None, None))
     again = reopen(project.path)
     again.features.edit("add", add=[LINE])
     report = export_features(again, ExportOptions(tmp_path / "out.gpkg"))

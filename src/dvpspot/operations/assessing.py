@@ -106,7 +106,7 @@ def _read(
         for feature in store.features.values():
             if store.classes[feature.code].reference == reference_layers:
                 code = feature.code.removesuffix("_reference") if reference_layers else feature.code
-                rings = np.split(feature.xyz, feature.holes)
+                rings = np.split(feature.xyz * [1, 1, 1 if feature.has_heights else np.nan], feature.holes)
                 layer.parts.append(Part(feature.geometry, rings, {**feature.attributes, "code": code}))
         if layer.parts:
             return Dataset(path, [layer], notes=[*filter(None, [store.features.caveat])])

@@ -51,12 +51,10 @@ class Capture:
         if vertex[ORIGIN] == Origin.HELD:
             stereo = self._plotter.view.pair.is_stereo
             remedy = "{undo}, then set the mark on the ground" if stereo else "with one scene, follow a DEM"
-            self._plotter.said.emit(
-                f"Z {vertex[2]:.2f} m was held, not measured, and has no precision: {remedy}."
-            )
+            self._plotter.said.emit(f"Z {vertex[2]:.2f} m was held, not measured: {remedy}.")
 
     def reshaped(self, feature: Feature, xyz: Floats, slack_px: float = 0.0) -> Feature:
-        """With new coordinates. A vertex that moves by over `slack_px` is no longer the one that was measured."""
+        """With new coordinates. A vertex that moves by over `slack_px` is no longer a measured one."""
         pair = self._plotter.view.pair
         vertices = np.resize(feature.vertices, (len(xyz), feature.vertices.shape[1]))
         pixel = np.append(

@@ -135,7 +135,7 @@ class Instrument:
         """By screen pixels of x-parallax, so that a step looks the same at every zoom and base."""
         self.set_z(self.mark.z + parallax_px * self.view.pair.height_per_pixel_m / self.view.zoom)
 
-    def go_to(self, x: float, y: float, z: float | None = None, origin: Origin = Origin.TYPED) -> None:
+    def go_to(self, x: float, y: float, z: float | None = None, *, origin: Origin = Origin.TYPED) -> None:
         """Drive to a coordinate, in another pair if need be; with no height, look for the ground there."""
         if z is not None and not LOWEST_M <= z <= HIGHEST_M:
             raise DvpspotError(f"Z {z:g} m is not a height on the Earth's surface.")

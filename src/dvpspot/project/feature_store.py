@@ -88,8 +88,9 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         ):
             if keys:
                 rows = ", ".join(f"{FEATURE_TABLES[key.geometry]} {key.fid}" for key in keys[:_NAMED])
+                rows += ", …" * (len(keys) > _NAMED)
                 notes.append(
-                    f"A GIS left {len(keys):,} feature(s) with {state} ({rows}{', …' * (len(keys) > _NAMED)}): "
+                    f"A GIS left {len(keys):,} feature(s) with {state} ({rows}): "
                     "Edit ▸ Drape gives them the ground's."
                 )
         return " ".join(notes) or None

@@ -44,7 +44,8 @@ ORIGINS_TABLE = """CREATE TABLE IF NOT EXISTS dvpspot_origins (
 
 
 def bad_cell(table: str, fid: int, column: str, value: object, instead: str) -> str:
-    return f"In the table {table}, row {fid}, the column '{column}' cannot hold {reprlib.repr(value)}: {instead}."
+    cell = f"the table {table}, row {fid}, the column '{column}'"
+    return f"In {cell} cannot hold {reprlib.repr(value)}: {instead}."
 
 
 def create(database: Database, ground: GroundSystem) -> None:

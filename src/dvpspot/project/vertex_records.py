@@ -1,4 +1,4 @@
-"""What is known of a feature's vertices beside their coordinates, and what is left of it after a GIS's edit."""
+"""The sightings and origins of a feature's vertices, and what is left of them after a GIS's edit."""
 
 import sqlite3
 from typing import NamedTuple

@@ -5,6 +5,7 @@ import math
 from PyQt6.QtGui import QFontDatabase
 from PyQt6.QtWidgets import QWidget
 
+from dvpspot.features.feature import MEASURED
 from dvpspot.gui.commands import Command
 from dvpspot.gui.delay import Delay
 from dvpspot.gui.layouts import row_of
@@ -60,7 +61,10 @@ class Readouts(QWidget):
         plotter = self._plotter
         pair, mark = plotter.view.pair, plotter.mark
         place = (pair, plotter.project.scenes.precision, *mark.model // (_STEADY_PX * pair.pixel_size_m))
-        if place != self._rated:
+        if mark.origin not in MEASURED and pair.is_stereo:
+            self._rated = ()
+            self.precision.setText(f"Z {mark.origin.name.lower()}: no precision")
+        elif place != self._rated:
             self._rated = place
             ce90, le90 = precision_at(plotter.project, pair.names, mark.geographic[None])[0]
             places = 2 if ce90 < 1 else 1

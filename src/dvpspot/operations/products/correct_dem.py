@@ -1,6 +1,7 @@
 """A new DEM from an old one and the project's spot heights, breaklines, lakes and bad patches."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,11 +37,13 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
             guard(project, output, *surface.dem.files, new_dem=True)
         progress(0.0, "Preparing the corrections")
         grid, radius_m = surface.grid, options.radius_m or _RADIUS_CELLS * surface.cell_m
-        features = [_in_cells(grid, each) for each in features_in(project, options.layers, CORRECTING_LAYERS)]
+        is_patch = partial(_is_patch, project)
+        chosen = features_in(project, options.layers, CORRECTING_LAYERS, in_plan=is_patch)
+        features = [_in_cells(grid, each) for each in chosen]
         points = np.reshape([each.xyz[0] for each in features if each.geometry == "point"], (-1, 3))
         lines = [each.xyz for each in features if each.geometry == "line"]
         lakes = [each for each in features if is_lake(project, each)]
-        patches = [each for each in features if each.geometry == "polygon" and not is_lake(project, each)]
+        patches = [each for each in features if is_patch(each)]
         outlines = [part for patch in patches for part in polygons_of(patch)]
         corrections = Corrections(surface, points, lines, levelled(lakes), outlines, radius_m)
         tiles, corrected = list(grid.box.tiles()), 0
@@ -63,9 +66,16 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
             f"Corrected {corrected:,} cells by {len(points):,} spot height(s), {len(lines):,} breakline(s), "
             f"{len(lakes):,} lake(s) and {len(patches):,} bad patch(es): {path} is now the project's DEM.",
             notes_of(
-                surface.dem.caveat, unused * bool(corrections.unused), rimless * bool(corrections.rimless)
+                surface.dem.caveat,
+                project.features.caveat,
+                unused * bool(corrections.unused),
+                rimless * bool(corrections.rimless),
             ),
         )
+
+
+def _is_patch(project: ProjectStore, feature: Feature) -> bool:
+    return feature.geometry == "polygon" and not is_lake(project, feature)
 
 
 def _in_cells(grid: MapGrid, feature: Feature) -> Feature:

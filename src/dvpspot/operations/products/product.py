@@ -1,6 +1,6 @@
 """What the products share: their result, the DEM that they read, and the layers that they use or fill."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import shapely
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.formats.export import FORMATS
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.project_dem import open_dem
@@ -49,13 +49,21 @@ def check_vector_name(path: Path, also: Sequence[str] = ()) -> None:
         raise DvpspotError(f"{path} cannot be written: the folder {path.parent} does not exist.")
 
 
-def features_in(project: ProjectStore, layers: Collection[str] | None, usual: Sequence[str]) -> list[Feature]:
+def features_in(
+    project: ProjectStore,
+    layers: Collection[str] | None,
+    usual: Sequence[str],
+    in_plan: Callable[[Feature], bool] = lambda feature: False,
+) -> list[Feature]:
+    """One that has no heights is left out, unless it serves `in_plan`."""
     features = list(project.features.values())
     if unknown := [code for code in layers or () if code not in project.classes]:
         raise DvpspotError(
             f"{project.path} has no layer '{unknown[0]}': it has {', '.join(project.classes)}."
         )
     chosen = [feature for feature in features if feature.code in (layers or usual)]
+    if chosen and not (chosen := [each for each in chosen if each.has_heights or in_plan(each)]):
+        raise DvpspotError(str(project.features.caveat))
     if not chosen:
         raise DvpspotError(
             f"{project.path.name} has no features in {', '.join(layers or usual)}: "
@@ -94,6 +102,6 @@ def add_to_layer(project: ProjectStore, kind: FeatureClass, features: Sequence[F
     classes = None if project.classes.get(kind.code) == wanted else {**project.classes, kind.code: wanted}
     project.features.edit(
         f"add {len(features):,} {kind.name.lower()}",
-        add=[replace(feature, vertices=unmeasured(feature.xyz)) for feature in features],
+        add=[replace(feature, vertices=unmeasured(feature.xyz, Origin.DRAPED)) for feature in features],
         classes=list(classes.values()) if classes else None,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features import rules
-from dvpspot.features.feature import DOUBTFUL, XYZ, Feature, Origin, unmeasured
+from dvpspot.features.feature import DOUBTFUL, ORIGIN, Feature, Origin
 from dvpspot.matching.landing import find_ground
 from dvpspot.matching.tracking import Tracker
 from dvpspot.orientation.pair import StereoPair
@@ -73,7 +73,7 @@ def draped(
         z[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), z[~gaps])
         if rule == "downhill" and feature.geometry == "line":
             z[wanted] = rules.downhill(z, ~wanted)[wanted]
-        vertices[wanted & ~gaps] = unmeasured(vertices[wanted & ~gaps, XYZ], Origin.DRAPED)
+        vertices[wanted & ~gaps, ORIGIN] = Origin.DRAPED
         changed = ~gaps | (feature.origins == Origin.MISSING)
         vertices[changed, 2] = z[changed]
         changes[key] = replace(feature, vertices=vertices, precision_m=None)

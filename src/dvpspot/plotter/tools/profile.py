@@ -171,7 +171,7 @@ class ProfileTool(Tool):
         self._driving = True
         try:
             x, y = (xyz[:2] if self.grid.scene else node).tolist()
-            plotter.go_to(x, y, plotter.mark.z if plotter.z_locked else float(xyz[2]), origin)
+            plotter.go_to(x, y, plotter.mark.z if plotter.z_locked else float(xyz[2]), origin=origin)
         finally:
             self._driving, self._placed = False, plotter.mark.xyz
 
