@@ -160,6 +160,7 @@ def test_a_prj_and_a_workbooks_title(read, tmp_path):
     ("title", "option"),
     [
         ("Datum: ED50", "--crs"),
+        ("23036", "--crs"),
         ("UTM zone 36", "--crs"),
         ("Converted from EPSG:23036", "--crs"),
         ("Geoid model: TG-03", "--heights"),
@@ -173,6 +174,10 @@ def test_hints_are_said(read, title, option):
 
 def test_a_geographic_crs_above_eastings_is_a_hint(read):
     assert "says 'ED50'" in read(f"{CRS(4230).to_wkt()}\n{IN_ED50}")[1]
+
+
+def test_an_unknown_remark_on_the_heights_is_a_hint(read):
+    assert "says 'Height (TUDKA)'" in read(f"id,x,y,Height (TUDKA)\nP,{UTM},{Z}")[1]
 
 
 def test_a_plain_title_is_not_remarked_on(read):
@@ -197,6 +202,9 @@ def test_options_win_with_a_note(read):
         (f"id,x,y,Elevation,Ellipsoidal height\nP,{UTM},{SEA},{Z}\nQ,{UTM},{SEA},", "which geoid"),
         (f"id,x,y,Elev (NAVD88)\nP,{UTM},{SEA}", "which geoid"),
         ("id,lon,lat_deg,lat_min,lat_sec\nP,30,40,54,", "lat_sec '' is not a number"),
+        (f"id,x,y,Elev. (m a.s.l.)\nP,{UTM},{SEA}", "which geoid"),
+        (f"id,x,y,z,Height type\nP,{UTM},{SEA},Orthometric", "which geoid"),
+        ("id,lat,mn,sc,lon,mn,sc,h\nP,40,54,56.083,30,51,24.619,9", "whole degrees.*--columns"),
         ("P,1000.5,5000.5,10,nail", "neither order.*--columns"),
         ("+proj=tmerc +lat_0=40.9 +lon_0=30.8 +datum=WGS84\nP,100.5,500.5,10", "both orders.*--columns"),
     ],

@@ -89,7 +89,8 @@ DATUMS = (
 )
 SEA_LEVEL = re.compile(
     r"\b((above )?(mean )?sea ?level|m?a?m?sl|ortho(metri\w+)?|geoid ?\d*\w?|egm ?\d*|navd ?\d*|ngvd ?\d*|ngf"
-    r"|ign ?69|odn|ahd|nap|nhn|dhhn ?\d*|evrf ?\d*|cgvd ?\d*|nzvd ?\d*)\b"
+    r"|ign ?69|odn|ahd|nap|nhn|dhhn ?\d*|evrf ?\d*|cgvd ?\d*|nzvd ?\d*"
+    r"|a (m )?s l|m s l|u nh?n|nmm|m?snm|s n m|slm|s l m)\b"
 )
 _ELLIPSOID = re.compile(r"\b(ell|ellip|ellips|ellipsoid\w*|hae)\b")
 _QUALIFIER = re.compile(

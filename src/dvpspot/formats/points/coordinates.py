@@ -10,6 +10,7 @@ from dvpspot.formats.points.columns import (
     HEIGHTS,
     METRES,
     geoid_of,
+    is_unit,
     meanings,
     unit_of,
     words_of,
@@ -20,7 +21,7 @@ from dvpspot.formats.tables import Row
 
 _ABOUT = re.compile(
     r"(crs|srs|srid|wkid|epsg|cs|coord(inate)?(reference)?sys(tem)?|projection|(horizontal|geodetic|map)?datum"
-    r"|(utm)?zone|heights|(vertical|height|z)(datum|crs|reference|system|units?)|geoid(model)?|(linear)?units?)"
+    r"|(utm)?zone|heights|(vertical|height|z)(datum|crs|ref(erence)?|system|type|units?)|geoid(model)?|(linear)?units?)"
     r"(name|code)?"
 )
 _SAME_HEIGHT = 0.05
@@ -34,6 +35,11 @@ class Place:
     angles: bool  # x and y are a longitude and a latitude
     said: Statement  # of the columns that were read
     also: tuple[float, float] | None = None  # the longitude and latitude beside an easting and northing
+
+
+def _is_plain(word: str) -> bool:
+    """Whether a word of a height's title says nothing of what it is above."""
+    return is_unit(word) or word in ("us", "survey", "in") or bool(meanings(Row(0, (word,)), GROUND))
 
 
 def plan_scale(unit: str | None, crs_unit_m: float) -> float:
@@ -61,6 +67,8 @@ class Coordinates:
                 sheet.require_unit(axis, *(("degrees",) if self._are_angles(pair) else METRES))
         for meaning in self.heights:
             sheet.require_unit(meaning, *METRES)
+        if not layout.columns:
+            self._refuse_whole_degrees()
         self._whole = stated(sheet.remarks).over(
             Statement() if sheet.table.is_layer else beside(sheet.table.path)
         )
@@ -69,6 +77,20 @@ class Coordinates:
         ]
         self._said = cache(self._statement)
         self._z_is_geoid = "z_ellipsoid" in named and any(map(self._heights_differ, sheet.rows))
+
+    def _refuse_whole_degrees(self) -> None:
+        """Their minutes are then in the next column, under a title that is not known."""
+        sheet = self._sheet
+        for axis in sheet.columns.keys() & {"lon", "lat"}:
+            after = sheet.columns[axis] + 1
+            pairs = [row.cells[after - 1 : after + 1] for row in sheet.rows if len(row.cells) > after]
+            are_whole = all(cell.lstrip("-").isdigit() for pair in pairs for cell in pair[:1])
+            unread = after < len(sheet.titles) and after not in sheet.columns.values()
+            if pairs and are_whole and unread and all(numerals.is_numeral(pair[1]) for pair in pairs):
+                raise sheet.header_error(
+                    f"'{sheet.title(axis)}' holds whole degrees; if minutes and seconds follow, "
+                    f"call them {axis}_min and {axis}_sec (--columns)"
+                )
 
     def _only_heights(self) -> bool:
         return bool(self.heights) and len(self._sheet.columns) == len(self._sheet.titles)
@@ -174,6 +196,8 @@ class Coordinates:
             own = replace(own, heights="ellipsoid")
         elif z == "z_geoid" or self._z_is_geoid:
             own = replace(own, heights=geoid_of(title) or coded.heights, sea_level=title)
+        elif re.search(r"(?i)[(\[]", title) and not all(map(_is_plain, words_of(title)[1:])):
+            own = replace(own, height_hint=title)
         elif "z_ellipsoid" in sheet.columns:
             own = replace(own, height_hint=f"{title}, beside {sheet.title('z_ellipsoid')}")
         return own.over(said)

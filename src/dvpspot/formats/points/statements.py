@@ -236,7 +236,8 @@ def _of_heights(line: str) -> Statement:
 def _hints(line: str) -> Statement:
     plain, quoted = " ".join(words_of(line)), _quoted(line)
     vertical = SEA_LEVEL.search(plain) or _ELLIPSOID.search(plain) or "vertical datum" in plain
-    plan = _PLAN.search(plain) and not (vertical and re.match(rf"{_HEIGHT}\b", plain))
+    is_code = re.fullmatch(r"\d{4,5}", plain)  # or a year, or a count of points
+    plan = (is_code or _PLAN.search(plain)) and not (vertical and re.match(rf"{_HEIGHT}\b", plain))
     return Statement(
         plan_hint=quoted if plan else None,
         height_hint=quoted if vertical else None,
