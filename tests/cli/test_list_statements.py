@@ -316,3 +316,10 @@ def test_assessment_reads_lists_alike(data, name):
     side = Dataset.read(data / "users-files" / name)
     lon, lat, z = side.to_geographic(side.layers[0], side.layers[0].parts[0].rings[0], True)[0]
     assert (lon, lat, z / 1e5) == pytest.approx((LON, LAT, Z / 1e5), abs=3e-7)
+
+
+def test_assessment_converts_feet_and_repeats_hints(tmp_path):
+    (tmp_path / "a.csv").write_text(f"Datum: ED50\nx,y,z (ft)\n{UTM},1000")
+    side = Dataset.read(tmp_path / "a.csv", "EPSG:32636")
+    z = side.to_geographic(side.layers[0], side.layers[0].parts[0].rings[0], True)[0, 2]
+    assert z == pytest.approx(304.8) and "Datum: ED50" in side.notes[0]

@@ -46,6 +46,7 @@ class Dataset:
         dataset = cls(path, [layer for layer in layers if layer.parts], crs, heights)
         if not dataset.layers:
             raise DvpspotError(f"{path} holds no points, lines or polygons.")
+        dataset.notes += [note for layer in layers for note in layer.notes]
         if unusable := sum(layer.tally["unusable"] for layer in layers):
             dataset.notes.append(f"Left out {unusable} record(s) of {path.name} with no usable position.")
         return dataset
@@ -94,9 +95,11 @@ class Dataset:
         system = self.system_of(layer, with_heights)
         axes = self._crs_of(layer).axis_info
         unit_m = axes[2].unit_conversion_factor if len(axes) == 3 else system.in_unit(self.unit).z_unit_m
+        if layer.z_unit_m and not self.unit:
+            unit_m = layer.z_unit_m
         if (
             with_heights
-            and not self.unit
+            and not (self.unit or layer.z_unit_m)
             and len(axes) == 2
             and system.crs.is_projected
             and axes[0].unit_conversion_factor != 1

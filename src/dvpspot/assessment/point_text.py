@@ -9,7 +9,7 @@ from pyproj import CRS
 from dvpspot.formats import workbook
 from dvpspot.formats.feature_table import read_features
 from dvpspot.formats.points import doubts
-from dvpspot.formats.points.columns import GROUND
+from dvpspot.formats.points.columns import GROUND, METRES
 from dvpspot.formats.points.coordinates import Coordinates, Place, plan_scale
 from dvpspot.formats.points.orders import ground_layout
 from dvpspot.formats.points.sheet import ListLayout, Sheet
@@ -50,7 +50,7 @@ def _listed(path: Path) -> list[Layer]:
         layer, scale = layers[key]
         z = place.z_m if place.z_m is not None and abs(place.z_m) < _NO_HEIGHT_M else np.nan
         cells = dict(zip(sheet.titles, row.cells, strict=False))
-        xyz = np.array([[place.x * scale, place.y * scale, z]])
+        xyz = np.array([[place.x * scale, place.y * scale, z / (layer.z_unit_m or 1.0)]])
         layer.parts.append(Part("point", [xyz], {**cells, "id": sheet.text(row, "id")}))
         places.append(place)
     found = [layer for layer, _ in layers.values()] or [Layer(path.stem, None)]
@@ -68,7 +68,7 @@ def _layer(path: Path, place: Place) -> tuple[Layer, float]:
         datum = CRS(said.projected).geodetic_crs if said.projected else None
         crs = datum.to_wkt() if datum else "EPSG:4326"
     layer = Layer(path.stem, None if said.fault else crs, said.heights)
-    layer.z_unit_m = 1.0 if said.height_unit else None  # they have been converted
+    layer.z_unit_m = METRES[said.height_unit] if said.height_unit else None
     if said.sea_level and not said.heights:
         layer.heights = f"'{said.sea_level}' geoid"
     if said.fault:
