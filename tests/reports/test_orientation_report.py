@@ -65,7 +65,7 @@ def test_a_block_with_a_blunder(store):
     assert "lies off its coordinates by X -" in table(page, "Rejected points")["P002"][1]
     assert table(page, "Control and check")["P001"][:4] == ["control", "319520.99", "4531596.85", "1911.73"]
     unit, change, _, prior, _ = table(page, "2 · nadir")["yaw bias"]
-    assert (unit, float(prior)) == ("µrad", pytest.approx(1000, abs=2))  # less its share of the position
+    assert (unit, prior) == ("µrad", "1000")
     assert float(change) == pytest.approx(orientation.models["nadir"].correction[5, 0] * 1e6, abs=1)
     assert float(table(page, "Osculating")["nadir"][2].rstrip("°")) == pytest.approx(98.7, abs=0.1)
     assert len(page.xpath("//svg")) == 5

@@ -17,10 +17,10 @@ from dvpspot.sensors.viewing import Viewing
 CE90_SIGMAS = 2.146
 
 # CE90 in metres without control, by the sensor's name in letters and digits. The sources are in the manual.
+# SPOT 1-4 are not here: the general priors are theirs.
 _PUBLISHED_M = {
     r"(PLEIADESNEO|PNEO).*": 8.5,
     r"(PLEIADES|PHR).*": 8.5,
-    r"SPOT[1-4].*": 760.0,
     r"SPOT5.*": 90.0,
     r"SPOT[67].*": 15.0,
     r"(WV0?|WORLDVIEW)[1-4]|(GE0?|GEOEYE)1": 5.0,

@@ -121,5 +121,5 @@ def precision_lines(summary: Mapping[str, Any]) -> list[str]:
     if not summary["counts"]["control"] and any(
         each.get("accuracy", 0) is None for each in summary["scenes"].values()
     ):
-        lines.append("Where the sensor's accuracy is not known, wide priors are assumed.")
+        lines.append("Scenes with no accuracy of their own take wide priors, which suit SPOT 1-4.")
     return lines
