@@ -78,7 +78,7 @@ def test_a_line_drawn_in_plan_has_no_heights(project, key, xyz, tmp_path):
         layer.write({"geometry": shapely.geometry.mapping(shapely.LineString(xyz)), "properties": values})
     project.features.refresh()
     report = export_features(project, ExportOptions(tmp_path / "out.gpkg"))
-    assert report.count == 2 and any("no heights, and Z = 0" in note for note in report.notes)
+    assert report.count == 1 and any("no heights (lines 2)" in note for note in report.notes)
     assert features_in(project, ["road"], []) == [project.features[key]]
 
 

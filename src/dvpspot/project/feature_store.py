@@ -83,7 +83,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         lacking = self.lacking_heights
         flat = [key for key in lacking if not self[key].has_heights]
         for keys, state in (
-            (flat, "no heights, and Z = 0 stands in"),
+            (flat, "no heights"),
             (sorted({*lacking} - {*flat}), "vertices with no height, whose Z is interpolated"),
         ):
             if keys:

@@ -102,6 +102,7 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
             surface.dem.caveat,
             short,
             system.caveat,
+            project.features.caveat,
             place.plan.caveat if plan.ortho else None,  # GDAL warps with no datum shift where it knows none
             unoriented,
         ),
@@ -153,6 +154,8 @@ def _features(project: ProjectStore, layout: Layout) -> dict[Feature, Feature]:
     """Those on the sheet, each with its copy in the sheet's system. It traces its own contours."""
     frame, shown = shapely.box(*layout.low, *layout.high), {}
     for feature in list(project.features.values()):
+        if feature.geometry == "point" and not feature.has_heights:  # its label would say 0
+            continue
         traced = feature.code == "contour" and feature.attributes.get("index") is not None
         if not (traced or feature.code in WORKING_CLASSES or project.classes[feature.code].reference):
             moved = replace(feature, vertices=project.ground.convert(feature.xyz, layout.system))
