@@ -12,6 +12,7 @@ from dvpspot.errors import DvpspotError
 if TYPE_CHECKING:
     from dvpspot.api import Project
     from dvpspot.formats.deliveries import open_model, open_scene
+    from dvpspot.geodesy.grid_download import fetch_grid, list_grids
     from dvpspot.imagery.scene import Scene
     from dvpspot.operations.assessing import assess_heights, assess_repeats, assess_vectors
     from dvpspot.reports.assessment import write_assessment
@@ -25,6 +26,8 @@ __all__ = [
     "assess_heights",
     "assess_repeats",
     "assess_vectors",
+    "fetch_grid",
+    "list_grids",
     "open_model",
     "open_scene",
     "write_assessment",
@@ -39,6 +42,8 @@ _HOMES = {
     "assess_repeats": "operations.assessing",
     "assess_vectors": "operations.assessing",
     "write_assessment": "reports.assessment",
+    "fetch_grid": "geodesy.grid_download",
+    "list_grids": "geodesy.grid_download",
     "open_model": "formats.deliveries",
     "open_scene": "formats.deliveries",
 }

@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 _LIBRARIES = ("rasterio", "fiona")
@@ -25,8 +26,8 @@ def guard_gdal() -> None:
 
 def prefix_database() -> str | None:
     """The folder of the Python environment's PROJ, which conda's builds share."""
-    folders = (os.path.join(sys.prefix, *below, "share", "proj") for below in ((), ("Library",)))
-    return next((each for each in folders if os.path.isfile(os.path.join(each, "proj.db"))), None)
+    folders = (Path(sys.prefix, below, "share/proj") for below in ("", "Library"))
+    return next((str(each) for each in folders if (each / "proj.db").is_file()), None)
 
 
 def _confine(name: str) -> None:
@@ -48,13 +49,12 @@ def _confine(name: str) -> None:
 def _call(core: ModuleType, function: str, *arguments: int) -> bool:
     """A function of the library's GDAL that it does not wrap. False if it cannot be reached."""
     import ctypes
-    from glob import escape, glob
 
-    package = os.path.dirname(str(core.__file__))
+    package = Path(str(core.__file__)).parent
     # Windows finds a function only in the library that holds it, and not through one that links to it.
-    for library in (*glob(os.path.join(f"{escape(package)}.libs", "gdal*.dll")), core.__file__):
+    for library in (*package.with_suffix(".libs").glob("gdal*.dll"), core.__file__):
         try:
-            getattr(ctypes.CDLL(library), function)(*arguments)
+            getattr(ctypes.CDLL(str(library)), function)(*arguments)
             return True
         except (OSError, AttributeError):
             continue

@@ -47,7 +47,7 @@ def test_a_stand_in_for_a_missing_grid_is_owned_up_to():
     if grids.find_grid(["uk_os_OSTN15_NTv2_OSGBtoETRS.tif"]):
         pytest.skip("this machine has the grid")
     caveat = GroundSystem.parse("EPSG:27700", near=(-1, 52)).caveat
-    assert "good to 2 m" in caveat and "pyproj sync --file uk_os_OSTN15" in caveat
+    assert "good to 2 m" in caveat and "dvpspot grids fetch uk_os_OSTN15" in caveat
 
 
 @pytest.mark.parametrize(
@@ -83,5 +83,5 @@ def test_a_void_or_a_dem_is_no_geoid(tmp_path, value, cause):
 
 def test_a_model_made_on_a_machine_with_more_grids_names_the_one_it_lacks():
     projection = MapProjection("", "+proj=hgridshift +grids=xx_absent.tif", 1, 0, 0, local=False)
-    with pytest.raises(DvpspotError, match="pyproj sync --file xx_absent"):
+    with pytest.raises(DvpspotError, match="dvpspot grids fetch xx_absent"):
         projection.to_map(np.zeros(2), np.zeros(2))

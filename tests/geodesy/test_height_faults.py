@@ -5,7 +5,7 @@ import pytest
 from pyproj import Transformer
 
 from dvpspot.errors import DvpspotError
-from dvpspot.geodesy import height_faults
+from dvpspot.geodesy import grids
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.height_faults import TrustedHeights, height_fault
 from dvpspot.geodesy.heights import HeightReference
@@ -40,9 +40,14 @@ def test_what_is_settled_is_not_suspected():
     assert fault(TURKEY, 900, "egm96", "egm96", 0.3048, options=("--heights", None)) is None
 
 
-def test_with_no_grid_an_even_step_may_be_the_geoid(monkeypatch):
-    monkeypatch.setattr(height_faults, "_other_surface", lambda *_: {})
-    assert "may be the geoid's" in fault(TURKEY, 900, "egm96", "ellipsoid")
+def test_with_no_grid_the_geoid_is_still_told(monkeypatch):
+    monkeypatch.setattr(grids, "grid_folders", list)
+    trusted = TrustedHeights(np.array([[*TURKEY[:2], 937.0]]), "the points", 5)
+
+    def said(z_m):
+        return height_fault("it", np.array([z_m]), HeightReference(), trusted, "--heights", None)
+
+    assert "above sea level" in said(900.0) and said(974.0) is None
 
 
 def test_a_vertical_crs_in_feet_is_obeyed_and_written():

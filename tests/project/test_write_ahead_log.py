@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from dvpspot.errors import DvpspotError
+from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 
 PUT = "INSERT INTO dvpspot_settings VALUES ('theirs', '1')"
@@ -91,6 +92,14 @@ def test_a_file_that_is_no_project_keeps_its_mode(tmp_path):
     with pytest.raises(DvpspotError, match="not a dvpspot project"):
         ProjectStore(tmp_path / "other.gpkg")
     assert not is_whole(tmp_path / "other.gpkg")
+
+
+def test_a_project_that_is_all_in_its_log_is_known(giza_project, tmp_path):
+    with closing(sqlite3.connect(giza_project)) as source, closing(sqlite3.connect(tmp_path / "b")) as copy:
+        copy.executescript("PRAGMA journal_mode = WAL; CREATE TABLE a (b)")
+        assert not is_project_file(tmp_path / "b")
+        source.backup(copy)
+        assert is_project_file(tmp_path / "b")
 
 
 AS_A_READER = """

@@ -1,16 +1,14 @@
 """Whether heights that state no reference or unit were read in the wrong one."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.heights import HeightReference
+from dvpspot.geodesy.rough_geoid import rough_undulation_m
 
 _FOOT_M = 0.3048
-_GEOID_M = (10.0, 110.0)  # a step that may be the geoid's, where no grid is at hand to tell
 _LEFT_BY_GEOID, _LEFT_BY_FEET = 0.5, 0.25  # the most of the difference that its cause may leave unexplained
 
 
@@ -69,9 +67,6 @@ def height_fault(
         )
     if metres[in_metres] < _LEFT_BY_GEOID * apart:
         return f"{seen}, {remedy(in_metres)}: if so, give {setting(in_metres)}."
-    is_even = _typical(errors - step) < _LEFT_BY_GEOID * abs(step)
-    if heights_option and len(rises) == 1 and is_even and _GEOID_M[0] < abs(step) < _GEOID_M[1]:
-        return f"{seen}, which may be the geoid's height, {remedy('egm96')}: if so, give {setting('egm96')}."
     return None
 
 
@@ -80,8 +75,7 @@ def _typical(errors: Floats) -> float:
 
 
 def _other_surface(read_as: HeightReference, lon: Floats, lat: Floats) -> dict[str, Floats]:
-    """Geoids differ too little to be told apart, so any that is on this machine stands for all."""
-    for name in ("egm96", "egm2008") if read_as.is_ellipsoid else ("ellipsoid",):
-        with suppress(DvpspotError):
-            return {name: HeightReference(name).undulation_m(lon, lat)}
-    return {}
+    """Geoids differ too little to be told apart, so a rough one stands for all."""
+    return (
+        {"egm96": rough_undulation_m(lon, lat)} if read_as.is_ellipsoid else {"ellipsoid": np.zeros_like(lon)}
+    )

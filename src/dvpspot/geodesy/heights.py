@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from pyproj.exceptions import ProjError
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.geodesy.grids import find_grid, how_to_get
+from dvpspot.geodesy.grids import find_grid, how_to_get, is_published_name
 
 _LARGEST_UNDULATION_M = 120.0  # the geoid keeps within 107 m of the ellipsoid
 
@@ -42,6 +42,8 @@ class HeightReference:
             reference = cls(text.lower())
         elif grid := Path(text) if Path(text).is_file() else find_grid([text]):
             reference = cls(str(grid.resolve()))
+        elif is_published_name(text):
+            raise DvpspotError(f"The geoid grid {text} is not on this machine: {how_to_get(text)}.")
         else:
             raise DvpspotError(
                 f"The height reference '{text}' is not ellipsoid, {', '.join(GEOIDS)} "
@@ -75,7 +77,7 @@ class HeightReference:
             return None
         if not self.is_grid_file:
             return find_grid(GEOIDS[self.name].files)
-        return Path(self.name) if Path(self.name).is_file() else find_grid([Path(self.name).name])
+        return Path(self.name) if Path(self.name).is_file() else find_grid([PureWindowsPath(self.name).name])
 
     def undulation_m(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """The height of this reference above the ellipsoid."""
@@ -99,12 +101,12 @@ class HeightReference:
         if found := self.file:
             return found
         if self.is_grid_file:
-            raise DvpspotError(f"The geoid grid {self.name} is missing: put it back, or among PROJ's grids.")
+            remedy = how_to_get(PureWindowsPath(self.name).name)
+            raise DvpspotError(f"The geoid grid {self.name} is missing: put it back, or {remedy}.")
         geoid = GEOIDS[self.name]
-        debian = "install Debian's proj-data, " if self.name == "egm96" else ""
         raise DvpspotError(
             f"{geoid.title} heights need the grid {geoid.files[0]}, which is not on this machine: "
-            f"{debian}{how_to_get(geoid.files[0])}."
+            f"{how_to_get(geoid.files[0])}."
         )
 
     @cached_property

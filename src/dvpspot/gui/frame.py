@@ -14,9 +14,11 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from dvpspot.geodesy.grids import grids_asked_for
 from dvpspot.gui import menus
 from dvpspot.gui.commands import Actions, Command
 from dvpspot.gui.errors import sentence_for
+from dvpspot.gui.grid_offer import GridDownloads, offer_text
 from dvpspot.gui.job_bar import JobBar
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.layouts import FLUSH, column_of
@@ -29,6 +31,7 @@ class Frame(QMainWindow):
     def __init__(self, commands: Iterable[Command], preferences: Preferences, quad_buffer: bool) -> None:
         super().__init__()
         self.preferences, self.jobs = preferences, Jobs()
+        self.grid_downloads = GridDownloads(self, self.jobs)
         self.viewport, self.messages, self.job_bar = Viewport(quad_buffer), MessageBar(), JobBar(self.jobs)
         self.viewport.failed.connect(lambda error: self.messages.say(sentence_for(error)))
         self.commands = Actions(commands, self, self.viewport, preferences)
@@ -55,4 +58,8 @@ class Frame(QMainWindow):
         box = QMessageBox(kind, "dvpspot", sentence, parent=self)
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        if names := grids_asked_for(sentence):
+            box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Close))  # Enter downloads nothing
+            if offer := box.addButton(offer_text(names), QMessageBox.ButtonRole.ActionRole):
+                offer.clicked.connect(lambda: self.grid_downloads.start(names))
         box.open()

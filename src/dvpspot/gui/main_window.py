@@ -1,6 +1,7 @@
 """The main window: it opens a project in the frame, installs the parts, and closes it."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,11 +31,16 @@ COMMANDS = (
     Command("open", "Open project…", "File", ("Ctrl+O",), "folder-open-outline", toolbar=True),
     Command("demo", "Open the demo", "File", (), "image-filter-hdr"),
     Command("simulate", "Simulate scenes…", "File"),
+    Command("grids", "Geoid and datum grids…", "File"),
     Command("close", "Close project", "File/last", ("Ctrl+W",)),
     Command("quit", "Quit", "File/last", ("Ctrl+Q",)),
     Command("dark", "Dark theme", "View/last", checkable=True),
     Command("keys", "Keys and mouse", "Help", ("F1",), "keyboard-outline", toolbar=True),
     Command("about", "About dvpspot", "Help"),
+)
+_SHIFT_CHANGED = (
+    "The project now has the better datum shift. If it has control, orient it again; "
+    "what was digitized before keeps its coordinates."
 )
 
 
@@ -45,6 +51,8 @@ class MainWindow(Frame):
         commands = [*COMMANDS, *(command for part in PARTS for command in part.COMMANDS)]
         super().__init__(commands, preferences, quad_buffer)
         self.session: Session | None = None
+        self._wanting_grids: tuple[Path, str] | None = None  # a project that did not open, and why
+        self.grid_downloads.fetched.connect(self._take_grids)
         self.start_screen = StartScreen(self.commands)
         self.start_screen.chosen.connect(self.open_project)
         self.pages.addWidget(self.start_screen)
@@ -58,6 +66,7 @@ class MainWindow(Frame):
             "open": self._browse,
             "demo": lambda: self.open_project(opening.make_demo),
             "simulate": self._simulate,
+            "grids": self._show_grids,
             "quit": self.close,
             "keys": self._show_keys,
             "about": self._about,
@@ -82,7 +91,14 @@ class MainWindow(Frame):
         """The project now open stays so if the other one fails."""
         file = source.path if isinstance(source, ProjectStore) else source
         title = f"Opening {file.name}" if isinstance(file, Path) else "Making the demo"
-        self.jobs.run_long(title, lambda progress: opening.load(source, progress), self._opened)
+        self._wanting_grids = None
+
+        def failed(error: BaseException) -> None:
+            self._wanting_grids = (file, str(error)) if isinstance(file, Path) else None
+            if not isinstance(error, CancelledError):
+                raise error
+
+        self.jobs.run_long(title, lambda progress: opening.load(source, progress), self._opened, failed)
 
     def close_project(self) -> None:
         if self.session:
@@ -132,6 +148,23 @@ class MainWindow(Frame):
         self.viewport.setFocus()
         if loaded.lost:
             self._ask_for_scenes(project.path, loaded.lost)
+
+    def _take_grids(self, names: list[str]) -> None:
+        """A project chooses its datum shift as it opens, so one that lacked these is opened again."""
+        project = self.session.project if self.session else None
+        lacking = [self._wanting_grids, (project.path, project.ground.caveat or "") if project else None]
+        for path, reason in filter(None, lacking):
+            if any(name in reason for name in names):
+                if project and path == project.path:
+                    self.show_message(_SHIFT_CHANGED, QMessageBox.Icon.Information)
+                self.open_project(path)
+                return
+        self.messages.say(f"Downloaded {', '.join(names)}: what needed it can now be done.")
+
+    def _show_grids(self) -> None:
+        from dvpspot.gui.dialogs.grids import GridsDialog
+
+        GridsDialog(self).open()
 
     def _ask_for_scenes(self, path: Path, lost: dict[str, str]) -> None:
         RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()

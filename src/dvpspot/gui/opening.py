@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import platformdirs
 from PyQt6.QtCore import QLockFile
 
@@ -38,6 +39,7 @@ def load(source: ProjectSource, progress: Progress) -> Loaded | Lost:
         made = source(progress) if callable(source) else source
         project = ProjectStore(made) if isinstance(made, Path) else made
         failing.callback(project.close)
+        project.ground.to_geographic(np.empty((0, 3)))  # a missing grid is met here, not in the session
         lost = lost_scenes(project)
         pairs = [(each.first, each.second) for each in project.scenes.pairs]
         whole = [names for names in pairs if not lost.keys() & set(names)]

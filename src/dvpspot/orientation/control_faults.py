@@ -9,9 +9,9 @@ import scipy
 import shapely
 
 from dvpspot.arrays import Bools, Floats
-from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ellipsoid import LocalPlane, to_cartesian
 from dvpspot.geodesy.heights import HeightReference
+from dvpspot.geodesy.rough_geoid import rough_undulation_m
 from dvpspot.orientation.diagnosis import listed
 from dvpspot.orientation.observations import Observations
 from dvpspot.orientation.residuals import Residuals
@@ -151,9 +151,7 @@ def of_heights(
     )
 
     def is_mix_up(shift_m: float) -> bool:
-        return abs(shift_m) > 8 and (
-            abs(shift_m) < 110 if mixed_up is None else abs(shift_m / mixed_up - 1) < 0.5
-        )
+        return abs(shift_m) > 8 and abs(shift_m - mixed_up) < 0.5 * abs(mixed_up)
 
     warnings = []
     if stereo.any():
@@ -164,21 +162,18 @@ def of_heights(
     if len(dz := dz[np.isfinite(dz)]) >= 3:
         shift = float(np.median(dz))
         if abs(shift) > max(8.0, 3 * float(np.median(np.abs(dz - shift)))):
-            cause = f"; one of the lists {advice}" if is_mix_up(abs(shift) * np.sign(mixed_up or 1)) else "."
+            cause = f"; one of the lists {advice}" if is_mix_up(abs(shift) * np.sign(mixed_up)) else "."
             warnings.append(
                 f"Check points are all about {shift:+.0f} m off in height against the control{cause}"
             )
     return warnings
 
 
-def _mix_up_m(heights: HeightReference, point: Floats) -> float | None:
-    """Measured less given, if heights were given above the other surface; None without a geoid grid."""
+def _mix_up_m(heights: HeightReference, point: Floats) -> float:
+    """Measured less given, if heights were given above the other surface."""
     if not heights.is_ellipsoid:
-        return -float(heights.undulation_m(*point[:2])) or None
-    try:
-        return float(HeightReference("egm96").undulation_m(*point[:2])) or None
-    except DvpspotError:
-        return None
+        return -float(heights.undulation_m(*point[:2]))
+    return float(rough_undulation_m(*point[:2]))
 
 
 def _without_control(used: Observations, scenes: Sequence[str], segments: Sequence[Segment]) -> list[str]:

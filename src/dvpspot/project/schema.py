@@ -66,8 +66,17 @@ def create(database: Database, ground: GroundSystem) -> None:
 def is_project_file(path: Path) -> bool:
     try:
         with closing(sqlite3.connect(f"{sqlite_uri(path.resolve())}?immutable=1", uri=True)) as connection:
-            return bool(connection.execute(FIND_SETTINGS).fetchall())
+            if connection.execute(FIND_SETTINGS).fetchall():
+                return True
     except sqlite3.Error:
+        pass
+    if not Path(f"{path.resolve()}-wal").is_file():
+        return False
+    # An immutable reading waits for no lock, but it passes over what is in a write-ahead log.
+    try:
+        with closing(Database(path)) as database:
+            return bool(database.query(FIND_SETTINGS))
+    except DvpspotError:
         return False
 
 

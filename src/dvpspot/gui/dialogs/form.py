@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QPushButton,
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.errors import sentence_for
+from dvpspot.gui.grid_offer import GridOffer
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.theme import BAD
 from dvpspot.gui.widgets import plain_label
@@ -31,6 +32,8 @@ class FormDialog(QDialog):
         self.fault = plain_label(wrap=True)
         self.fault.setStyleSheet(f"color: {BAD}")
         self.fault.setMinimumHeight(2 * self.fontMetrics().height())
+        self.grid_offer = GridOffer(self.fault.clear, self.show_fault)
+        self.finished.connect(self.grid_offer.abandon)
         self.button = QPushButton(verb)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         buttons.addButton(self.button, QDialogButtonBox.ButtonRole.AcceptRole)
@@ -41,6 +44,7 @@ class FormDialog(QDialog):
             layout.addWidget(plain_label(introduction, muted=True, wrap=True))
         layout.addLayout(self.form, 1)
         layout.addWidget(self.fault)
+        layout.addWidget(self.grid_offer, alignment=Qt.AlignmentFlag.AlignLeft)
         layout.addWidget(buttons)
         self.button.setDefault(True)  # only now is it the dialog's, and not just its box's
 
@@ -81,6 +85,7 @@ class FormDialog(QDialog):
     def show_fault(self, error: BaseException) -> None:
         self.setEnabled(True)
         self.fault.setText("" if isinstance(error, CancelledError) else sentence_for(error))
+        self.grid_offer.offer_for(self.fault.text())
 
     def reject(self) -> None:
         if self.isEnabled():
@@ -88,6 +93,7 @@ class FormDialog(QDialog):
 
     def _submit(self) -> None:
         self.fault.clear()
+        self.grid_offer.offer_for("")
         try:
             self.submit()
         except DvpspotError as error:
