@@ -52,6 +52,7 @@ def test_a_datum_grid_serves_at_once_in_a_thread_that_had_missed_it(grid_site):
     ("crs", "heights", "wanted"),
     [
         ("EPSG:2154", "fr_ign_RAF20.tif", "fr_ign_RAF20.tif"),
+        ("EPSG:27700+5701", None, "uk_os_OSGM15_GB.tif"),
         ("EPSG:2154", "egm2008", "us_nga_egm08_25.tif"),
     ],
 )

@@ -4,8 +4,8 @@ import threading
 from contextlib import closing
 
 from grid_site import EGM96, geoid, shift
-from PyQt6.QtWidgets import QMessageBox
 from pyproj import CRS
+from PyQt6.QtWidgets import QMessageBox
 
 from dvpspot.gui.app import report_errors_in
 from dvpspot.project.store import ProjectStore
@@ -55,7 +55,7 @@ def test_a_new_project_goes_on_after_a_cancelled_and_a_whole_download(operator, 
     assert operator.session.project.ground.heights.file == grid_site.folder / EGM96
 
 
-def test_a_project_that_lacked_its_geoid_opens_once_it_has_come(operator, grid_site, giza_project, monkeypatch):
+def test_a_project_opens_once_its_geoid_has_come(operator, grid_site, giza_project, monkeypatch):
     monkeypatch.setattr("sys.excepthook", None)
     report_errors_in(operator.window)
     grid_site.files[EGM96] = geoid()
@@ -64,7 +64,8 @@ def test_a_project_that_lacked_its_geoid_opens_once_it_has_come(operator, grid_s
     operator.wait()
     assert not grid_site.calls
     accept_offer(operator)
-    assert operator.session.project.ground.heights.file == grid_site.folder / EGM96 and not operator.complaints
+    assert operator.session.project.ground.heights.file == grid_site.folder / EGM96
+    assert not operator.complaints
 
 
 def test_an_open_project_takes_up_its_datum_grid(operator, grid_site, giza_project):

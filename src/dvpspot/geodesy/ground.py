@@ -15,7 +15,7 @@ from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.geodesy.grids import check_named_grids, how_to_get, offer_grids_to_proj
+from dvpspot.geodesy.grids import check_named_grids, geoid_advice, how_to_get, offer_grids_to_proj
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
 from dvpspot.options.shared import HEIGHT_UNITS_M
 
@@ -49,7 +49,7 @@ class GroundSystem:
         cls, crs: str | CRS, heights: str | None = None, near: tuple[float, float] | None = None
     ) -> "GroundSystem":
         """The system that a user named. Heights default to the CRS's own, else to the ellipsoid."""
-        horizontal, implied, unit_m = _split(crs, heights)
+        horizontal, implied, unit_m = _split(crs, heights, near)
         system = cls(
             horizontal, HeightReference.parse(heights or implied or "ellipsoid"), near, unit_m or 1.0
         )
@@ -68,7 +68,7 @@ class GroundSystem:
         vertical = _vertical(crs or self.crs)
         if not heights and vertical and self.vertical and vertical.datum == self.vertical.datum:
             heights = self.heights.name  # its grid is known
-        horizontal, implied, unit_m = _split(crs or self.crs, heights)
+        horizontal, implied, unit_m = _split(crs or self.crs, heights, self.near)
         system = self.parse(horizontal, heights or implied or self.heights.name, self.near)
         vertical = vertical or (self.vertical if system.heights == self.heights else None)
         return replace(
@@ -173,8 +173,8 @@ class GroundSystem:
                 raise DvpspotError(f"No datum shift from WGS 84 to {self.crs_title} is known for this area.")
             return _shareable(usable), None
         best = group.unavailable_operations[0]
-        grid = next((grid.short_name for grid in best.grids if not grid.available), best.name)
-        remedy = f"needs the grid {grid}: {how_to_get(grid)}."
+        missing = [grid.short_name for grid in best.grids if not grid.available] or [best.name]
+        remedy = f"needs the grid {' and '.join(missing)}: {how_to_get(*missing)}."
         if usable is None or not 0 <= usable.accuracy <= _WORST_DATUM_SHIFT_M:
             raise DvpspotError(f"The datum shift to {self.crs_title} {remedy}")
         return (
@@ -194,7 +194,9 @@ def _vertical(text: str | CRS) -> CRS | None:
     return None
 
 
-def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None, float | None]:
+def _split(
+    text: str | CRS, heights: str | None, near: tuple[float, float] | None
+) -> tuple[CRS, str | None, float | None]:
     """A CRS's horizontal part, and the height reference and unit that its vertical part implies."""
     try:
         crs = CRS.from_user_input(text)
@@ -209,13 +211,14 @@ def _split(text: str | CRS, heights: str | None) -> tuple[CRS, str | None, float
         unit_m = crs.axis_info[2].unit_conversion_factor
         unit_m = next((each for each in HEIGHT_UNITS_M.values() if abs(each - unit_m) < 1e-9), unit_m)
     if crs.is_compound:
-        crs, vertical = crs.sub_crs_list[:2]
+        whole, (crs, vertical) = crs, crs.sub_crs_list[:2]
         code, datum = vertical.to_epsg(), vertical.datum.name.lower() if vertical.datum else ""
         implied = next(
             (key for key, each in GEOIDS.items() if each.vertical_epsg == code or key in datum), None
         )
         if implied is None and (heights or "ellipsoid").lower() == "ellipsoid":
-            raise DvpspotError(f"Heights in '{vertical.name}' need their geoid grid as the height reference.")
+            needed = f"Heights in '{vertical.name}' need their geoid grid as the height reference"
+            raise DvpspotError(f"{needed}{geoid_advice(whole, near)}.")
     elif len(crs.axis_info) == 3 and not crs.is_geocentric:
         crs, implied = crs.to_2d(), "ellipsoid"
     if not (crs.is_projected or crs.is_geographic):

@@ -13,25 +13,24 @@ from dvpspot.progress import Progress, part
 class GridDownloads(QObject):
     """A window's. Its dialogs find it among their window's children."""
 
-    fetched = pyqtSignal(list)  # type: ignore[call-arg]  # the names
+    fetched = pyqtSignal(list)  # type: ignore[call-arg]  # the files' names
 
     def __init__(self, window: QObject, jobs: Jobs) -> None:
-        super().__init__()
-        self.setParent(window)
+        super().__init__(window)  # type: ignore[arg-type]
         self._jobs = jobs
 
     def start(
         self, names: Sequence[str], done: Callable[[], object] = lambda: None, failed: Failed | None = None
     ) -> Job:
-        def work(progress: Progress) -> None:
+        def work(progress: Progress) -> list[str]:
             from dvpspot.geodesy.grid_download import fetch_grid
 
-            for i, name in enumerate(names):
-                fetch_grid(name, part(progress, i / len(names), (i + 1) / len(names)))
+            steps = (part(progress, i / len(names), (i + 1) / len(names)) for i in range(len(names)))
+            return [path.name for path in map(fetch_grid, names, steps)]
 
-        def succeeded(_: None) -> None:
+        def succeeded(files: list[str]) -> None:
             done()
-            self.fetched.emit(list(names))
+            self.fetched.emit(files)
 
         return self._jobs.run_long("Downloading", work, succeeded, failed)
 

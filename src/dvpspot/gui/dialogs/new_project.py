@@ -75,6 +75,7 @@ class ScenesDialog(FormDialog):
     def _list(self, opened: _Opened) -> None:
         self.setEnabled(True)
         self.fault.setText("\n".join(sentence_for(each) for each in opened if isinstance(each, Exception)))
+        self.grid_offer.offer_for(self.fault.text())
         for scene, viewing in (each for each in opened if isinstance(each, tuple)):
             if any(scene.raster.file == other.raster.file for other in self._scenes):
                 continue  # an image and its metadata file, dropped together
