@@ -323,3 +323,13 @@ def test_assessment_converts_feet_and_repeats_hints(tmp_path):
     side = Dataset.read(tmp_path / "a.csv", "EPSG:32636")
     z = side.to_geographic(side.layers[0], side.layers[0].parts[0].rings[0], True)[0, 2]
     assert z == pytest.approx(304.8) and "Datum: ED50" in side.notes[0]
+
+
+def test_the_unit_of_heights_is_an_option(run, block):
+    shutil.copy(block.path, "p.gpkg")
+    Path("g.csv").write_text(f"id,x,y,z\nP,{UTM},{Z / 0.3048}")
+    run("points", "import", "p.gpkg", "--ground", "g.csv", "--height-unit", "ft")
+    with closing(ProjectStore(Path("p.gpkg"))) as store:
+        assert is_right(store.points.current.ground["P"])
+    with dvpspot.Project.open("p.gpkg") as project, pytest.raises(DvpspotError, match="m, ft or us-ft"):
+        project.import_points("g.csv", height_unit="yd")

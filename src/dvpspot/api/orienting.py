@@ -33,6 +33,7 @@ class OrientingCalls(Calls):
         columns: Sequence[str] | None = None,
         sheet: str | None = None,
         scene: str | None = None,
+        height_unit: str | None = None,
     ) -> "PointTransfer":
         """Add lists of ground points and of image measurements. `crs` and `heights` are the list's.
 

@@ -54,6 +54,7 @@ _COLUMNS = Option(
     "What each column of the list is; - passes one over. Default: as its header says.", "id,-,y,x,z",
     read=lambda text: text and [name.strip() for name in text.split(",")],
 )  # fmt: skip
+_LIST_UNIT = shared.height_unit("The unit of the ground list's heights. Default: as it states, else m.")
 _POINTS_SCENE = Option("The scene of a QGIS .points file. Default: by the file's name.", "NAME")
 
 
@@ -67,6 +68,7 @@ class PointImportOptions(PointLists):
     columns: Annotated[Sequence[str] | None, _COLUMNS] = None
     sheet: Annotated[str | None, Option("The sheet or layer, if several could be meant.", "NAME")] = None
     scene: Annotated[str | None, _POINTS_SCENE] = None
+    height_unit: Annotated[str | None, _LIST_UNIT] = None
 
 
 class IntersectOptions(Options):

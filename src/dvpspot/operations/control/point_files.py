@@ -41,7 +41,8 @@ class PointTransfer:
 def layouts_of(lists: PointImportOptions) -> tuple[ListLayout, ListLayout]:
     if lists.ground and lists.measurements and (lists.columns or lists.sheet):
         raise DvpspotError("Columns and a sheet describe one list: import the two lists one after the other.")
-    layout = ListLayout(tuple(lists.columns) if lists.columns else None, lists.sheet, lists.scene)
+    columns = tuple(lists.columns) if lists.columns else None
+    layout = ListLayout(columns, lists.sheet, lists.scene, lists.height_unit)
     return layout, layout
 
 
