@@ -13,6 +13,7 @@ def test_following_profiling_checking_and_moving(operator, demo_copy, demo_proje
     plotter, dem, window = operator.plotter, demo_project.parent / "truth/dem.tif", operator.window
     features, confidence = plotter.project.features, window.findChild(QLabel, "confidence")
     assert window.findChild(Readouts).precision.text().startswith("CE90")
+    assert "(relative " in window.findChild(Readouts).precision.text()
 
     operator.press("F", "Shift+Right", "Shift+Up")
     assert confidence.text().startswith("Match 0.")

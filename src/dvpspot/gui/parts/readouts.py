@@ -28,7 +28,8 @@ class Readouts(QWidget):
         self.pixels, self.zoom = plain_label(muted=True), plain_label(muted=True)
         self.precision.setToolTip(
             "90% of errors at the mark are within these, in plan (CE90) and in height (LE90):\n"
-            f"from the orientation's covariance, and {POINTING_PX} px of pointing in each scene"
+            f"from the orientation's covariance, and {POINTING_PX} px of pointing in each scene.\n"
+            "The relative ones hold between nearby points, as for a building's size and height"
         )
         self._rated: tuple[object, ...] = ()
         self.system = ElidedLabel(f"{ground.crs_title} · {ground.heights.title}")
@@ -66,9 +67,13 @@ class Readouts(QWidget):
             self.precision.setText(f"Z {mark.origin.name.lower()}: no precision")
         elif place != self._rated:
             self._rated = place
-            ce90, le90 = precision_at(plotter.project, pair.names, mark.geographic[None])[0]
+            (ce90, le90), (near_ce90, near_le90) = (
+                precision_at(plotter.project, pair.names, mark.geographic[None], relative)[0]
+                for relative in (False, True)
+            )
             places = 2 if ce90 < 1 else 1
             known = f"CE90 {ce90:.{places}f}  LE90 {le90:.{places}f} m"
+            known += f" (relative {near_ce90:.{places}f}, {near_le90:.{places}f})"
             self.precision.setText(known if math.isfinite(ce90 + le90) else "Precision unknown")
 
 

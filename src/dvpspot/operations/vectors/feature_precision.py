@@ -15,12 +15,14 @@ _FEW, _MANY = 24, 5000
 _CELL_PX = 32
 
 
-def precision_at(store: ProjectStore, names: Sequence[str], geographic: Floats) -> Floats:
+def precision_at(
+    store: ProjectStore, names: Sequence[str], geographic: Floats, relative: bool = False
+) -> Floats:
     """(CE90, LE90) of points measured in two scenes; NaN unless these are an oriented stereo pair."""
     precision = store.scenes.precision
     if precision is None or len(set(names)) < 2 or not set(names) <= precision.models.keys():
         return np.full((len(geographic), 2), np.nan)
-    return np.column_stack(bounds_90(precision.in_scenes(names, geographic, POINTING_PX)))
+    return np.column_stack(bounds_90(precision.in_scenes(names, geographic, POINTING_PX, relative)))
 
 
 def rated(store: ProjectStore, feature: Feature) -> Feature:
