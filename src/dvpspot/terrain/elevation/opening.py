@@ -14,7 +14,7 @@ from rasterio.windows import Window
 
 from dvpspot.arrays import Pixels
 from dvpspot.errors import DvpspotError
-from dvpspot.geodesy.grids import find_grid
+from dvpspot.geodesy.grids import find_grid, geoid_advice
 from dvpspot.geodesy.heights import GEOIDS, HeightReference
 from dvpspot.imagery.sidecars import pyramids_of
 from dvpspot.options.shared import HEIGHT_UNITS_M
@@ -119,8 +119,11 @@ class DemFile:
         if said.vertical and own_grid:
             return own_grid, True
         if stated := said.vertical or said.tag:
+            crs = Georeference.crs_of(self._dataset) if self._dataset else None
+            advice = geoid_advice(crs, None) if crs and crs.is_compound else ""
             raise DvpspotError(
-                f"The heights of {self.path} are in '{stated}': name the geoid grid that they are above."
+                f"The heights of {self.path} are in '{stated}': "
+                f"name the geoid grid that they are above{advice}."
             )
         if said.by_format == _SEA_LEVEL:
             name = told.assumed if told.assumed and told.assumed != "ellipsoid" else "egm96"
