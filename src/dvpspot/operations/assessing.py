@@ -14,7 +14,10 @@ from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, Vecto
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Layer, Part
 from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.provenance.sources import Sources, warnings_of
+from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.progress import Progress, silent
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
@@ -64,6 +67,10 @@ def assess_heights(
     progress(0.0, "Reading the heights")
     own = _read(measured, crs, heights, or_dem=True)
     other = _read(reference, reference_crs, reference_heights, _same(measured, reference), or_dem=True)
+    for project, raster, side in ((measured, reference, other), (reference, measured, own)):
+        if not side.layers and _is_project(Path(project)) and not _is_project(Path(raster)):
+            with closing(ProjectStore(Path(project))) as store:
+                side.notes += warnings_of(outdated_inputs(store, DemSource(Path(raster))))
     return height_job.assess(own, other, match, classes, _area(area, bounds), progress)
 
 
@@ -76,6 +83,10 @@ def assess_repeats(
 ) -> RepeatAssessment:
     """Pointing precision, from points that repeat an id, or else a place."""
     return height_job.assess_repeats(_read(measured, crs), match, classes)
+
+
+def _is_project(path: Path) -> bool:
+    return path.is_file() and is_project_file(path)
 
 
 def _same(measured: File, reference: File) -> bool:
@@ -97,7 +108,7 @@ def _read(
 ) -> Dataset:
     """A project gives its own features; compared with itself, its reference layers are the other side."""
     path = Path(file)
-    if not (path.is_file() and is_project_file(path)):
+    if not _is_project(path):
         return Dataset.read(path, crs, heights)
     if crs or heights:
         raise DvpspotError(f"{path} is a project, which knows its CRS and its heights: name none for it.")
@@ -109,9 +120,16 @@ def _read(
                 rings = np.split(feature.xyz * [1, 1, 1 if feature.has_heights else np.nan], feature.holes)
                 layer.parts.append(Part(feature.geometry, rings, {**feature.attributes, "code": code}))
         if layer.parts:
-            return Dataset(path, [layer], notes=[*filter(None, [store.features.caveat])])
+            used = [f for f in store.features.values() if store.classes[f.code].reference == reference_layers]
+            notes = warnings_of(outdated_inputs(store, features=used))
+            return Dataset(path, [layer], notes=[*notes, *filter(None, [store.features.caveat])])
         if or_dem and not reference_layers and (dem := project_dem(store)):
-            return Dataset(dem.path, [], heights=dem.system.heights.name, notes=[*filter(None, [dem.caveat])])
+            return Dataset(
+                dem.path,
+                [],
+                heights=dem.system.heights.name,
+                notes=[*Sources(store).dem(dem).notes, *filter(None, [dem.caveat])],
+            )
     lacking = "reference layers" if reference_layers else "features, and no DEM" if or_dem else "features"
     raise DvpspotError(f"The project {path} has no {lacking}.")
 

@@ -11,6 +11,7 @@ from dvpspot.features import rules
 from dvpspot.features.feature import MEASURED, ORIGIN, XYZ, Feature, Origin, origin_between
 from dvpspot.features.network import unit_sizes_m
 from dvpspot.geodesy.ellipsoid import LocalPlane
+from dvpspot.operations.provenance.features import captured
 from dvpspot.operations.vectors.feature_precision import POINTING_PX, rated
 from dvpspot.plotter.instrument import Instrument
 
@@ -87,7 +88,7 @@ class Capture:
                 feature = replace(feature, vertices=feature.vertices[::-1].copy())
         elif rule == "square" and new and feature.geometry == "polygon":
             feature = self.reshaped(feature, self._squared(xyz, pinned), _RULE_SLACK_PX)
-        return rated(self._plotter.project, feature)
+        return captured(self._plotter.project, rated(self._plotter.project, feature))
 
     def _squared(self, xyz: Floats, pinned: np.ndarray) -> Floats:
         if not self._plotter.project.ground.crs.is_geographic:

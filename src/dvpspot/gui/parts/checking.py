@@ -53,6 +53,8 @@ class Checker:
         if result.unjudged:
             summary += f" No ground was found under {result.unjudged:,} vertices, which are not judged."
         self.faults.show_places(places, summary)
+        if result.notes:
+            self._session.report(summary, result.notes)
         self._session.say(summary + " {next_fault} drives to each." * bool(places))
         if places:
             self._show_dock()

@@ -3,11 +3,15 @@
 from functools import partial
 
 from dvpspot.gui.commands import Command
+from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.dialogs.terrain import DemDialog, ProfileDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
 from dvpspot.operations.dem_doubts import misread_heights
 from dvpspot.operations.project_dem import dem_changed, project_dem, project_dem_path, set_project_dem
+from dvpspot.operations.provenance.sources import Outdated
+from dvpspot.operations.provenance.survey import outdated_inputs
+from dvpspot.options.shared import OWN_DEM
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.tools.profile import ProfileTool
@@ -38,6 +42,7 @@ def install(session: Session) -> None:
         else:
             follower.follow(source if wanted else None)
             if wanted and source == "dem":
+                session.jobs.run(lambda: outdated_inputs(project, OWN_DEM), ask_first)
                 session.jobs.run(doubt, warn, lambda _: None)  # following itself tells of a DEM that has gone
 
     def doubt() -> str | None:
@@ -48,6 +53,11 @@ def install(session: Session) -> None:
     def warn(warning: str | None) -> None:
         if warning:
             session.report("The mark may not be on the ground: load the DEM again.", [warning])
+
+    def ask_first(outdated: list[Outdated]) -> None:
+        if follower.source == "dem" and (known := [each for each in outdated if each.is_known]):
+            follower.follow(None)
+            OutdatedQuestion(session, known, lambda: follower.follow("dem")).open()
 
     def show_source() -> None:
         by_correlation.setChecked(follower.source == "correlation")

@@ -15,8 +15,11 @@ from dvpspot.operations.products.product import (
     levelled,
     notes_of,
     open_surface,
+    pinned,
     polygons_of,
 )
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import CORRECTING_LAYERS, CorrectionOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
@@ -39,6 +42,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
         grid, radius_m = surface.grid, options.radius_m or _RADIUS_CELLS * surface.cell_m
         is_patch = partial(_is_patch, project)
         chosen = features_in(project, options.layers, CORRECTING_LAYERS, in_plan=is_patch)
+        sources = Sources(project).dem(surface.dem).features(chosen)
         features = [_in_cells(grid, each) for each in chosen]
         points = np.reshape([each.xyz[0] for each in features if each.geometry == "point"], (-1, 3))
         lines = [each.xyz for each in features if each.geometry == "line"]
@@ -47,7 +51,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
         outlines = [part for patch in patches for part in polygons_of(patch)]
         corrections = Corrections(surface, points, lines, levelled(lakes), outlines, radius_m)
         tiles, corrected = list(grid.box.tiles()), 0
-        with dem_with_quality(path, grid) as write:
+        with dem_with_quality(path, grid, sources.tags) as write:
             for done, box in enumerate(tiles):
                 progress(0.1 + 0.8 * done / len(tiles), "Correcting the DEM")
                 heights, quality, count = corrections.tile(box)
@@ -57,6 +61,9 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
                 raise DvpspotError(
                     f"Nothing was corrected: no feature lies on the heights of {surface.dem.path}."
                 )
+        # The project's DEM is about to be this one, which cannot be its own source.
+        named = replace(options, dem=pinned(options.dem, surface.dem))
+        register("correct-dem", named, sources, (path, quality_path(path)))
         unused = (
             f"{corrections.unused:,} height(s) lie in holes or off the DEM: draw a bad patch around a hole."
         )
@@ -66,6 +73,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
             f"Corrected {corrected:,} cells by {len(points):,} spot height(s), {len(lines):,} breakline(s), "
             f"{len(lakes):,} lake(s) and {len(patches):,} bad patch(es): {path} is now the project's DEM.",
             notes_of(
+                *sources.notes,
                 surface.dem.caveat,
                 project.features.caveat,
                 unused * bool(corrections.unused),

@@ -10,7 +10,7 @@ from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
 from dvpspot.operations.overwriting import guard
-from dvpspot.operations.products.backdrop import orthoimage
+from dvpspot.operations.products.backdrop import multiband_scenes, orthoimage
 from dvpspot.operations.products.product import (
     Product,
     check_vector_name,
@@ -19,6 +19,9 @@ from dvpspot.operations.products.product import (
     open_surface,
     polygons_of,
 )
+from dvpspot.operations.provenance.features import stamped
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import LakeOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
@@ -53,6 +56,9 @@ def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress =
                 waters = rule.polygons(image, least_px, part(progress, 0.5, 0.9))
             except RasterioError as error:
                 raise DvpspotError(f"{image.name} is damaged or cut short.") from error
+        sources = Sources(project).dem(surface.dem).ortho(ortho)
+        if ortho is None:
+            sources.scenes([multiband_scenes(project)[0]])
         lakes, sloping, unknown = [], 0, 0
         for done, water in enumerate(waters):
             progress(0.9 + 0.1 * done / len(waters), "Levelling the lakes")
@@ -66,11 +72,15 @@ def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress =
             if level - low > 1 + surface.cell_m / 2 + _TILT * np.sqrt(outline.area * unit_m.prod()):
                 sloping += 1
             else:
-                lakes.append(_feature(outline, round(float(level), 2)))
+                lakes.append(stamped(_feature(outline, round(float(level), 2)), sources.stamps))
     new = _not_yet_in(project, lakes)
     classes = {LAKE.code: project.classes.get(LAKE.code, LAKE)}
     written = write_features(path, lakes, classes, project.ground) if path and lakes else None
+    if written:
+        places = project.ground.to_geographic(np.array([lake.xyz[0] for lake in lakes]))
+        register("lakes", options, sources.within(places), (*written.files, *written.sidecars))
     notes = notes_of(
+        *sources.notes,
         surface.dem.caveat,
         place.plan.caveat,
         None if bands else f"Band {rule.bands[0]} was taken for green and {rule.bands[1]} for near infrared.",

@@ -13,8 +13,11 @@ from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.formats.export import FORMATS
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.project_dem import open_dem
+from dvpspot.operations.provenance.features import are_stale, recipe_of
 from dvpspot.options.shared import OWN_DEM, DemSource
+from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
+from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.surface import Surface
 
 
@@ -33,6 +36,11 @@ def open_surface(
 ) -> Surface:
     """In `system`, or else the project's."""
     return Surface(open_dem(project, dem), system or project.ground)
+
+
+def pinned(source: DemSource, dem: Dem) -> DemSource:
+    """Naming the file that it stood for."""
+    return source if source.file else DemSource.of({"dem": dem.path, "dem_heights": dem.system.heights.name})
 
 
 def notes_of(*sentences: str | None) -> tuple[str, ...]:
@@ -88,6 +96,13 @@ def levelled(lakes: Sequence[Feature]) -> list[tuple[shapely.Polygon, float]]:
     return [(part, float(np.median(lake.xyz[:, 2]))) for lake in lakes for part in polygons_of(lake)]
 
 
+def _superseded(project: ProjectStore, new: Feature) -> list[FeatureKey]:
+    """The unedited contours that the same options gave, if the orientation has left them behind."""
+    name = recipe_of(new)
+    old = {key: each for key, each in project.features.items() if name and recipe_of(each) == name}
+    return list(old) if any(are_stale(project, list(old.values()))) else []
+
+
 def add_to_layer(project: ProjectStore, kind: FeatureClass, features: Sequence[Feature]) -> None:
     """One undoable action, which also gives the catalogue the class or fields that it lacks."""
     if not features:
@@ -102,6 +117,7 @@ def add_to_layer(project: ProjectStore, kind: FeatureClass, features: Sequence[F
     classes = None if project.classes.get(kind.code) == wanted else {**project.classes, kind.code: wanted}
     project.features.edit(
         f"add {len(features):,} {kind.name.lower()}",
+        dict.fromkeys(_superseded(project, features[0])),
         add=[replace(feature, vertices=unmeasured(feature.xyz, Origin.DRAPED)) for feature in features],
         classes=list(classes.values()) if classes else None,
     )

@@ -19,6 +19,8 @@ from dvpspot.operations.products.product import (
     levelled,
     notes_of,
 )
+from dvpspot.operations.provenance.recipes import register
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import TIN_LAYERS, TinOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
@@ -46,28 +48,33 @@ def make_tin(project: ProjectStore, options: TinOptions, progress: Progress = si
     unit_m = metres_per_xy(ground, features[0].xyz[0, 1])
     tin = Tin.of(points, lines, unit_m, levelled([each for each in features if is_lake(project, each)]))
     size = f"a TIN of {len(tin.xyz):,} vertices and {len(tin.triangles):,} triangles"
-    notes = [project.features.caveat, _conflicts(tin, ground)]
+    sources = Sources(project).features(features)
+    notes = [*sources.notes, project.features.caveat, _conflicts(tin, ground)]
     progress(0.3, "Writing the TIN")
     if path.suffix.lower() not in _RASTERS:
         triangles = [Feature(_TRIANGLE.code, "polygon", corners) for corners in tin.xyz[tin.triangles]]
         report = write_features(path, triangles, {_TRIANGLE.code: _TRIANGLE}, ground)
+        register("tin", options, sources, (*report.files, *report.sidecars))
         return Product(
             path, f"Wrote {size} to {path} in {report.system.title}.", notes_of(*notes, *report.notes)
         )
     if resolution_m is None:
         area_m2 = shapely.multipoints(tin.xyz[:, :2] * unit_m).convex_hull.area
         resolution_m = round_resolution(np.sqrt(area_m2 / len(tin.xyz)) / _CELLS_AN_EDGE)
-    _write_grid(path, tin, ground, resolution_m, part(progress, 0.3, 1.0))
+    _write_grid(path, tin, ground, resolution_m, sources.tags, part(progress, 0.3, 1.0))
+    register("tin", options, sources, [path])
     return Product(
         path, f"Gridded {size} at {resolution_m:g} m to {path} in {ground.title}.", notes_of(*notes)
     )
 
 
-def _write_grid(path: Path, tin: Tin, ground: GroundSystem, resolution_m: float, progress: Progress) -> None:
+def _write_grid(
+    path: Path, tin: Tin, ground: GroundSystem, resolution_m: float, tags: dict[str, str], progress: Progress
+) -> None:
     grid = MapGrid.covering(ground, ground.to_geographic(tin.xyz), resolution_m)
     tin = replace(tin, xyz=np.column_stack([grid.to_cells(tin.xyz), tin.xyz[:, 2]]))
     tiles = list(grid.box.tiles())
-    with geotiff(path, grid, "float32", np.nan, heights=True) as write:
+    with geotiff(path, grid, "float32", np.nan, heights=True, tags=tags) as write:
         for done, box in enumerate(tiles):
             progress(done / len(tiles), "Gridding the TIN")
             write(box, tin.gridded(box).astype(np.float32))

@@ -11,12 +11,15 @@ from dvpspot.features import checks
 from dvpspot.features.feature import Feature
 from dvpspot.features.network import Network, unit_sizes_m
 from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.provenance.features import are_stale
+from dvpspot.operations.provenance.sources import Sources, outdated_features, warnings_of
 from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
 
 _DUPLICATE_SHARE = 0.2  # of the gap
+_CORRELATED = "Heights are checked by correlation instead."
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class CheckResult:
     faults: list[tuple[FeatureKey, checks.Fault]]
     features: int
     unjudged: int  # vertices under which no ground was found
+    notes: tuple[str, ...] = ()
 
 
 def check_features(
@@ -54,16 +58,29 @@ def check_features(
     progress(0.1, "Duplicates")
     faults += checks.duplicates(network, checked, _DUPLICATE_SHARE * limits.gap_m)
     faults += checks.unmeasured_heights(network, checked)
-    unjudged = 0
+    unjudged, notes = 0, []
     if limits.ground:
         dem = project_dem(store) if limits.ground == "dem" else None
         if limits.ground == "dem" and dem is None:
             raise DvpspotError("The project has no DEM: load one from the Terrain menu.")
-        chosen, above_m = checked[network.owner], np.full(len(network.z), np.nan)
+        # Neither a stale DEM nor a stale feature says how well a height was measured.
+        judged = checked & ~np.array(are_stale(store, network.features))
+        if dem and (outdated := Sources(store).dem(dem).outdated):
+            notes += warnings_of(outdated)
+            if outdated[0].is_known:
+                dem, judged = None, judged & bool(store.scenes.pairs)
+                notes.append(
+                    _CORRELATED if store.scenes.pairs else "Heights are not checked."
+                )
+        stale = outdated_features(store, [network.features[i] for i in np.flatnonzero(checked).tolist()])
+        if stale := [each for each in stale if each.is_known]:
+            notes += [*warnings_of(stale), "The heights of features that are out of date are not checked."]
+        chosen, above_m = judged[network.owner], np.full(len(network.z), np.nan)
         ground = ground_heights(store, network.vertices[chosen, :3], dem, part(progress, 0.15, 1.0))
         above_m[chosen] = network.z[chosen] - ground
         roofs = np.array([each.rule == "square" for each in classes])[network.owner]
         above_m[roofs] = np.minimum(above_m[roofs], 0)
         faults += checks.floating(network, above_m, limits.height_m)
         unjudged = int(np.isnan(ground).sum())
-    return CheckResult([(keys[fault.feature], fault) for fault in faults], int(checked.sum()), unjudged)
+    found = [(keys[fault.feature], fault) for fault in faults]
+    return CheckResult(found, int(checked.sum()), unjudged, tuple(notes))
