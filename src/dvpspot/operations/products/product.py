@@ -40,7 +40,12 @@ def open_surface(
 
 def pinned(source: DemSource, dem: Dem) -> DemSource:
     """Naming the file that it stood for."""
-    return source if source.file else DemSource.of({"dem": dem.path, "dem_heights": dem.system.heights.name})
+    heights = dem.told.heights or dem.told.assumed
+    return (
+        source
+        if source.file
+        else DemSource.of({"dem": dem.sources, "dem_heights": heights, "dem_unit": dem.told.unit})
+    )
 
 
 def notes_of(*sentences: str | None) -> tuple[str, ...]:

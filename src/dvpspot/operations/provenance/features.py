@@ -65,8 +65,8 @@ def captured(store: ProjectStore, feature: Feature) -> Feature:
         return feature  # its stamp speaks for the vertices that have no rays
     if is_draped(feature):
         return feature
-    if (feature.origins == Origin.DRAPED).any() and (older := _older_dem(store)):
-        return stamped(feature, older, DRAPED)
+    if (feature.origins == Origin.DRAPED).any() and (of_dem := _dem_stamps(store)):
+        return stamped(feature, list(dict.fromkeys([*stamps_on(feature), *of_dem])), DRAPED)
     models = {store.scenes.numbers[name]: scene.model for name, scene in store.scenes.current.items()}
     rays, numbers = sightings.reshape(-1, 2, 3), np.unique(sightings[:, ::3]).astype(int).tolist()
     if not set(numbers) <= models.keys():
@@ -114,11 +114,11 @@ def stamps_under(store: ProjectStore, features: Sequence[Feature]) -> list[str]:
     return sorted(found)
 
 
-def _older_dem(store: ProjectStore) -> list[str]:
-    """The stamps of the project's DEM that are no longer in force."""
+def _dem_stamps(store: ProjectStore) -> list[str]:
+    """Of the project's DEM, which the plotter follows."""
     with suppress(DvpspotError):
         names = dem.tags.get(TAG, "").split() if (dem := project_dem(store)) else []
-        return [each for each in names if stamps.is_own(store, each) and not stamps.is_in_force(store, each)]
+        return [each for each in names if stamps.is_own(store, each)]
     return []
 
 

@@ -114,8 +114,10 @@ class Sources:
         return self._inherit([stamps.stamp_of(self.store, filter(None, used))] if any(used) else [])
 
     def dem(self, dem: Dem) -> "Sources":
-        names = self._stamps_in(dem.tags)
-        if TAG not in dem.tags and (quality := open_quality(dem)):  # made by a release that left no stamps
+        names = list(dict.fromkeys(name for part in dem.parts for name in self._stamps_in(part.tags)))
+        if (
+            not names and TAG not in dem.tags and (quality := open_quality(dem))
+        ):  # made by a release that left no stamps
             quality.close()
             names = [UNKNOWN]
         return self._raster("dem", dem.path, names, places_on(dem)) if names else self

@@ -69,9 +69,7 @@ def check_features(
             notes += warnings_of(outdated)
             if outdated[0].is_known:
                 dem, judged = None, judged & bool(store.scenes.pairs)
-                notes.append(
-                    _CORRELATED if store.scenes.pairs else "Heights are not checked."
-                )
+                notes.append(_CORRELATED if store.scenes.pairs else "Heights are not checked.")
         stale = outdated_features(store, [network.features[i] for i in np.flatnonzero(checked).tolist()])
         if stale := [each for each in stale if each.is_known]:
             notes += [*warnings_of(stale), "The heights of features that are out of date are not checked."]

@@ -11,6 +11,8 @@ from dvpspot.features import rules
 from dvpspot.features.feature import DOUBTFUL, ORIGIN, Feature, Origin
 from dvpspot.matching.landing import find_ground
 from dvpspot.matching.tracking import Tracker
+from dvpspot.operations.provenance.features import DRAPED, stamped, stamps_under
+from dvpspot.operations.provenance.sources import Sources
 from dvpspot.orientation.pair import StereoPair
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
@@ -60,6 +62,7 @@ def draped(
     heights = np.full(len(xy), np.nan)
     heights[np.sort(first)] = ground_heights(store, xy[np.sort(first)], dem, progress)
     found = np.split(heights[first[place_of.ravel()]], np.cumsum([wanted.sum() for wanted in wanting])[:-1])
+    sources = Sources(store).dem(dem) if dem else Sources(store).scenes(store.scenes.current.values())
     changes = {}
     for (key, feature), wanted, ground in zip(features.items(), wanting, found, strict=True):
         if not np.isfinite(ground).any():
@@ -76,7 +79,8 @@ def draped(
         vertices[wanted & ~gaps, ORIGIN] = Origin.DRAPED
         changed = ~gaps | (feature.origins == Origin.MISSING)
         vertices[changed, 2] = z[changed]
-        changes[key] = replace(feature, vertices=vertices, precision_m=None)
+        made_under = list(dict.fromkeys([*stamps_under(store, [feature]), *sources.stamps]))
+        changes[key] = stamped(replace(feature, vertices=vertices, precision_m=None), made_under, DRAPED)
     return changes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, XYZ, Feature, Origin
 from dvpspot.features.joints import moved_together
 from dvpspot.features.network import Network, unit_sizes_m
 from dvpspot.operations.provenance import features as marks
@@ -66,11 +66,11 @@ class MovePlan:
         scenes = {store.scenes.numbers[name]: scene for name, scene in self._scenes.items()}
         places = intersected(scenes, sightings, part(progress, 0, 0.4))
         stale = np.array(marks.are_stale(store, features)) & editable
+        vertices = network.vertices.copy()
         _carry_the_rest(store, network, stale, places)
         wanted = store.ground.from_geographic(places)
         wanted[~np.isfinite(wanted).all(axis=1)] = np.nan
         progress(0.4, "Keeping the joints")
-        vertices = network.vertices.copy()
         vertices[:, XYZ] = moved_together(network, wanted, np.array([c.rule == "downhill" for c in classes]))
 
         progress(0.8, "Renewing the precisions")
@@ -118,6 +118,8 @@ def _carry_the_rest(store: ProjectStore, network: Network, stale: Bools, places:
         if chosen.any():
             now = stamps.carried(store, stamp, store.ground.to_geographic(network.vertices[chosen, XYZ]))
             places[chosen] = np.nan if now is None else now
+            # A draped height would be held, but these came from a DEM that moves with the ground.
+            network.vertices[chosen & (network.vertices[:, ORIGIN] == Origin.DRAPED), ORIGIN] = Origin.DERIVED
 
 
 class _Restamper:
