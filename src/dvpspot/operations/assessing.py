@@ -61,6 +61,8 @@ def assess_heights(
     heights: str | None = None,
     reference_crs: str | None = None,
     reference_heights: str | None = None,
+    z_unit: str | None = None,
+    reference_z_unit: str | None = None,
     progress: Progress = silent,
 ) -> HeightAssessment:
     """Points or a DEM against points or a DEM. A project with no features stands for its DEM."""
@@ -71,6 +73,12 @@ def assess_heights(
         if not side.layers and _is_project(Path(project)) and not _is_project(Path(raster)):
             with closing(ProjectStore(Path(project))) as store:
                 side.notes += warnings_of(outdated_inputs(store, DemSource(Path(raster))))
+    for side, unit in ((own, z_unit), (other, reference_z_unit)):
+        if unit and (side.dem or any(layer.own for layer in side.layers)):
+            raise DvpspotError(
+                f"{side.path} is a project's, whose heights are in metres: name no unit for it."
+            )
+        side.unit = unit
     return height_job.assess(own, other, match, classes, _area(area, bounds), progress)
 
 
@@ -127,7 +135,7 @@ def _read(
             return Dataset(
                 dem.path,
                 [],
-                heights=dem.system.heights.name,
+                dem=dem,
                 notes=[*Sources(store).dem(dem).notes, *filter(None, [dem.caveat])],
             )
     lacking = "reference layers" if reference_layers else "features, and no DEM" if or_dem else "features"

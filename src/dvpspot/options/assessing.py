@@ -69,6 +69,8 @@ class HeightsOptions(Options):
     heights: Annotated[str | None, shared.heights("What the heights of MEASURED are above.")] = None
     reference_crs: _ReferenceCrs = None
     reference_heights: Annotated[str | None, shared.heights("The same, of REFERENCE.")] = None
+    z_unit: Annotated[str | None, shared.height_unit("Of MEASURED's heights, if it does not say.")] = None
+    reference_z_unit: Annotated[str | None, shared.height_unit("The same, of REFERENCE.")] = None
 
 
 class RepeatsOptions(Options):

@@ -14,6 +14,7 @@ from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.widgets import HeightsField, PathField
 from dvpspot.options.assessing import HeightsOptions, VectorsOptions
+from dvpspot.options.shared import HEIGHT_UNITS_M
 
 if TYPE_CHECKING:
     from dvpspot.assessment.results import Assessment
@@ -95,14 +96,24 @@ class HeightsDialog(_Comparison):
         self.heights, self.reference_heights = (HeightsField("Heights: as it states") for _ in range(2))
         self.systems[0].addWidget(self.heights)
         self.systems[1].addWidget(self.reference_heights)
+        units = {"Unit: as it states": None} | {name: name for name in HEIGHT_UNITS_M}
+        self.z_unit, self.reference_z_unit = fields.choice(units), fields.choice(units)
+        self.systems[0].addWidget(self.z_unit)
+        self.systems[1].addWidget(self.reference_z_unit)
         self.setTabOrder(self.crs, self.heights)
+        self.setTabOrder(self.heights, self.z_unit)
         self.setTabOrder(self.reference_crs, self.reference_heights)
+        self.setTabOrder(self.reference_heights, self.reference_z_unit)
         self.classes = self.row("Measured classes", fields.line(_CLASSES))
 
     def submit(self) -> None:
         from dvpspot.operations.assessing import assess_heights
 
         heights = {"heights": self.heights.value, "reference_heights": self.reference_heights.value}
+        heights |= {
+            "z_unit": self.z_unit.currentData(),
+            "reference_z_unit": self.reference_z_unit.currentData(),
+        }
         self.run(assess_heights, classes=fields.words(self.classes), **heights)
 
 

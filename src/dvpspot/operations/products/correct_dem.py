@@ -7,6 +7,7 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import (
     Product,
@@ -75,6 +76,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
             notes_of(
                 *sources.notes,
                 surface.dem.caveat,
+                partial_cover(project, surface.dem),
                 project.features.caveat,
                 unused * bool(corrections.unused),
                 rimless * bool(corrections.rimless),

@@ -9,6 +9,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import write_features
+from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import multiband_scenes, orthoimage
 from dvpspot.operations.products.product import (
@@ -37,6 +38,7 @@ def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress =
     """All go to the output. The product's features are those that the lake layer does not yet have."""
     path, ortho, bands, min_area_m2 = options.output, options.ortho, options.bands, options.min_area_m2
     with open_surface(project, options.dem) as surface:
+        surface.dem.notes += filter(None, [partial_cover(project, surface.dem)])
         if path:
             check_vector_name(path)
             guard(project, path, ortho, *surface.dem.files)
