@@ -13,9 +13,10 @@ from click.testing import CliRunner
 
 import dvpspot
 from dvpspot.cli import cli
-from dvpspot.features.feature import SIGHTINGS, Feature, unmeasured
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, Feature, Origin, unmeasured
 from dvpspot.operations.provenance.features import captured, recipe_of
 from dvpspot.operations.vectors.checking import Limits, check_features
+from dvpspot.operations.vectors.feature_moving import MovePlan
 from dvpspot.orientation.points import PointSet
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
@@ -209,3 +210,7 @@ def test_a_line_measured_before_the_change_is_not_stamped_as_new(project):
     assert np.isfinite(spot.vertices[:, SIGHTINGS]).all() and captured(store, spot).orientation
     shift_control(project, up_m=10)
     assert captured(store, spot).orientation is None
+    locked = spot.vertices.copy()
+    locked[:, ORIGIN] = Origin.LOCKED
+    store.features.edit("add", add=[replace(spot, vertices=locked + np.eye(10)[0] * 0.5)])
+    assert MovePlan(store).work_out().off_the_ground == 1

@@ -119,6 +119,11 @@ class Updater:
         plan = yield MovePlan(self._store).work_out
         if (moved := plan.apply()).moved:
             self.result.done.append(str(moved))
+        if plan.off_the_ground:
+            self.result.notes.append(
+                f"{plan.off_the_ground:,} feature(s) keep a typed or locked height, though the ground has "
+                "risen or sunk there: look at them in stereo."
+            )
         if plan.edited_contours:
             self.result.notes.append(
                 f"{plan.edited_contours:,} contour(s) that were edited are kept, and moved with the ground: "

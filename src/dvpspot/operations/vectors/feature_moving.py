@@ -48,6 +48,7 @@ class MovePlan:
         self._store = store
         self._features = dict(store.features)
         self.edited_contours = 0  # traced from a DEM, then edited, and now moved
+        self.off_the_ground = 0  # features whose chosen height stays, though the ground under them moved
         self._classes = dict(store.classes)
         self._scenes = store.scenes.current
         self._changes: dict[FeatureKey, Feature] = {}
@@ -72,6 +73,10 @@ class MovePlan:
         wanted[~np.isfinite(wanted).all(axis=1)] = np.nan
         progress(0.4, "Keeping the joints")
         vertices[:, XYZ] = moved_together(network, wanted, np.array([c.rule == "downhill" for c in classes]))
+
+        chosen_z = np.isin(vertices[:, ORIGIN], (Origin.LOCKED, Origin.TYPED)) & stale[network.owner]
+        left = chosen_z & (np.abs(wanted[:, 2] - vertices[:, 2]) > stamps.tolerance_m(store))
+        self.off_the_ground = len(np.unique(network.owner[left]))
 
         progress(0.8, "Renewing the precisions")
         plan_m = np.hypot(*(vertices[:, :2] * network.unit_m - network.plan_m).T)
