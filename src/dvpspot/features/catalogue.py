@@ -12,8 +12,13 @@ Rule = Literal["", "level", "downhill", "square"]  # what capture holds a featur
 
 @dataclass(frozen=True)
 class Field:
+    """`choices` and `default` are written as an operator would type them."""
+
     name: str
     type: FieldType = "text"
+    choices: tuple[str, ...] = ()  # a pick-list; with none, any value of the type is taken
+    default: str = ""
+    required: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """A digitized point, line or polygon."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 import shapely
 
 from dvpspot.arrays import Bools, Floats
-from dvpspot.features.catalogue import Geometry
+from dvpspot.features.catalogue import GEOMETRIES, Geometry
 
 Value = str | int | float | None
 MIN_VERTICES: dict[Geometry, int] = {"point": 1, "line": 2, "polygon": 3}
@@ -65,7 +65,8 @@ def unmeasured(xyz: Floats, origin: Origin = Origin.IMPORTED) -> Floats:
 class Feature:
     """`vertices` are in the project's system. A polygon's ring does not repeat its first vertex.
 
-    `holes` are the indices in `vertices` at which a polygon's inner rings start.
+    `holes` are the indices in `vertices` at which a polygon's inner rings start, and `parts` those at which
+    the second and later parts do. A hole is of the part before it. Each vertex of a multi-point is a part.
     """
 
     code: str
@@ -75,6 +76,7 @@ class Feature:
     holes: tuple[int, ...] = ()
     precision_m: tuple[float, float] | None = None  # horizontal and vertical, at 90%
     orientation: str | None = None  # names the orientation that it was measured under
+    parts: tuple[int, ...] = ()
 
     @property
     def xyz(self) -> Floats:
@@ -89,10 +91,77 @@ class Feature:
         """False of one that a GIS drew in plan: its z is 0, and means nothing."""
         return bool(self.vertices[0, ORIGIN] != Origin.MISSING or (self.origins != Origin.MISSING).any())
 
-    def shape(self) -> shapely.Geometry:
+    @property
+    def starts(self) -> tuple[int, ...]:
+        """Where each path but the first starts. No edge leads to these vertices from the one before."""
+        return tuple(sorted(self.holes + self.parts)) if self.parts else self.holes
+
+    def paths(self, rows: Floats | None = None) -> list[Floats]:
+        """`xyz`, or other `rows` that go with the vertices, cut into each point, line or ring."""
+        rows = self.xyz if rows is None else rows
+        return np.split(rows, self.starts) if self.holes or self.parts else [rows]
+
+    def nested(self, rows: Floats | None = None) -> list[list[Floats]]:
+        """The `paths` of each part: one, or a polygon's outline and then its holes."""
+        parts: list[list[Floats]] = []
+        firsts = {0, *self.parts}
+        for start, path in zip((0, *self.starts), self.paths(rows), strict=True):
+            if start in firsts:
+                parts.append([])
+            parts[-1].append(path)
+        return parts
+
+    def with_parts(self, parts: Sequence[Sequence[Floats]]) -> "Feature":
+        """With other vertices, nested as `nested` gives them."""
+        vertices, holes, starts = stacked(parts)
+        return replace(self, vertices=vertices, holes=holes, parts=starts)
+
+    def exploded(self) -> list["Feature"]:
+        """Each part as a feature."""
+        return [self.with_parts([part]) for part in self.nested(self.vertices)] if self.parts else [self]
+
+    def shape(self, multi: bool = False) -> shapely.Geometry:
+        """A multi-geometry if it has several parts, or if `multi`."""
+        parts = self.nested()
         if self.geometry == "point":
-            return shapely.Point(self.xyz[0])
+            return shapely.multipoints(self.xyz) if multi or self.parts else shapely.Point(self.xyz[0])
         if self.geometry == "line":
-            return shapely.LineString(self.xyz)
-        outer, *inner = np.split(self.xyz, self.holes)
-        return shapely.Polygon(outer, inner)
+            lines = [shapely.LineString(line) for (line,) in parts]
+            return shapely.multilinestrings(lines) if multi or self.parts else lines[0]
+        polygons = [shapely.Polygon(outer, inner) for outer, *inner in parts]
+        return shapely.multipolygons(polygons) if multi or self.parts else polygons[0]
+
+    @classmethod
+    def from_shape(cls, code: str, shape: shapely.Geometry, origin: Origin = Origin.IMPORTED) -> "Feature":
+        """The inverse of `shape`. A shape without heights gets NaN for z. Empty parts are passed over.
+
+        Raises ValueError of one that is empty, or mixes points, lines and polygons.
+        """
+        members = [shape]
+        while (shapely.get_type_id(members) >= shapely.GeometryType.MULTIPOINT).any():
+            members = list(shapely.get_parts(members))
+        members = [each for each in members if each is not None and not each.is_empty]
+        if len(dimensions := set(shapely.get_dimensions(members).tolist())) != 1:
+            raise ValueError("A feature is made of points, of lines or of polygons.")
+        geometry = GEOMETRIES[dimensions.pop()]
+        closed = geometry == "polygon"
+        paths = (shapely.get_rings(each) if closed else [each] for each in members)
+        xyz, holes, parts = stacked(
+            [
+                [shapely.get_coordinates(path, include_z=True)[: -closed or None] for path in own if path]
+                for own in paths
+            ]
+        )
+        return cls(code, geometry, unmeasured(xyz, origin), holes=holes, parts=parts)
+
+
+def stacked(parts: Sequence[Sequence[Floats]]) -> tuple[Floats, tuple[int, ...], tuple[int, ...]]:
+    """A feature's `vertices`, `holes` and `parts`, from the paths of each part."""
+    holes: list[int] = []
+    starts: list[int] = []
+    count = 0
+    for part in parts:
+        for ring, path in enumerate(part):
+            (holes if ring else starts).append(count)
+            count += len(path)
+    return np.vstack([path for part in parts for path in part]), tuple(holes), tuple(starts[1:])

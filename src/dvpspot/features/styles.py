@@ -1,0 +1,133 @@
+"""A class's default look in a GIS: as QGIS's own QML, and as SLD for other programs."""
+
+from collections.abc import Iterable, Mapping
+from re import sub
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from dvpspot.features.catalogue import GEOMETRIES, FeatureClass, Field
+
+_FILL_OPACITY = 0.35  # an image under the map shows through
+_LINE_MM, _POINT_MM = 0.5, 2.4
+_PIXEL_MM = 0.28  # SLD's standard pixel
+_INK = "#232323"
+_NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map of QGIS offers no value
+
+
+def qml(
+    kind: FeatureClass,
+    read_only: Iterable[str] = (),
+    hidden: Iterable[str] = (),
+    columns: Mapping[str, str] | None = None,
+) -> str:
+    """`read_only` and `hidden` name the layer's bookkeeping columns.
+
+    `columns` gives the column of each field that is not stored under its own name.
+    """
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms")
+    symbols = SubElement(SubElement(root, "renderer-v2", type="singleSymbol"), "symbols")
+    symbol_type, layer_class, properties = _symbol(kind)
+    symbol = SubElement(symbols, "symbol", name="0", type=symbol_type, alpha="1")
+    _options(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), properties)
+
+    widgets, aliases, defaults, constraints, editable = (
+        SubElement(root, tag)
+        for tag in ("fieldConfiguration", "aliases", "defaults", "constraints", "editable")
+    )
+
+    def widget(column: str, kind: str) -> Element:
+        return SubElement(
+            SubElement(SubElement(widgets, "field", name=column), "editWidget", type=kind), "config"
+        )
+
+    for field in kind.fields:
+        column = (columns or {}).get(field.name, field.name)
+        if column != field.name:
+            SubElement(aliases, "alias", field=column, name=field.name)
+        if field.choices:
+            _options(widget(column, "ValueMap"), {"map": _value_map(field)})
+        if field.default:
+            SubElement(
+                defaults, "default", field=column, expression=_literal(field.default), applyOnUpdate="0"
+            )
+        if field.required:  # soft: QGIS warns, and still saves
+            SubElement(constraints, "constraint", field=column, constraints="1", notnull_strength="2")
+    for column in hidden:
+        widget(column, "Hidden")
+    for column in read_only:
+        SubElement(editable, "field", name=column, editable="0")
+    SubElement(root, "layerGeometryType").text = str(GEOMETRIES.index(kind.geometry))
+    return "<!DOCTYPE qgis>\n" + _text(root)
+
+
+def sld(kind: FeatureClass) -> str:
+    """Styled Layer Descriptor 1.0."""
+    root = Element("StyledLayerDescriptor", version="1.0.0", xmlns="http://www.opengis.net/sld")
+    layer = SubElement(root, "NamedLayer")
+    SubElement(layer, "Name").text = kind.code
+    style = SubElement(layer, "UserStyle")
+    SubElement(style, "Title").text = kind.name
+    rule = SubElement(SubElement(style, "FeatureTypeStyle"), "Rule")
+    symbolizer = SubElement(rule, f"{kind.geometry.title()}Symbolizer")
+
+    def paint(parent: Element, tag: str, parameters: Mapping[str, object]) -> None:
+        element = SubElement(parent, tag)
+        for name, value in parameters.items():
+            SubElement(element, "CssParameter", name=name).text = str(value)
+
+    if kind.geometry == "point":
+        graphic = SubElement(symbolizer, "Graphic")
+        mark = SubElement(graphic, "Mark")
+        SubElement(mark, "WellKnownName").text = "circle"
+        paint(mark, "Fill", {"fill": kind.colour})
+        paint(mark, "Stroke", {"stroke": _INK})
+        SubElement(graphic, "Size").text = f"{_POINT_MM / _PIXEL_MM:.0f}"
+    else:
+        if kind.geometry == "polygon":
+            paint(symbolizer, "Fill", {"fill": kind.colour, "fill-opacity": _FILL_OPACITY})
+        paint(symbolizer, "Stroke", {"stroke": kind.colour, "stroke-width": f"{_LINE_MM / _PIXEL_MM:.0f}"})
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + _text(root)
+
+
+def _symbol(kind: FeatureClass) -> tuple[str, str, dict[str, object]]:
+    colour = _rgba(kind.colour)
+    if kind.geometry == "point":
+        marker = {"name": "circle", "color": colour, "outline_color": _rgba(_INK), "size": _POINT_MM}
+        return "marker", "SimpleMarker", marker
+    if kind.geometry == "line":
+        return "line", "SimpleLine", {"line_color": colour, "line_width": _LINE_MM, "joinstyle": "round"}
+    fill = _rgba(kind.colour, _FILL_OPACITY)
+    return "fill", "SimpleFill", {"color": fill, "outline_color": colour, "outline_width": _LINE_MM}
+
+
+def _rgba(colour: str, opacity: float = 1.0) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour.removeprefix("#")), round(255 * opacity)]))
+
+
+def _value_map(field: Field) -> list[dict[str, str]]:
+    return [{"(none)": _NULL}, *({choice: choice} for choice in field.choices)]
+
+
+def _literal(text: str) -> str:
+    """In QGIS's expressions, which convert it to the column's type."""
+    return "'{}'".format(text.replace("\\", "\\\\").replace("'", "''"))
+
+
+def _options(parent: Element, value: object, **name: str) -> None:
+    """QGIS's XML for nested maps, lists and text."""
+    option = SubElement(parent, "Option", name)
+    if isinstance(value, dict):
+        option.set("type", "Map")
+        for key, each in value.items():
+            _options(option, each, name=key)
+    elif isinstance(value, list):
+        option.set("type", "List")
+        for each in value:
+            _options(option, each)
+    else:
+        option.attrib |= {"type": "QString", "value": str(value)}
+
+
+def _text(root: Element) -> str:
+    indent(root)
+    # XML has no way to write these characters, and one of them would void the whole style.
+    return sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", " ", tostring(root, "unicode")) + "\n"
