@@ -29,7 +29,8 @@ class Chunk:
         self.owner = np.repeat(np.arange(len(counts)), counts)
         self.following = np.arange(1, len(self.points) + 1)
         firsts, lasts = self.starts[:-1], self.starts[1:] - 1
-        self.following[lasts] = np.where([key.geometry == "polygon" for key in self.keys], firsts, lasts)
+        closed = [feature.geometry == "polygon" for feature in self.features]
+        self.following[lasts] = np.where(closed, firsts, lasts)
         for first, feature in zip(firsts.tolist(), self.features, strict=True):
             if feature.holes:
                 rings = first + np.array([0, *feature.holes, len(feature.vertices)])

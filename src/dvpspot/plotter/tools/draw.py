@@ -39,7 +39,7 @@ class DrawTool(Tool):
         """From the line's end that is at the mark, or else from the selected line's nearer end."""
         features = plotter.project.features
         near = [hit.key for hit in plotter.snapping.hits(in_3d=False) if hit.kind == "end"]
-        keys = [key for key in (*near, *plotter.selection.keys[-1:]) if key.geometry == "line"]
+        keys = [key for key in (*near, *plotter.selection.keys[-1:]) if features[key].geometry == "line"]
         keys = [key for key in keys if plotter.is_editable(key) and not is_closed_line(features[key])]
         if not keys:
             raise Refusal("Bring the mark to the end of an open line, or select one, to continue it.")

@@ -141,7 +141,7 @@ class EditTool(Tool):
             key: feature.shape()
             for chunk in self.plotter.index.chunks_in(here, here)
             for key, feature in zip(chunk.keys, chunk.features, strict=True)
-            if key.geometry == "polygon" and self.plotter.layers.is_shown(feature.code)
+            if feature.geometry == "polygon" and self.plotter.layers.is_shown(feature.code)
         }
         around = [
             key for key, shape in shapes.items() if shapely.contains_xy(shape, *self.plotter.mark.xyz[:2])

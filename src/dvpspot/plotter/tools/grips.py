@@ -109,7 +109,7 @@ class MoveGrip(Grip):
     def put(self) -> None:
         vertex = self.plotter.snapping.vertex(self.target())
         (key, first), *others = self.features.items()
-        if others or key.geometry != "point" or not np.array_equal(first.xyz[0], self._handle):
+        if others or first.geometry != "point" or not np.array_equal(first.xyz[0], self._handle):
             edits.shift(self.plotter, vertex[XYZ] - self._handle)
         else:  # one point is measured anew
             edits.store(self.plotter, "move", {key: replace(first, vertices=vertex[None])})
