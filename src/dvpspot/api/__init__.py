@@ -9,13 +9,14 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from dvpspot.api.base import AnyPath, AnyPaths
+from dvpspot.api.base import AnyPath, AnyPaths, finds_crs
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
 from dvpspot.api.terrain import TerrainCalls
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.formats.catalogue_file import read_catalogue
 from dvpspot.formats.deliveries import open_scenes
+from dvpspot.geodesy.crs_names import settled
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.new import create_project
 from dvpspot.options.vectors import ExportOptions, ImportOptions
@@ -36,6 +37,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
     def __init__(self, store: ProjectStore) -> None:
         """Use `open` or `create`."""
         self._store = store
+        self._said: list[str] = []  # of its making
 
     @classmethod
     def open(cls, path: AnyPath) -> Self:
@@ -56,7 +58,9 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         opened = [
             one for each in scenes for one in ([each] if isinstance(each, Scene) else open_scenes(each))
         ]
-        return cls(create_project(Path(path), opened, crs, heights, classes))
+        project = cls(create_project(Path(path), opened, crs, heights, classes))
+        project._said = settled(crs, project._store.ground.near)[1]
+        return project
 
     def close(self) -> None:
         self._store.close()
@@ -80,7 +84,8 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
         """What `dvpspot info --json` prints."""
         from dvpspot.operations.scenes.summary import describe_project
 
-        return describe_project(self._store)
+        facts = describe_project(self._store)
+        return facts | {"notes": [*self._said, *facts["notes"]]}
 
     def relink(self, *places: AnyPath) -> list[str]:
         """Look in folders, or try files, for images that have moved. Returns the scenes found."""
@@ -88,6 +93,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
 
         return relink(self._store, [Path(place) for place in places])
 
+    @finds_crs
     def import_vectors(
         self,
         vectors: AnyPath,
@@ -107,6 +113,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
 
         return import_vectors(self._store, ImportOptions.of(locals()), progress)
 
+    @finds_crs
     def export(
         self,
         output: AnyPath,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dvpspot.api.base import AnyPath, AnyPaths, Calls
+from dvpspot.api.base import AnyPath, AnyPaths, Calls, finds_crs
 from dvpspot.options.control import (
     ControlOptions,
     IntersectOptions,
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 class OrientingCalls(Calls):
+    @finds_crs
     def import_points(
         self,
         ground: AnyPath | None = None,
@@ -44,6 +45,7 @@ class OrientingCalls(Calls):
         lists = PointImportOptions.of(locals())
         return import_points(self._store, lists.ground, lists.measurements, lists.frame, layouts_of(lists))
 
+    @finds_crs
     def export_points(
         self,
         ground: AnyPath | None = None,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dvpspot.api.base import AnyPath, AnyPaths, Calls
+from dvpspot.api.base import AnyPath, AnyPaths, Calls, finds_crs
 from dvpspot.options.pictures import (
     HillshadeOptions,
     OrthoOptions,
@@ -24,6 +24,7 @@ class Centre(tuple[float, float, float]):
 
 
 class PictureCalls(Calls):
+    @finds_crs
     def ortho(
         self,
         output: AnyPath,
@@ -48,6 +49,7 @@ class PictureCalls(Calls):
 
         return make_ortho(self._store, OrthoOptions.of(locals()), progress)
 
+    @finds_crs
     def stereomate(
         self,
         output: AnyPath,

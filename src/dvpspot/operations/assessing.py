@@ -13,6 +13,7 @@ from dvpspot.assessment.plane import Area
 from dvpspot.assessment.results import HeightAssessment, RepeatAssessment, VectorAssessment
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.vectors.layer import Layer, Part
+from dvpspot.geodesy.crs_names import Place, settled
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.operations.provenance.sources import Sources, warnings_of
 from dvpspot.operations.provenance.survey import outdated_inputs
@@ -42,8 +43,8 @@ def assess_vectors(
 ) -> VectorAssessment:
     """Features against a reference map. Distances are metres, and `bounds` in the measured side's CRS."""
     progress(0.0, "Reading the features")
-    own = _read(measured, crs)
-    other = _read(reference, reference_crs, reference_layers=_same(measured, reference))
+    own = _read(measured, crs, beside=reference)
+    other = _read(reference, reference_crs, reference_layers=_same(measured, reference), beside=measured)
     return vector_job.assess(
         own, other, within, match, class_field, rename or {}, _area(area, bounds), common, progress
     )
@@ -67,8 +68,10 @@ def assess_heights(
 ) -> HeightAssessment:
     """Points or a DEM against points or a DEM. A project with no features stands for its DEM."""
     progress(0.0, "Reading the heights")
-    own = _read(measured, crs, heights, or_dem=True)
-    other = _read(reference, reference_crs, reference_heights, _same(measured, reference), or_dem=True)
+    own = _read(measured, crs, heights, or_dem=True, beside=reference)
+    other = _read(
+        reference, reference_crs, reference_heights, _same(measured, reference), or_dem=True, beside=measured
+    )
     for project, raster, side in ((measured, reference, other), (reference, measured, own)):
         if not side.layers and _is_project(Path(project)) and not _is_project(Path(raster)):
             with closing(ProjectStore(Path(project))) as store:
@@ -97,6 +100,13 @@ def _is_project(path: Path) -> bool:
     return path.is_file() and is_project_file(path)
 
 
+def _place_of(file: File) -> Place | None:
+    if not _is_project(Path(file)):
+        return None
+    with closing(ProjectStore(Path(file))) as store:
+        return store.ground.near
+
+
 def _same(measured: File, reference: File) -> bool:
     return Path(measured).resolve() == Path(reference).resolve()
 
@@ -113,11 +123,15 @@ def _read(
     heights: str | None = None,
     reference_layers: bool = False,
     or_dem: bool = False,
+    beside: File | None = None,
 ) -> Dataset:
     """A project gives its own features; compared with itself, its reference layers are the other side."""
     path = Path(file)
     if not _is_project(path):
-        return Dataset.read(path, crs, heights)
+        crs, said = settled(crs, _place_of(beside) if crs and beside else None)
+        dataset = Dataset.read(path, crs, heights)
+        dataset.notes += said
+        return dataset
     if crs or heights:
         raise DvpspotError(f"{path} is a project, which knows its CRS and its heights: name none for it.")
     with closing(ProjectStore(path)) as store:

@@ -10,7 +10,7 @@ from dvpspot.options.description import Option, Options
 from dvpspot.options.shared import OWN_DEM, DemSource
 
 REPORT = Option("Write a report with plots.", "HTML")
-_OWN_CRS = shared.crs("The project's CRS, such as EPSG:32636. Default: the local UTM zone.")
+_OWN_CRS = shared.crs("The project's CRS, such as EPSG:32636 or Lambert-93. Default: the local UTM zone.")
 
 
 class NewOptions(Options):

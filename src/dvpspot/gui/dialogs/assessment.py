@@ -42,7 +42,9 @@ class _Comparison(JobDialog):
         self.measured.edit.setPlaceholderText("This project")
         self.reference.edit.setPlaceholderText("This project's reference layers")
         self.area.edit.setPlaceholderText("Everywhere, a file of polygons, or W S E N")
-        self.crs, self.reference_crs = (fields.line("Coordinate system: as it states") for _ in range(2))
+        self.crs, self.reference_crs = (
+            fields.crs_line(host.project, "Coordinate system: as it states") for _ in range(2)
+        )
         self.systems = (QHBoxLayout(), QHBoxLayout())
         for name, file, crs, row in (
             ("Measured", self.measured, self.crs, self.systems[0]),
@@ -139,7 +141,7 @@ class RepeatFileDialog(JobDialog):
         self._show = show
         self.measured = self.row("Measured", PathField("Measured", _FILES))
         self.measured.edit.setPlaceholderText("This project")
-        self.crs = self.row("Coordinate system", fields.line("As the file states"))
+        self.crs = self.row("Coordinate system", fields.crs_line(host.project, "As the file states"))
         self.classes = self.row("Classes", fields.line(_CLASSES))
         self.match = self.row("One place within", fields.number(0, " m", zero="Automatic"))
 

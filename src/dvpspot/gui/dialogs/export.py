@@ -29,7 +29,7 @@ class ExportDialog(JobDialog):
             if not each.reference and each.code not in WORKING_CLASSES
         ]
         self.layers = fields.LayerList(self.project, own)
-        self.crs = fields.line(f"{ground.crs_title}, as the project (GeoJSON: WGS 84)")
+        self.crs = fields.crs_line(self.project, f"{ground.crs_title}, as the project (GeoJSON: WGS 84)")
         self.heights = HeightsField(f"{ground.heights.title}, as the project")
         self.ask(ExportOptions, "layers", layers=self.layers, crs=self.crs, heights=self.heights)
         formats = {f"{title} ({extension})": extension for extension, title in FORMATS.items()}

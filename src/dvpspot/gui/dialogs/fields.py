@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QListWidget, Q
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals
+from dvpspot.gui.dialogs.crs_field import CrsField
 from dvpspot.gui.theme import swatch
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.project.store import ProjectStore
@@ -25,7 +26,7 @@ def line(placeholder: str = "", text: str = "") -> QLineEdit:
 
 
 def typed(field: QLineEdit) -> str | None:
-    return field.text().strip() or None
+    return field.value if isinstance(field, CrsField) else field.text().strip() or None
 
 
 def words(field: QLineEdit) -> list[str]:
@@ -54,8 +55,9 @@ def number(
     return box
 
 
-def crs_line(project: ProjectStore) -> QLineEdit:
-    return line(f"{project.ground.crs_title}, as the project; or another, such as EPSG:4326")
+def crs_line(project: ProjectStore, blank: str = "") -> CrsField:
+    ground = project.ground
+    return CrsField(blank or f"{ground.crs_title}, as the project; or another's name or code", ground.near)
 
 
 def typed_bounds(text: str) -> list[float]:

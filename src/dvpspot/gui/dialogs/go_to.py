@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QLineEdit, QWidget
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals
 from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.gui.dialogs.crs_field import CrsField
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.plotter.plotter import Plotter
 
@@ -16,16 +17,17 @@ class CoordinateFields:
 
     def __init__(self, dialog: FormDialog, ground: GroundSystem) -> None:
         self._ground = ground
-        labels = ("X or longitude", "Y or latitude", "Z", "Coordinate system")
-        self.x, self.y, self.z, self.crs = (dialog.row(label, QLineEdit()) for label in labels)
-        self.crs.setPlaceholderText(f"{ground.crs_title}; or another, such as EPSG:4326")
+        labels = ("X or longitude", "Y or latitude", "Z")
+        self.x, self.y, self.z = (dialog.row(label, QLineEdit()) for label in labels)
+        blank = f"{ground.crs_title}; or another's name or code"
+        self.crs = dialog.row("Coordinate system", CrsField(blank, ground.near))
         self.x.textEdited.connect(self._spread)
 
     def read(
         self, heights: str | None = None
     ) -> tuple[GroundSystem, float | None, float | None, float | None]:
         """The system that they are typed in, and the values; None for an empty field."""
-        system = self._ground.variant(self.crs.text().strip() or None, heights)
+        system = self._ground.variant(self.crs.value, heights)
         angles = system.crs.is_geographic
         x, y = typed_value("X", self.x, "EW" * angles), typed_value("Y", self.y, "NS" * angles)
         return system, x, y, typed_value("Z", self.z, "")

@@ -8,7 +8,6 @@ from PyQt6.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
     QLabel,
-    QLineEdit,
     QPushButton,
     QTreeWidget,
     QTreeWidgetItem,
@@ -20,6 +19,7 @@ from dvpspot.formats.deliveries import open_scenes
 from dvpspot.formats.scenes.bundles import bundled
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.geodesy.ground import local_utm
+from dvpspot.gui.dialogs.crs_field import CrsField
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.jobs import Jobs
@@ -114,8 +114,7 @@ class NewProjectDialog(ScenesDialog):
     def __init__(self, parent: QWidget, jobs: Jobs, created: Callable[[Path], object]) -> None:
         super().__init__(parent, jobs, "New project", "Create", "two or more raw scenes of one place")
         self._created = created
-        self.crs = QLineEdit()
-        self.crs.setPlaceholderText("The scenes' UTM zone; or type a code such as EPSG:2154")
+        self.crs = CrsField("The scenes' UTM zone; or a name or a code, such as Lambert-93", None)
         self.heights = HeightsField()
         self.file = PathField("Project file", f"Projects (*{SUFFIX})", saving=True, text=str(_free_name()))
         self.form.addRow("Coordinate system", self.crs)
@@ -136,8 +135,9 @@ class NewProjectDialog(ScenesDialog):
 
     def _listed(self, viewing: Viewing) -> None:
         if len(self._scenes) == 1:
-            zone = local_utm(viewing.lon, viewing.lat)
-            self.crs.setPlaceholderText(f"EPSG:{zone.to_epsg()}, {zone.name}; or type another code")
+            self.crs.near = viewing.lon, viewing.lat
+            zone = local_utm(*self.crs.near)
+            self.crs.setPlaceholderText(f"EPSG:{zone.to_epsg()}, {zone.name}; or another's name or code")
 
 
 class AddScenesDialog(ScenesDialog):

@@ -26,7 +26,7 @@ class OptionFields(dict[str, Any]):
         self._form, self._options = form, {option.name: option for option in described.listed()}
         for name in dict.fromkeys([*first, *self._options]):
             if (option := self._options[name]).label:
-                self[name] = field = own[name] if name in own else _field(option)
+                self[name] = field = own[name] if name in own else _field(option, project)
                 form.addRow("" if isinstance(field, QCheckBox) else option.label, field)
         if "dem" in self and not self._options["dem"].required:
             path = project_dem_path(project)
@@ -48,7 +48,7 @@ class OptionFields(dict[str, Any]):
                 field.setEnabled(self["dem"].path is not None)
 
 
-def _field(option: Option) -> QWidget:
+def _field(option: Option, project: ProjectStore) -> QWidget:
     if option.kind is bool:
         box = QCheckBox(option.label)
         box.setChecked(option.default)
@@ -69,6 +69,8 @@ def _field(option: Option) -> QWidget:
         path = PathField(option.label, fields.RASTERS if option.metavar == "TIF" else "")
         path.edit.setPlaceholderText(option.blank)
         return path
+    if option.metavar == "CRS":
+        return fields.crs_line(project, option.blank)
     return HeightsField(option.blank) if option.metavar == HEIGHTS else fields.line(option.blank)
 
 

@@ -1,5 +1,7 @@
 """Typing a point's coordinates, exchanging lists of points, and saving the report."""
 
+from contextlib import suppress
+
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
@@ -84,7 +86,7 @@ class PointListsDialog(FormDialog):
         self.measurements = self.row("Measurements", PathField("Measurements", filters, saving))
         self.origin = self.row("First pixel's centre", fields.choice(_ORIGINS))
         if not saving:
-            self.crs.setPlaceholderText(f"As stated, else {ground.crs_title}; or another, such as EPSG:4326")
+            self.crs.setPlaceholderText(f"As stated, else {ground.crs_title}; or another's name or code")
             self.ground_preview = ListPreviewPane(host.jobs, self.ground, True, host.project)
             self.measurement_preview = ListPreviewPane(host.jobs, self.measurements, False, host.project)
             self.form.insertRow(5, self.measurement_preview)
@@ -98,7 +100,8 @@ class PointListsDialog(FormDialog):
         return ListFrame(fields.typed(self.crs), self.heights.value, self.origin.currentData())
 
     def _described(self) -> None:
-        self.ground_preview.describe(self._frame(), self.height_unit.currentData())
+        with suppress(DvpspotError):  # a name is not yet whole; importing says so
+            self.ground_preview.describe(self._frame(), self.height_unit.currentData())
 
     def submit(self) -> None:
         project, paths = self._host.project, (self.ground.path, self.measurements.path)

@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes.map_grid import is_map_projected
+from dvpspot.geodesy.crs_names import FAR_OUTSIDE_KM, outside_km
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.pair import StereoPair, overlapping_pairs
@@ -18,8 +19,6 @@ from dvpspot.sensors.viewing import Viewing, footprint
 NEEDS_RAW_LEVEL = (
     "is map-projected, and its RPCs hold no parallax: stereo needs the raw level of the product."
 )
-_FAR_OUTSIDE_KM = 300  # a UTM zone is often carried a little way into the next
-_KM_PER_DEGREE = 111.2
 
 
 def checked_block(scenes: Sequence[Scene]) -> list[Scene]:
@@ -61,11 +60,7 @@ def area_caveat(ground: GroundSystem) -> str | None:
     if area is None or ground.near is None:
         return None
     lon, lat = ground.near
-    width = area.east - area.west + 360 * (area.east < area.west)
-    beyond_lon = max(abs((lon - area.west - width / 2 + 180) % 360 - 180) - width / 2, 0)
-    beyond_lat = max(area.south - lat, lat - area.north, 0)
-    distance_km = _KM_PER_DEGREE * np.hypot(beyond_lon * np.cos(np.radians(lat)), beyond_lat)
-    if distance_km < _FAR_OUTSIDE_KM:
+    if (distance_km := outside_km(area, ground.near)) < FAR_OUTSIDE_KM:
         return None
     return (
         f"The scenes lie about {round(distance_km, -2):.0f} km outside the area that {ground.crs_title} is "
