@@ -6,7 +6,7 @@ import re
 import shutil
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
@@ -14,6 +14,7 @@ from typing import Any
 
 from dvpspot.errors import DvpspotError, file_fault
 from dvpspot.project.geopackage import register_index_functions
+from dvpspot.signals import Signal
 
 _BUSY_TIMEOUT_S = 3.0
 _ANY_READ = "PRAGMA schema_version"
@@ -65,6 +66,7 @@ class Database:
         self.lock = threading.RLock()  # also for what is held in memory and must agree with the file
         self.settings = Settings(self)
         self._file, self._kept_whole = path.resolve(), False
+        self._committed: Signal[[]] = Signal()
         with self._translated("opened"), ExitStack() as opened:
             self._connection = _connect(self._file, opened, create)
             if _must_write_to_read(self._connection):
@@ -109,6 +111,7 @@ class Database:
                 yield self._connection
                 return
             self._connection.execute("BEGIN IMMEDIATE")
+            committed = self._committed = Signal()
             try:
                 yield self._connection
                 self._connection.commit()
@@ -116,6 +119,11 @@ class Database:
                 self._connection.rollback()
                 raise
             self._make_whole()
+            committed.emit()
+
+    def after_commit(self, callback: Callable[[], object]) -> None:
+        """Within a transaction: call this once the outermost is on the disk, and never if it fails."""
+        self._committed.connect(callback)
 
     def _make_whole(self) -> None:
         """Move the log into the file, and end it unless another program has the file open."""

@@ -22,6 +22,8 @@ from dvpspot.project.feature_store import FeatureStore
 from dvpspot.project.ground_height import MATCHED, GroundHeight, of_points
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
+from dvpspot.project.versions.log import VersionLog
+from dvpspot.project.versions.states import FeatureStates
 
 __all__ = ["SUFFIX", "ProjectStore", "Settings"]
 
@@ -36,6 +38,8 @@ class ProjectStore:
         self.on_close = ExitStack()
         self.database = Database(path)  # for this package alone
         self.settings, self.lock = self.database.settings, self.database.lock
+        self.versions = VersionLog(self.database)
+        self.feature_states = FeatureStates(self.versions.blobs, lambda: self.ground)
         try:
             schema.check(self.database)
             self.database.keep_whole()  # only now: any other file is left as it is
@@ -60,6 +64,7 @@ class ProjectStore:
         """The file appears whole or not at all."""
         with staged(path) as scratch, closing(Database(scratch, create=True, known_as=path)) as database:
             schema.create(database, ground)
+            VersionLog(database).create_tables()
             with database.transaction():
                 _store_ground(database, ground)
                 database.settings.put(MATCHED, matched_height_m)

@@ -1,0 +1,252 @@
+"""The log of versions, and each record's head.
+
+A store keeps its own tables as a view of the heads. For an edit of its own, it writes its rows and calls
+`commit` in one transaction. For all else (`take`, `apply`, undo) it is told through `follow`.
+"""
+
+import json
+import os
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dvpspot.errors import DvpspotError
+from dvpspot.project.database import Database
+from dvpspot.project.versions.author import author
+from dvpspot.project.versions.blobs import Blobs
+from dvpspot.project.versions.merging import History
+from dvpspot.project.versions.version import KINDS, Batch, Clash, Kind, Move, Record, State, Version, now
+from dvpspot.signals import Signal
+
+TABLES = """
+CREATE TABLE IF NOT EXISTS dvpspot_versions (
+    sequence INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+    key TEXT NOT NULL, parents TEXT NOT NULL, author TEXT NOT NULL, time TEXT NOT NULL, state TEXT);
+CREATE INDEX IF NOT EXISTS dvpspot_versions_record ON dvpspot_versions (kind, key);
+CREATE TABLE IF NOT EXISTS dvpspot_heads (
+    kind TEXT NOT NULL, key TEXT NOT NULL, sequence INTEGER NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS dvpspot_blobs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS dvpspot_steps (
+    number INTEGER PRIMARY KEY, stack TEXT NOT NULL, label TEXT NOT NULL, undone BOOLEAN NOT NULL,
+    moves TEXT NOT NULL)
+"""
+_COLUMNS = "v.id, v.kind, v.key, v.parents, v.author, v.time, v.state"
+_HEADS = f"SELECT {_COLUMNS} FROM dvpspot_heads h CROSS JOIN dvpspot_versions v USING (sequence)"
+_LISTED = "(SELECT value FROM json_each(?))"
+_encode, _decode = json.JSONEncoder(separators=(",", ":")).encode, json.JSONDecoder().raw_decode
+
+Follower = Callable[[Sequence[Move]], Callable[[], object] | None]
+
+
+@dataclass
+class Taken:
+    versions: list[Version] = field(default_factory=list)  # those new to the log, merges included
+    moves: list[Move] = field(default_factory=list)
+    clashes: list[Clash] = field(default_factory=list)
+
+
+class VersionLog:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.blobs = Blobs(database)
+        self._followers: dict[Kind, Follower] = {}
+        # Emitted before heads are read for others, or moved: a store commits what a GIS has left it.
+        self.catching_up: Signal[[]] = Signal()
+
+    def create_tables(self) -> None:
+        with self._database.transaction() as connection:
+            for statement in TABLES.split(";"):
+                connection.execute(statement)
+
+    def follow(self, kind: Kind, follower: Follower) -> None:
+        """`follower(moves)` writes its store's tables, within the transaction that moved the heads.
+
+        Kinds are told in the order of `KINDS`. What it returns is called once that transaction is on the
+        disk, and never if it fails: there the store updates what it holds in memory, and emits its signals.
+        """
+        self._followers[kind] = follower
+
+    @property
+    def sequence(self) -> int:
+        """Of the last version. It is this file's own count, and only grows."""
+        rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'dvpspot_versions'")
+        return int(rows[0][0]) if rows else 0
+
+    def head(self, kind: Kind, key: str) -> Version | None:
+        return self.heads(kind, [key]).get(key)
+
+    def heads(self, kind: Kind, keys: Iterable[str] | None = None) -> dict[str, Version]:
+        """By key, deletions included: of these records, or of all."""
+        if keys is None:
+            found = self._read(f"{_HEADS} WHERE h.kind = ?", kind)
+        else:
+            found = self._read(f"{_HEADS} WHERE h.kind = ? AND h.key IN {_LISTED}", kind, _encode(list(keys)))
+        return {each.key: each for each in found}
+
+    def history(self, kind: Kind, key: str) -> list[Version]:
+        """Parents first."""
+        return self._select("kind = ? AND key = ?", kind, key)
+
+    def named(self, ids: Iterable[str]) -> dict[str, Version]:
+        return {each.id: each for each in self._select(f"id IN {_LISTED}", _encode(list(ids)))}
+
+    def known(self, ids: Iterable[str]) -> set[str]:
+        query = f"SELECT id FROM dvpspot_versions WHERE id IN {_LISTED}"
+        return {row[0] for row in self._database.query(query, [_encode(list(ids))])}
+
+    def since(self, sequence: int = 0) -> list[Version]:
+        """What was added after that, parents first. `batch` makes it fit to hand over."""
+        return self._select("sequence > ?", sequence)
+
+    def batch(self, versions: Sequence[Version]) -> Batch:
+        return Batch(versions, self.blobs.named_by(versions))
+
+    def commit(self, states: Mapping[Record, State | None]) -> list[Move]:
+        """Edits made here and now. A state that the head has already makes no version. Nobody is told."""
+        who, when, moves = author(), now(), []
+        with self._database.transaction():
+            heads = self.heads_of(states)
+            for record, state in states.items():
+                head = heads.get(record)
+                if state != (head.state if head else None):
+                    parents = (head.id,) if head else ()
+                    moves.append(
+                        Move(head, Version(os.urandom(16).hex(), *record, parents, who, when, state))
+                    )
+            self.append([move.after for move in moves])
+        return moves
+
+    def apply(self, states: Mapping[Record, State | None]) -> list[Move]:
+        """As `commit`, and the stores follow."""
+        with self._database.transaction():
+            self.catching_up.emit()
+            moves = self.commit(states)
+            self.tell(moves)
+        return moves
+
+    def append(self, versions: Sequence[Version]) -> None:
+        """New versions as they are, each becoming its record's head: for a migration. Nobody is told."""
+        with self._database.transaction() as connection:
+            last = self.sequence
+            connection.executemany(
+                "INSERT INTO dvpspot_versions (id, kind, key, parents, author, time, state) "
+                "VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (
+                    (id, kind, key, " ".join(parents), who, when, None if state is None else _encode(state))
+                    for id, kind, key, parents, who, when, state in versions
+                ),
+            )
+            connection.execute(
+                "INSERT OR REPLACE INTO dvpspot_heads "
+                "SELECT kind, key, sequence FROM dvpspot_versions WHERE sequence > ? ORDER BY sequence",
+                [last],
+            )
+
+    def take(self, batch: Batch) -> Taken:
+        """Add another copy's versions, merge where both sides have edited, and have the stores follow.
+
+        It is one transaction, or part of the caller's. Versions that are known already are passed over.
+        What the merging adds comes with the next `since`, like any edit.
+        """
+        taken = Taken()
+        with self._database.transaction():
+            self.catching_up.emit()
+            self.blobs.add(batch.blobs)
+            moves: dict[Record, Move] = {}
+            waiting = batch.versions
+            while waiting:
+                waiting = self._take_round(waiting, taken, moves)
+            self.blobs.check(taken.versions)
+            taken.moves = list(moves.values())
+            self.tell(taken.moves)
+        return taken
+
+    def tell(self, moves: Sequence[Move]) -> None:
+        """Have the stores follow, within the caller's transaction."""
+        for kind in KINDS:
+            own = [move for move in moves if move.after.kind == kind and move.was != move.after.state]
+            if own and kind in self._followers and (publish := self._followers[kind](own)):
+                self._database.after_commit(publish)
+
+    def heads_of(self, records: Collection[Record]) -> dict[Record, Version]:
+        return {
+            head.record: head
+            for kind in {record.kind for record in records}
+            for head in self.heads(kind, [key for own, key in records if own == kind]).values()
+        }
+
+    def _take_round(
+        self, versions: Sequence[Version], taken: Taken, moves: dict[Record, Move]
+    ) -> list[Version]:
+        """Returns the versions of the features that keep the losing sides."""
+        known = self.known(each.id for each in versions)
+        arrivals: dict[Record, list[Version]] = defaultdict(list)
+        for each in {each.id: each for each in versions if each.id not in known}.values():
+            arrivals[each.record].append(each)
+        heads, added, rivals, behind = self.heads_of(arrivals), [], [], []
+        for record, new in arrivals.items():
+            head = heads.get(record)
+            if _continues(head, new):
+                last = new[-1]
+            else:
+                old = self.history(*record)
+                new = _parents_first(new, {each.id for each in old})
+                last, clashes, copies = History([*old, *new]).merged()
+                new += [last] * all(each.id != last.id for each in (*old, *new))
+                behind += [last] * (not new or new[-1].id != last.id)
+                if head is None or head.id != last.id:
+                    taken.clashes += clashes
+                    rivals += copies
+            added += new
+            moves[record] = Move(moves[record].before if record in moves else head, last)
+        self.append(added)
+        self.point_at(behind)
+        taken.versions += added
+        return rivals
+
+    def point_at(self, heads: Iterable[Version]) -> None:
+        with self._database.transaction() as connection:
+            connection.executemany(
+                "INSERT OR REPLACE INTO dvpspot_heads SELECT kind, key, sequence FROM dvpspot_versions "
+                "WHERE id = ?",
+                [(each.id,) for each in heads],
+            )
+
+    def _select(self, condition: str, *values: Any) -> list[Version]:
+        return self._read(
+            f"SELECT {_COLUMNS} FROM dvpspot_versions v WHERE {condition} ORDER BY sequence", *values
+        )
+
+    def _read(self, query: str, *values: Any) -> list[Version]:
+        try:
+            return [
+                Version(id, kind, key, tuple(parents.split()), who, when, state and _decode(state)[0])
+                for id, kind, key, parents, who, when, state in self._database.query(query, values)
+            ]
+        except (ValueError, TypeError) as error:
+            raise DvpspotError(
+                f"The project {self._database.path} is damaged: its history was altered."
+            ) from error
+
+
+def _continues(head: Version | None, versions: Sequence[Version]) -> bool:
+    for each in versions:
+        if each.parents != ((head.id,) if head else ()):
+            return False
+        head = each
+    return True
+
+
+def _parents_first(versions: Sequence[Version], known: set[str]) -> list[Version]:
+    ordered, waiting, passed = [], deque(versions), 0
+    while waiting:
+        if known.issuperset((each := waiting.popleft()).parents):
+            ordered.append(each)
+            known.add(each.id)
+            passed = 0
+        elif (passed := passed + 1) > len(waiting):
+            raise DvpspotError(f"A change to the {each.kind} {each.key} came without the one before it.")
+        else:
+            waiting.append(each)
+    return ordered

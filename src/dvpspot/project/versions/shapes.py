@@ -1,0 +1,90 @@
+"""A feature's shape as bytes, and the ground system that it is in.
+
+A shape is, in little-endian order: the id of its system's blob, as 32 ASCII digits; five uint32, which count
+its vertices, holes, parts, the vertices' sightings (all or none) and the bytes of its orientation's stamp;
+its CE90 and LE90 as float64, or NaN; x, y, z of each vertex as float64; six float64 of sightings each; where
+holes and then parts start, as uint32; a byte of origin each; and the stamp in UTF-8.
+"""
+
+import json
+import math
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from pyproj import CRS
+
+from dvpspot.arrays import Floats
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, VERTEX_WIDTH, XYZ, Feature
+from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.geodesy.heights import HeightReference
+
+_HEADER = struct.Struct("<32s5I2d")
+
+
+class Shape(NamedTuple):
+    vertices: Floats
+    holes: tuple[int, ...]
+    parts: tuple[int, ...]
+    precision_m: tuple[float, float] | None
+    orientation: str | None
+
+
+def packed(feature: Feature | Shape, system: str) -> bytes:
+    vertices, stamp = feature.vertices, (feature.orientation or "").encode()
+    sightings, starts = vertices[:, SIGHTINGS], (*feature.holes, *feature.parts)
+    unseen = np.isnan(sightings)
+    seen = 0 if unseen.all() else len(vertices)
+    counts = len(vertices), len(feature.holes), len(feature.parts), seen, len(stamp)
+    return b"".join(
+        [
+            _HEADER.pack(system.encode(), *counts, *(feature.precision_m or (math.nan, math.nan))),
+            vertices[:, XYZ].astype("<f8").tobytes(),
+            np.where(unseen, np.nan, sightings).astype("<f8").tobytes()
+            if seen
+            else b"",  # NaNs differ in bits
+            struct.pack(f"<{len(starts)}I", *starts),
+            vertices[:, ORIGIN].astype(np.uint8).tobytes(),
+            stamp,
+        ]
+    )
+
+
+def unpacked(content: bytes) -> Shape:
+    """In the system that it names. Raises ValueError or struct.error of anything else."""
+    _, count, holes, parts, seen, stamp, ce90, le90 = _HEADER.unpack_from(content)
+    starts_at = _HEADER.size + 24 * count + 48 * seen
+    origins_at = starts_at + 4 * (holes + parts)
+    if len(content) != origins_at + count + stamp:
+        raise ValueError("not a shape")
+    vertices = np.empty((count, VERTEX_WIDTH))
+    vertices[:, XYZ] = np.ndarray((count, 3), "<f8", content, _HEADER.size)
+    vertices[:, SIGHTINGS] = np.ndarray((seen, 6), "<f8", content, starts_at - 48 * seen) if seen else np.nan
+    vertices[:, ORIGIN] = np.frombuffer(content, np.uint8, count, origins_at)
+    starts = struct.unpack_from(f"<{holes + parts}I", content, starts_at) if holes or parts else ()
+    precision_m = None if math.isnan(ce90) else (ce90, le90)
+    return Shape(
+        vertices, starts[:holes], starts[holes:], precision_m, content[origins_at + count :].decode() or None
+    )
+
+
+def system_record(ground: GroundSystem) -> dict[str, object]:
+    """A geoid grid goes by its file's name, since its folder is one machine's."""
+    heights = Path(ground.heights.name).name
+    return {"crs": ground.crs.to_wkt(), "heights": heights, "near": ground.near and list(ground.near)}
+
+
+def packed_system(ground: GroundSystem) -> bytes:
+    return json.dumps(system_record(ground), sort_keys=True).encode()
+
+
+def unpacked_system(content: bytes, own: GroundSystem) -> GroundSystem:
+    """A grid is the project's `own`, lies beside that, or is among those that PROJ has."""
+    record = json.loads(content)
+    name, grid = Path(record["heights"]).name, Path(own.heights.name)
+    if name == grid.name:
+        heights = own.heights
+    else:
+        heights = HeightReference.parse(str(grid.with_name(name)) if grid.with_name(name).is_file() else name)
+    return GroundSystem(CRS.from_wkt(record["crs"]), heights, record["near"] and tuple(record["near"]))

@@ -1,0 +1,162 @@
+"""Features and classes as states, and back."""
+
+import math
+import struct
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+from pyproj.exceptions import CRSError
+
+from dvpspot.arrays import Floats
+from dvpspot.errors import DvpspotError
+from dvpspot.features.catalogue import FeatureClass, Field
+from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
+from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.project.versions import shapes
+from dvpspot.project.versions.blobs import Blobs, system_id
+from dvpspot.project.versions.version import INCIDENTAL, SHAPE, Record, State, blob_id
+
+ATTRIBUTE = "."  # starts the name of a feature's attribute, and of a class's field
+_PLACE, _ORDER = f"{INCIDENTAL}place", f"{INCIDENTAL}fields"
+_SAME_PLACE_M = 1e-4  # more than is lost by converting to another system and back
+_DEGREE_M = 111e3
+
+
+class FeatureStates:
+    """Features are in the project's system of the moment, and a shape stays in the one that it was made in.
+
+    A state has `code`, `geometry`, `shape`, `conflict_of`, and each attribute's name after a full stop.
+    """
+
+    def __init__(self, blobs: Blobs, ground: Callable[[], GroundSystem]) -> None:
+        self._blobs, self._ground = blobs, ground
+        self._own: tuple[GroundSystem, str, bytes] | None = None
+        self._systems: dict[str, GroundSystem] = {}
+
+    def state(self, feature: Feature, before: State | None = None) -> State:
+        return self.states([feature], [before])[0]
+
+    def states(self, features: Sequence[Feature], before: Sequence[State | None] = ()) -> list[State]:
+        """Stores their shapes, so call it within the edit's transaction.
+
+        Give the heads' states as `before`: a shape made in another system is then kept if it has not moved.
+        """
+        system, content = self.system
+        blobs, states = {system: content}, []
+        old = self._blobs.get(each[SHAPE] for each in before if each)
+        for feature, was in zip(features, before or [None] * len(features), strict=True):
+            shape = shapes.packed(feature, system)
+            if was and system_id(old[was[SHAPE]]) != system and self._is_same(old[was[SHAPE]], feature):
+                shape = old[was[SHAPE]]
+            blobs[name := blob_id(shape)] = shape
+            states.append(feature_state(feature, name))
+        self._blobs.add(blobs)
+        return states
+
+    def feature(self, state: State) -> Feature:
+        return self.features([state])[0]
+
+    def features(self, states: Sequence[State]) -> list[Feature]:
+        blobs = self._blobs.get(each[SHAPE] for each in states)
+        return [
+            Feature(
+                state["code"],
+                state["geometry"],
+                shape.vertices,
+                {name[1:]: value for name, value in state.items() if name[0] == ATTRIBUTE},
+                shape.holes,
+                shape.precision_m,
+                shape.orientation,
+                shape.parts,
+            )
+            for state, shape in zip(
+                states, self._shapes([blobs[each[SHAPE]] for each in states]), strict=True
+            )
+        ]
+
+    @property
+    def system(self) -> tuple[str, bytes]:
+        """The id and the blob of the project's ground system."""
+        if self._own is None or self._own[0] is not self._ground():
+            content = shapes.packed_system(self._ground())
+            self._own = self._ground(), blob_id(content), content
+        return self._own[1:]
+
+    def converted(self, xyz: Floats, system: str) -> Floats:
+        """From the system of that id to the project's."""
+        if system == self.system[0]:
+            return xyz
+        if system not in self._systems:
+            self._systems[system] = shapes.unpacked_system(self._blobs.get([system])[system], self._ground())
+        return self._systems[system].convert(xyz, self._ground())
+
+    def _shapes(self, contents: Sequence[bytes]) -> list[shapes.Shape]:
+        try:
+            found, systems = list(map(shapes.unpacked, contents)), list(map(system_id, contents))
+            for system in set(systems) - {self.system[0]}:
+                own = [each.vertices for each, name in zip(found, systems, strict=True) if name == system]
+                xyz = self.converted(np.vstack([each[:, XYZ] for each in own]), system)
+                for vertices, moved in zip(own, np.split(xyz, np.cumsum(list(map(len, own)))), strict=False):
+                    vertices[:, XYZ] = moved
+        except (ValueError, KeyError, struct.error, CRSError) as error:
+            raise DvpspotError("The stored vertices of a feature are damaged.") from error
+        return found
+
+    def _is_same(self, content: bytes, feature: Feature) -> bool:
+        [old] = self._shapes([content])
+        plan = _SAME_PLACE_M / (_DEGREE_M if self._ground().crs.is_geographic else 1)
+        return (
+            old[1:] == (feature.holes, feature.parts, feature.precision_m, feature.orientation)
+            and np.array_equal(
+                old.vertices[:, SIGHTINGS.start :], feature.vertices[:, SIGHTINGS.start :], equal_nan=True
+            )
+            and bool((np.abs(old.vertices[:, XYZ] - feature.xyz) <= [plan, plan, _SAME_PLACE_M]).all())
+        )
+
+
+def feature_state(feature: Feature, shape: str) -> State:
+    state = {"code": feature.code, "geometry": feature.geometry, SHAPE: shape}
+    attributes = {
+        ATTRIBUTE + name: value
+        for name, value in feature.attributes.items()
+        if value is not None and not (isinstance(value, float) and math.isnan(value))
+    }
+    return state | attributes
+
+
+def catalogue_states(
+    classes: Iterable[FeatureClass], codes_before: Iterable[str] = ()
+) -> dict[Record, State | None]:
+    """What to commit for a whole catalogue. Those of `codes_before` that it lacks are deleted."""
+    states: dict[Record, State | None] = {Record("class", code): None for code in codes_before}
+    return states | {
+        Record("class", each.code): class_state(each, place) for place, each in enumerate(classes)
+    }
+
+
+def class_state(each: FeatureClass, place: int) -> State:
+    state = {name: value for name, value in vars(each).items() if value and name not in ("code", "fields")}
+    for field in each.fields:
+        record = asdict(field) | {"choices": list(field.choices)}
+        state[ATTRIBUTE + field.name] = {
+            key: value for key, value in record.items() if value and key != "name"
+        }
+    return state | {_PLACE: place, _ORDER: [field.name for field in each.fields]}
+
+
+def class_of(code: str, state: State) -> FeatureClass:
+    names = sorted(name[1:] for name in state if name[0] == ATTRIBUTE)
+    records = {name: state[ATTRIBUTE + name] for name in (*state.get(_ORDER, ()), *names) if name in names}
+    fields = [
+        Field(name, **each | {"choices": tuple(each.get("choices", ()))}) for name, each in records.items()
+    ]
+    own = {name: value for name, value in state.items() if name[0] not in (ATTRIBUTE, INCIDENTAL)}
+    own.setdefault("name", "")
+    return FeatureClass(code, fields=tuple(fields), **own)
+
+
+def catalogue_of(states: Mapping[str, State | None]) -> list[FeatureClass]:
+    """From the states of the classes' heads, by code."""
+    listed = sorted((state.get(_PLACE, 0), code, state) for code, state in states.items() if state)
+    return [class_of(code, state) for _, code, state in listed]
