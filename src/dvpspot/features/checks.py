@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -31,26 +31,37 @@ def _span(network: Network, feature: int) -> slice:
 
 
 def _plan_shape(network: Network, feature: int) -> shapely.Geometry:
-    plan, each = network.plan_m[_span(network, feature)], network.features[feature]
-    if each.geometry == "polygon":
-        outer, *inner = np.split(plan, each.holes)
-        return shapely.Polygon(outer, inner)
-    return shapely.LineString(plan) if each.geometry == "line" else shapely.Point(plan[0])
+    return replace(network.features[feature], vertices=network.plan_m[_span(network, feature)]).shape()
 
 
 def self_intersections(network: Network, checked: Bools) -> Iterator[Fault]:
-    for i in np.flatnonzero(checked & ~network.are("point")).tolist():
-        shape, own = _plan_shape(network, i), _span(network, i)
+    """The parts of a line may cross each other, as streets do; those of a polygon may not."""
+    parts, faulty = network.exploded, set()
+    for i in np.flatnonzero(checked[network.owner[parts.firsts]] & ~parts.are("point")).tolist():
+        shape, own = _plan_shape(parts, i), _span(parts, i)
         places, remark = np.empty((0, 2)), "The line crosses or runs back over itself"
         if not shape.is_valid:
-            reason, *xy = re.split(r"[\[\]]", shapely.is_valid_reason(shape))
-            places = np.array([xy[0].split()[:2]], float) if xy else network.plan_m[own][:1]
+            reason, places = _invalidity(shape)
             remark = "The outline crosses itself" if "intersection" in reason else reason
+            faulty.add(network.owner[own.start])
         elif isinstance(shape, shapely.LineString) and not shape.is_simple:
             places = _crossings(network.plan_m[own])
-        for place in places:
-            nearest = own.start + np.hypot(*(network.plan_m[own] - place).T).argmin()
-            yield _fault(network, "Self-intersection", nearest, remark, place)
+        yield from _intersections(network, own, places, remark)
+    for i in np.flatnonzero(checked & network.are("polygon")).tolist():
+        if network.features[i].parts and i not in faulty and not (shape := _plan_shape(network, i)).is_valid:
+            remark = "Two of its parts overlap, or share a side"
+            yield from _intersections(network, _span(network, i), _invalidity(shape)[1], remark)
+
+
+def _invalidity(shape: shapely.Geometry) -> tuple[str, Floats]:
+    reason, *xy = re.split(r"[\[\]]", shapely.is_valid_reason(shape))
+    return reason, np.array([xy[0].split()[:2]], float) if xy else shapely.get_coordinates(shape)[:1]
+
+
+def _intersections(network: Network, own: slice, places: Floats, remark: str) -> Iterator[Fault]:
+    for place in places:
+        nearest = own.start + np.hypot(*(network.plan_m[own] - place).T).argmin()
+        yield _fault(network, "Self-intersection", nearest, remark, place)
 
 
 def _crossings(plan: Floats) -> Floats:
@@ -66,6 +77,8 @@ def _crossings(plan: Floats) -> Floats:
 
 def dangles(network: Network, checked: Bools, contours: Bools, reach_m: float) -> Iterator[Fault]:
     """Line ends that all but meet something. `contours` are meant to meet only those of their own height."""
+    whole, network = network, network.exploded
+    checked, contours = (flags[whole.owner[network.firsts]] for flags in (checked, contours))
     lines = np.flatnonzero(checked & network.are("line"))
     end, edge, share, distance = network.contacts(
         np.union1d(network.firsts[lines], network.lasts[lines]), reach_m
@@ -88,7 +101,7 @@ def dangles(network: Network, checked: Bools, contours: Bools, reach_m: float) -
             crossings = _plan_shape(network, own[i]).intersection(met)
             crosses = shapely.dwithin(crossings, shapely.Point(network.plan_m[end[i]]), 3 * reach_m)
             remark = f"{'Overshoots' if crosses else 'Stops short of'} a {code} by {distance[i]:.2f} m"
-        yield _fault(network, "Dangle", end[i], remark)
+        yield _fault(whole, "Dangle", end[i], remark)
 
 
 def duplicates(network: Network, checked: Bools, within_m: float) -> Iterator[Fault]:
@@ -126,7 +139,7 @@ def unmeasured_heights(network: Network, checked: Bools) -> Iterator[Fault]:
 
 def _runs(network: Network, chosen: Bools) -> list[Ints]:
     at = np.flatnonzero(chosen)
-    breaks = np.flatnonzero((np.diff(at) > 1) | (np.diff(network.owner[at]) != 0)) + 1
+    breaks = np.flatnonzero((np.diff(at) > 1) | (np.diff(network.exploded.owner[at]) != 0)) + 1
     return np.split(at, breaks) if len(at) else []
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
+import scipy
 import shapely
 
-from dvpspot.arrays import Bools, Floats
+from dvpspot.arrays import Bools, Floats, Ints
 from dvpspot.features.catalogue import GEOMETRIES, Geometry
 
 Value = str | int | float | None
@@ -120,6 +121,26 @@ class Feature:
         """Each part as a feature."""
         return [self.with_parts([part]) for part in self.nested(self.vertices)] if self.parts else [self]
 
+    def filled(self, values: Floats) -> Floats:
+        """Values at the vertices, with NaN interpolated along each path. Some must be known.
+
+        A path that has none takes those of the nearest vertices in plan.
+        """
+        known, plan = np.isfinite(values), self.vertices[:, :2]
+        rows = np.column_stack([plan, np.where(known, values, np.nan)])
+        for path in self.paths(rows):
+            gaps = np.isnan(path[:, 2])
+            if gaps.all():
+                path[:, 2] = values[known][scipy.spatial.KDTree(plan[known]).query(path[:, :2])[1]]
+            elif gaps.any():
+                along = np.append(0, np.cumsum(np.hypot(*np.diff(path[:, :2], axis=0).T)))
+                path[gaps, 2] = np.interp(along[gaps], along[~gaps], path[~gaps, 2])
+        return rows[:, 2]
+
+    def by_part(self, rows: Floats) -> list[Floats]:
+        """Views of `rows` that go with the vertices, one for each part with its holes."""
+        return np.split(rows, self.parts) if self.parts else [rows]
+
     def shape(self, multi: bool = False) -> shapely.Geometry:
         """A multi-geometry if it has several parts, or if `multi`."""
         parts = self.nested()
@@ -153,6 +174,23 @@ class Feature:
             ]
         )
         return cls(code, geometry, unmeasured(xyz, origin), holes=holes, parts=parts)
+
+
+def following(features: Sequence[Feature]) -> Ints:
+    """For each of their vertices in turn, the one that its edge runs to; itself where there is no edge."""
+    counts = np.array([len(each.vertices) for each in features])
+    offsets = np.cumsum(counts) - counts
+    inner = [
+        offset + start
+        for offset, each in zip(offsets.tolist(), features, strict=True)
+        for start in each.starts
+    ]
+    firsts = np.sort(np.append(offsets, np.array(inner, int)))
+    lasts = np.append(firsts[1:], counts.sum()) - 1
+    is_ring = np.repeat([each.geometry == "polygon" for each in features], counts)[firsts]
+    indices = np.arange(1, counts.sum() + 1)
+    indices[lasts] = np.where(is_ring, firsts, lasts)
+    return indices
 
 
 def stacked(parts: Sequence[Sequence[Floats]]) -> tuple[Floats, tuple[int, ...], tuple[int, ...]]:

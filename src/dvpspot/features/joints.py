@@ -24,15 +24,18 @@ def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     in_3d = np.abs(network.along(network.z, edge, share) - network.z[vertex]) <= JOINED_M
     nearer = np.where(share < 0.5, edge, network.following[edge])
     at_vertex = np.hypot(*(network.plan_m[nearer] - network.plan_m[vertex]).T) <= JOINED_M
-    on_edge = ~at_vertex & (network.owner[edge] != network.owner[vertex])
-    on_level = on_edge & in_3d & network.level[network.owner[edge]]
+    parts = network.exploded
+    on_edge = ~at_vertex & (parts.owner[edge] != parts.owner[vertex])
+    on_level = on_edge & in_3d & parts.level[parts.owner[edge]]
 
     # Vertices of one group share their plan position, or their height.
-    level = np.flatnonzero(network.level[network.owner])
+    level = np.flatnonzero(parts.level[parts.owner])
     links = np.array([vertex, nearer])
     place = _groups(len(old), links[:, at_vertex])
     same_height: list[Any] = [links[:, (at_vertex & in_3d) | on_level], [level, network.following[level]]]
-    same_height.append([level, network.firsts[network.owner[level]]])
+    for whole in (parts, network):
+        own = np.flatnonzero(whole.level[whole.owner])
+        same_height.append([own, whole.firsts[whole.owner[own]]])
     storey = _groups(len(old), np.hstack(same_height))
     xy, xy_held = _merged(place, wanted[:, :2], old[:, :2], fixed)
     stated = np.isin(network.vertices[:, ORIGIN], STATED)
@@ -43,7 +46,7 @@ def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     in_height = _one_each(storey[vertex], on_edge & in_3d & ~on_level & ~z_held[storey[vertex]])
     firm = z_held.copy()
     firm[storey[level]] = firm[storey[vertex[in_height]]] = True
-    courses = [storey[course] for course in _courses(network, downhill)]
+    courses = [storey[course] for course in _courses(parts, downhill[network.owner[parts.firsts]])]
     for _ in range(_MAX_PASSES):
         before = xy * network.unit_m, z.copy()
         xy[place[vertex[in_plan]]] = network.along(xy[place], edge[in_plan], share[in_plan])

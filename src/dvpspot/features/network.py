@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from dvpspot.arrays import Floats, Ints
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, following
 from dvpspot.geodesy.ground import GroundSystem
 
 JOINED_M = 0.002  # closer than this, two things were snapped together
@@ -46,15 +46,17 @@ class Network:
         self.lasts = np.cumsum(counts) - 1
         self.firsts = self.lasts + 1 - counts
         self.owner = np.repeat(np.arange(len(features)), counts)
-        self.following = np.arange(1, len(self.owner) + 1)
-        self.following[self.lasts] = np.where(self.are("polygon"), self.firsts, self.lasts)
-        for first, feature in zip(self.firsts.tolist(), features, strict=True):
-            if feature.holes:
-                rings = first + np.array([0, *feature.holes, len(feature.vertices)])
-                self.following[rings[1:] - 1] = rings[:-1]
-        self.level = (counts > 1) & (
+        self.following = following(features)
+        self.level = ~self.are("point") & (
             np.minimum.reduceat(self.z, self.firsts) == np.maximum.reduceat(self.z, self.firsts)
         )
+
+    @cached_property
+    def exploded(self) -> "Network":
+        """With each part as a feature. Vertices and edges keep their numbers."""
+        if not any(feature.parts for feature in self.features):
+            return self
+        return Network([part for feature in self.features for part in feature.exploded()], self.unit_m)
 
     def are(self, geometry: str) -> np.ndarray:
         return np.array([feature.geometry == geometry for feature in self.features])

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from dvpspot.arrays import Bools, Floats
+from dvpspot.features.feature import Feature
 
 _SQUARING_RAD = np.radians(15.0)  # a wall further than this from the building's axes is meant to be oblique
 _PINNED_WEIGHT = 1e9
@@ -16,6 +17,10 @@ def downhill(z: Floats, pinned: Bools) -> Floats:
     for height in z[pinned]:  # bit for bit, so that a confluence stays joined
         fitted[np.abs(fitted - height) < 1e-4] = height
     return np.where(np.abs(fitted - z) < 1e-9, z, fitted)
+
+
+def downhill_by_part(line: Feature, z: Floats, pinned: Bools) -> Floats:
+    return np.concatenate(list(map(downhill, np.split(z, line.parts), np.split(pinned, line.parts))))
 
 
 def squared(points: Floats, pinned: Bools) -> Floats:

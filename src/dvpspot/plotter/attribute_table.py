@@ -57,6 +57,7 @@ class AttributeTable:
             Column("Id", lambda key, _: key.fid),
             *map(_attribute, names),
             Column("Vertices", lambda _, feature: len(feature.vertices)),
+            *[Column("Parts", lambda _, each: len(each.parts) + 1)] * any(each.parts for _, each in rows),
             Column("First Z (m)", lambda _, feature: round(float(feature.vertices[0, 2]), 2)),
             Column("Heights", lambda _, feature: _origins(feature)),
             _precision("CE90 (m)", 0),

@@ -78,14 +78,14 @@ class Capture:
             np.array([tuple(each) in pins for each in xyz.tolist()]) if pins else np.zeros(len(xyz), bool)
         )
         if rule == "downhill" and feature.geometry == "line" and feature.has_heights:
-            z = rules.downhill(xyz[:, 2], pinned)
+            z = rules.downhill_by_part(feature, xyz[:, 2], pinned)
             if (change_m := float(np.abs(z - xyz[:, 2]).max())) >= 0.01:
                 self._plotter.said.emit(
                     f"Heights were changed by up to {change_m:.2f} m, so that it runs downhill."
                 )
             feature = self.reshaped(feature, np.column_stack([xyz[:, :2], z]), _RULE_SLACK_PX)
-            if z[-1] > z[0]:
-                feature = replace(feature, vertices=feature.vertices[::-1].copy())
+            paths = feature.paths(feature.vertices)
+            feature = feature.with_parts([[path[:: -1 if path[-1, 2] > path[0, 2] else 1]] for path in paths])
         elif rule == "square" and new and feature.geometry == "polygon":
             feature = self.reshaped(feature, self._squared(xyz, pinned), _RULE_SLACK_PX)
         return captured(self._plotter.project, rated(self._plotter.project, feature))

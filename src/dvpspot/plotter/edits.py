@@ -1,6 +1,6 @@
 """Edits of the selected features. Each is one undoable action."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,8 @@ def store(
     """Under their classes' rules, which leave the ends of lines where they are."""
 
     def finished(feature: Feature) -> Feature:
-        return plotter.capture.finished(feature, set(map(tuple, feature.xyz[[0, -1]].tolist())))
+        ends = {tuple(path[end].tolist()) for path in feature.paths() for end in (0, -1)}
+        return plotter.capture.finished(feature, ends)
 
     changes = {key: feature and finished(feature) for key, feature in changes.items()}
     return plotter.project.features.edit(label, changes, [finished(feature) for feature in add])
@@ -67,11 +68,32 @@ def recode(plotter: Workbench, code: str) -> None:
 
 
 def join(plotter: Workbench) -> None:
+    _make_one(plotter, "join", editing.joined)
+
+
+def combine(plotter: Workbench) -> None:
+    parts = len(_make_one(plotter, "combine", editing.combined).parts) + 1
+    plotter.said.emit(f"Combined into one feature of {parts:,} parts.")
+
+
+def explode(plotter: Workbench) -> None:
+    """Each part becomes a feature with the same attributes. The first is still the feature that it was."""
+    pieces = {key: each.exploded() for key, each in selected(plotter).items() if each.parts}
+    if not pieces:
+        raise Refusal("Nothing that is selected has several parts.")
+    firsts = {key: own[0] for key, own in pieces.items()}
+    added = store(plotter, "explode", firsts, [part for own in pieces.values() for part in own[1:]])
+    plotter.selection.set([*plotter.selection.keys, *added])
+    plotter.said.emit(f"Exploded into {sum(map(len, pieces.values())):,} features.")
+
+
+def _make_one(plotter: Workbench, label: str, make: Callable[[list[Feature]], Feature]) -> Feature:
     chosen = selected(plotter)
     if len({each.has_heights for each in chosen.values()}) > 1:
         raise Refusal("One of them has no heights: drape it first, from the Edit menu.")
-    first, whole = next(iter(chosen)), editing.joined(list(chosen.values()))
-    store(plotter, "join", {**dict.fromkeys(chosen), first: whole})
+    first, whole = next(iter(chosen)), make(list(chosen.values()))
+    store(plotter, label, {**dict.fromkeys(chosen), first: whole})
+    return whole
 
 
 def _reshape(

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dvpspot.arrays import Floats, Ints
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, following
 from dvpspot.project.feature_rows import FeatureKey
 
 _CHUNK_VERTICES = 8000
@@ -27,14 +27,7 @@ class Chunk:
         self.starts = np.concatenate([[0], np.cumsum(counts)])
         self.points = to_model(np.concatenate([feature.xyz for feature in self.features]))
         self.owner = np.repeat(np.arange(len(counts)), counts)
-        self.following = np.arange(1, len(self.points) + 1)
-        firsts, lasts = self.starts[:-1], self.starts[1:] - 1
-        closed = [feature.geometry == "polygon" for feature in self.features]
-        self.following[lasts] = np.where(closed, firsts, lasts)
-        for first, feature in zip(firsts.tolist(), self.features, strict=True):
-            if feature.holes:
-                rings = first + np.array([0, *feature.holes, len(feature.vertices)])
-                self.following[rings[1:] - 1] = rings[:-1]
+        self.following = following(self.features)
         self.box = np.array([np.fmin.reduce(self.points), np.fmax.reduce(self.points)])
 
     def edges_in(self, low: Floats, high: Floats) -> Ints:

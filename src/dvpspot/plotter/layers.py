@@ -59,7 +59,7 @@ class Layers:
         shown = np.array([self.is_shown(feature.code) for feature in chunk.features])[chunk.owner]
         shown &= np.isfinite(chunk.points).all(axis=1)
         edges = np.flatnonzero(shown & shown[chunk.following] & (chunk.following != np.arange(len(shown))))
-        alone = shown & (np.diff(chunk.starts) == 1)[chunk.owner]
+        alone = shown & np.array([feature.geometry == "point" for feature in chunk.features])[chunk.owner]
         ends = np.column_stack([edges, chunk.following[edges]])
         return [
             overlay.segments(chunk.points[ends], colours[ends]),

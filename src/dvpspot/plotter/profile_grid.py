@@ -58,7 +58,7 @@ class ProfileGrid:
             ]
             if not polygons:
                 raise DvpspotError("No polygon is selected to profile within.")
-            rings = [np.split(to_grid(space.to_model(each.xyz)), each.holes) for each in polygons]
+            rings = [part for each in polygons for part in each.nested(to_grid(space.to_model(each.xyz)))]
             shape &= shapely.union_all([shapely.make_valid(shapely.Polygon(r[0], r[1:])) for r in rings])
         common = [_image_corners(space, eye, plotter.mark.model[2]) for eye in Eye]
         shape &= outline(common[0]) & outline(common[1])

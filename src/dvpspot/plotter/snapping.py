@@ -79,7 +79,7 @@ class Snapping:
                     if not self._layers.is_shown(feature.code):
                         continue
                     index, after = int(firsts[i] - offset), int(chunk.following[firsts[i]] - offset)
-                    is_end = feature.geometry != "polygon" and index in (0, len(feature.vertices) - 1)
+                    is_end = feature.geometry != "polygon" and index in (0, after, *feature.parts)
                     kind: Kind = "edge" if on_edge else "end" if is_end else "vertex"
                     share = float(shares[i]) * on_edge
                     hits.append(

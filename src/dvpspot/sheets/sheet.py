@@ -77,10 +77,17 @@ class _Body:
 
     def features(self, features: Sequence[Feature], classes: Mapping[str, FeatureClass]) -> list[Entry]:
         entries: list[Entry] = []
+        features = [  # a part off the sheet gets no label
+            part
+            for each in features
+            for part in each.exploded()
+            if not each.parts
+            or self._frame.intersects(shapely.transform(part.shape(), self._layout.to_paper))
+        ]
         for kind in classes.values():
             for geometry in GEOMETRIES:
                 if own := [each for each in features if (each.code, each.geometry) == (kind.code, geometry)]:
-                    shapes = [np.split(self._layout.to_paper(each.xyz), each.holes) for each in own]
+                    shapes = [each.paths(self._layout.to_paper(each.xyz)) for each in own]
                     self._draw(ink_of(kind), geometry, shapes)
                     entries.append((kind.name, geometry, ink_of(kind)))
         for feature in features:

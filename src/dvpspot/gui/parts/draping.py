@@ -5,10 +5,15 @@ import numpy as np
 from dvpspot.errors import Refusal
 from dvpspot.features.feature import DOUBTFUL, Feature
 from dvpspot.gui.commands import Command
+from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.session import Session
 from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.provenance.sources import Outdated
+from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.operations.vectors.draping import draped
+from dvpspot.options.shared import OWN_DEM
 from dvpspot.plotter import edits
+from dvpspot.progress import Progress
 from dvpspot.project.feature_rows import FeatureKey
 
 COMMANDS = (Command("drape", "Drape", "Edit/feature"),)
@@ -21,7 +26,7 @@ def _doubtful(feature: Feature) -> int:
 def install(session: Session) -> None:
     plotter, project, features = session.plotter, session.project, session.project.features
 
-    def drape() -> None:
+    def drape(asked: bool = False) -> None:
         if plotter.selection.keys:
             chosen = edits.selected(plotter)
         else:
@@ -38,8 +43,16 @@ def install(session: Session) -> None:
             rest = f" No ground was found under {left:,}: set their heights by hand." * bool(left)
             session.say(f"Draped {before - left:,} of {before:,} vertices.{rest}")
 
-        session.jobs.run_long(
-            "Draping", lambda progress: draped(project, chosen, project_dem(project), progress), store
-        )
+        def work(progress: Progress) -> dict[FeatureKey, Feature] | list[Outdated]:
+            outdated = [] if asked else [each for each in outdated_inputs(project, OWN_DEM) if each.is_known]
+            return outdated or draped(project, chosen, project_dem(project), progress)
 
-    session.bind("drape", drape)
+        def done(result: dict[FeatureKey, Feature] | list[Outdated]) -> None:
+            if isinstance(result, dict):
+                store(result)
+            else:  # begun afresh, since bringing up to date may change the features
+                OutdatedQuestion(session, result, lambda: drape(asked=True)).open()
+
+        session.jobs.run_long("Draping", work, done)
+
+    session.bind("drape", lambda: drape())

@@ -45,8 +45,10 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
         chosen = features_in(project, options.layers, CORRECTING_LAYERS, in_plan=is_patch)
         sources = Sources(project).dem(surface.dem).features(chosen)
         features = [_in_cells(grid, each) for each in chosen]
-        points = np.reshape([each.xyz[0] for each in features if each.geometry == "point"], (-1, 3))
-        lines = [each.xyz for each in features if each.geometry == "line"]
+        points = np.reshape(
+            [xyz for each in features if each.geometry == "point" for xyz in each.xyz], (-1, 3)
+        )
+        lines = [path for each in features if each.geometry == "line" for path in each.paths()]
         lakes = [each for each in features if is_lake(project, each)]
         patches = [each for each in features if is_patch(each)]
         outlines = [part for patch in patches for part in polygons_of(patch)]

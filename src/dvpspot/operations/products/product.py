@@ -97,8 +97,9 @@ def polygons_of(feature: Feature) -> list[shapely.Polygon]:
 
 
 def levelled(lakes: Sequence[Feature]) -> list[tuple[shapely.Polygon, float]]:
-    """Each at the median height of its shore."""
-    return [(part, float(np.median(lake.xyz[:, 2]))) for lake in lakes for part in polygons_of(lake)]
+    """Each part at the median height of its shore."""
+    waters = (water for lake in lakes for water in lake.exploded())
+    return [(part, float(np.median(water.xyz[:, 2]))) for water in waters for part in polygons_of(water)]
 
 
 def _superseded(project: ProjectStore, new: Feature) -> list[FeatureKey]:

@@ -45,7 +45,7 @@ def _strokes(project: ProjectStore) -> list[Stroke]:
     """The features as they are now; a polygon is its rings."""
     strokes = []
     for feature in list(project.features.values()):
-        for xy in np.split(feature.xyz[:, :2], feature.holes):
+        for xy in feature.paths(feature.xyz[:, :2]):
             closed = np.vstack([xy, xy[:1]]) if feature.geometry == "polygon" else xy
             strokes.append(Stroke(closed, project.classes[feature.code].colour))
     return strokes

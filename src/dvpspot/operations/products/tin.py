@@ -40,7 +40,7 @@ def make_tin(project: ProjectStore, options: TinOptions, progress: Progress = si
     guard(project, path)
     progress(0.0, "Triangulating")
     features, ground = features_in(project, options.layers, TIN_LAYERS), project.ground
-    dry = [feature for feature in features if not is_lake(project, feature)]
+    dry = [part for feature in features if not is_lake(project, feature) for part in feature.exploded()]
     points = np.reshape([each.xyz[0] for each in dry if each.geometry == "point"], (-1, 3))
     lines = [each.xyz for each in dry if each.geometry == "line"]
     rings = shapely.get_rings([each.shape() for each in dry if each.geometry == "polygon"] or None)

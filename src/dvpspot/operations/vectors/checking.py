@@ -73,6 +73,8 @@ def check_features(
         stale = outdated_features(store, [network.features[i] for i in np.flatnonzero(checked).tolist()])
         if stale := [each for each in stale if each.is_known]:
             notes += [*warnings_of(stale), "The heights of features that are out of date are not checked."]
+        if dem and dem.caveat:
+            notes.append(dem.caveat)
         chosen, above_m = judged[network.owner], np.full(len(network.z), np.nan)
         ground = ground_heights(store, network.vertices[chosen, :3], dem, part(progress, 0.15, 1.0))
         above_m[chosen] = network.z[chosen] - ground

@@ -71,11 +71,13 @@ def draped(
         z = vertices[:, 2].copy()
         z[wanted] = ground
         if rule == "level":
-            z[wanted] = np.nanmedian(z if wanted.all() else z[~wanted])
+            for own, lacking in zip(feature.by_part(z), np.split(wanted, feature.parts), strict=True):
+                if np.isfinite(own).any():
+                    own[lacking] = np.nanmedian(own if lacking.all() else own[~lacking])
         gaps = np.isnan(z)  # these stay doubtful, but take their place among the others
-        z[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), z[~gaps])
+        z = feature.filled(z)
         if rule == "downhill" and feature.geometry == "line":
-            z[wanted] = rules.downhill(z, ~wanted)[wanted]
+            z[wanted] = rules.downhill_by_part(feature, z, ~wanted)[wanted]
         vertices[wanted & ~gaps, ORIGIN] = Origin.DRAPED
         changed = ~gaps | (feature.origins == Origin.MISSING)
         vertices[changed, 2] = z[changed]

@@ -40,10 +40,11 @@ def draped_again(
     for (key, feature), ground in zip(chosen.items(), np.split(heights, ends), strict=True):
         raised = marks.RAISED in (feature.orientation or "")
         rise = _ground_rise(store, feature) if raised else ground - feature.xyz[:, 2]
-        if len(found := np.flatnonzero(np.isfinite(rise))):
-            z = feature.xyz[:, 2] + np.interp(np.arange(len(rise)), found, rise[found])
+        if np.isfinite(rise).any():
+            z = feature.xyz[:, 2] + feature.filled(rise)
             if store.classes[feature.code].rule == "level":
-                z[:] = np.median(z)
+                for own in feature.by_part(z):
+                    own[:] = np.median(own)
             how = [marks.RAISED] * raised + [marks.DRAPED]
             changes[key] = marks.stamped(_at_heights(store, feature, z), sources.stamps, *how)
     return changes

@@ -7,7 +7,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features.catalogue import FeatureClass
-from dvpspot.features.editing import is_closed_line
+from dvpspot.features.editing import is_closed_line, with_part
 from dvpspot.features.feature import MIN_VERTICES, ORIGIN, XYZ, Feature
 from dvpspot.plotter import overlay
 from dvpspot.plotter.capture import Level
@@ -39,15 +39,22 @@ class DrawTool(Tool):
         """From the line's end that is at the mark, or else from the selected line's nearer end."""
         features = plotter.project.features
         near = [hit.key for hit in plotter.snapping.hits(in_3d=False) if hit.kind == "end"]
-        keys = [key for key in (*near, *plotter.selection.keys[-1:]) if features[key].geometry == "line"]
-        keys = [key for key in keys if plotter.is_editable(key) and not is_closed_line(features[key])]
-        if not keys:
+        ways = {
+            key: [
+                part.vertices[::step]
+                for part in features[key].exploded()
+                for step in (1, -1)
+                if not is_closed_line(part)
+            ]
+            for key in (*near, *plotter.selection.keys[-1:])
+            if features[key].geometry == "line" and plotter.is_editable(key)
+        }
+        if not (keys := [key for key in ways if ways[key]]):
             raise Refusal("Bring the mark to the end of an open line, or select one, to continue it.")
         line = features[keys[0]]
         if not line.has_heights:
             raise Refusal("That line has no heights: drape it first, from the Edit menu.")
-        first, last = np.linalg.norm(line.xyz[[0, -1], :2] - plotter.mark.xyz[:2], axis=1)
-        vertices = line.vertices[:: -1 if first < last else 1]
+        vertices = min(ways[keys[0]], key=lambda way: float(np.hypot(*(way[-1, :2] - plotter.mark.xyz[:2]))))
         plotter.go_to(*vertices[-1, XYZ].tolist())
         plotter.selection.set()
         return cls(plotter, Draft(plotter.project.settings, line.code, vertices, keys[0]))
@@ -246,7 +253,8 @@ class DrawTool(Tool):
         line = self.plotter.project.features.get(self.draft.continues) if self.draft.continues else None
         if line is None:
             return None
-        for step in (1, -1):
-            if np.array_equal(vertices[: len(line.xyz), XYZ], line.xyz[::step]):
-                return replace(line, vertices=vertices[::step].copy())
+        for number, part in enumerate(line.exploded()):
+            for step in (1, -1):
+                if np.array_equal(vertices[: len(part.xyz), XYZ], part.xyz[::step]):
+                    return with_part(line, number, replace(part, vertices=vertices[::step]))
         return None

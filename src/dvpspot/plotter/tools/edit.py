@@ -87,6 +87,11 @@ class EditTool(Tool):
         hit = self._editable_at_mark("a vertex", ["end", "vertex"])
         edits.store(self.plotter, "delete vertex", {hit.key: editing.without_vertex(hit.feature, hit.index)})
 
+    def delete_part(self) -> None:
+        """The hole or the part whose outline is at the mark."""
+        hit = self._editable_at_mark("a part or a hole")
+        edits.store(self.plotter, "delete part", {hit.key: editing.without_part(hit.feature, hit.index)})
+
     def move(self) -> None:
         edits.selected(self.plotter)
         hit = self._on_selection()

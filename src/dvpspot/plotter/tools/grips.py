@@ -9,7 +9,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
-from dvpspot.features.feature import XYZ, Feature, Origin
+from dvpspot.features.feature import XYZ, Feature, Origin, following
 from dvpspot.plotter import edits, overlay
 from dvpspot.plotter.capture import Level
 from dvpspot.plotter.overlay import Batch
@@ -70,9 +70,9 @@ class VertexGrip(Grip):
         if not all(each.has_heights for each in self.features.values()):
             raise Refusal("It has no heights: drape it first, from the Edit menu.")
         levels = [
-            Level.of(each.vertices)
-            for each in self.features.values()
-            if self.plotter.capture.rule(each.code) == "level"
+            Level.of(editing.part_at(self.features[key], index)[1].vertices)
+            for key, index in self._vertices
+            if self.plotter.capture.rule(self.features[key].code) == "level"
         ]
         vertex = self.plotter.snapping.vertex(self.target(), levels[0] if levels else None)
         changes = {key: replace(each, vertices=each.vertices.copy()) for key, each in self.features.items()}
@@ -85,7 +85,7 @@ class VertexGrip(Grip):
     def batches(self) -> list[Batch]:
         neighbours = []
         for key, index in self._vertices:
-            after = editing.following(self.features[key])
+            after = following([self.features[key]])
             neighbours += [
                 self.features[key].xyz[i] for i in {after[index], *np.flatnonzero(after == index)} - {index}
             ]
@@ -109,7 +109,7 @@ class MoveGrip(Grip):
     def put(self) -> None:
         vertex = self.plotter.snapping.vertex(self.target())
         (key, first), *others = self.features.items()
-        if others or first.geometry != "point" or not np.array_equal(first.xyz[0], self._handle):
+        if others or len(first.vertices) > 1 or not np.array_equal(first.xyz[0], self._handle):
             edits.shift(self.plotter, vertex[XYZ] - self._handle)
         else:  # one point is measured anew
             edits.store(self.plotter, "move", {key: replace(first, vertices=vertex[None])})
