@@ -58,7 +58,7 @@ def test_a_doubtful_name_is_refused(name, near, told):
 def test_those_that_suit_the_place_are_offered_first():
     untyped = offered("", GIZA)
     assert untyped[0].endswith("(EPSG:32636)") and "Egypt 1907 / Red Belt (EPSG:22992)" in untyped
-    assert "Belgian" in offered("lamb", (4.4, 50.8))[0] + "".join(offered("lamb", (4.4, 50.8))[:8])
+    assert "Belgian" in "".join(offered("lamb", (4.4, 50.8))[:5])
     assert "NGF-IGN69" in "".join(offered("Lambert-93 + ", PARIS)[:3])
     for label in [*untyped, *offered("California zone 5", LOS_ANGELES)]:
         code, notes = settled(label, GIZA)

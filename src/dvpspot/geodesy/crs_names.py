@@ -73,7 +73,7 @@ def settled(text: str | None, near: Place | None) -> tuple[str | None, list[str]
 
 
 def offered(text: str, near: Place | None, most: int = 40) -> list[str]:
-    """Completions of what has been typed so far, the best first; with nothing typed, the place's own grids."""
+    """Completions of what has been typed so far, the best first; of nothing, the place's own grids."""
     plan, vertical = _parts(text.strip()[:_LONGEST_NAME])
     if _DEFINITION.match(plan) and vertical is None and not re.fullmatch(r"(\w+:)?\w+", plan):
         return []
@@ -119,14 +119,16 @@ def _one(text: str, kinds: tuple[PJType, ...], near: Place | None) -> tuple[str,
         nearest = _narrowed(called, words, None)[0]
         raise DvpspotError(
             f"'{text}' names {nearest.label}, whose area is about "
-            f"{round(outside_km(nearest.area, near), -2):.0f} km from the scenes: give its code if you mean it."
+            f"{round(outside_km(nearest.area, near), -2):.0f} km from the scenes: "
+            "if you mean it, give its code."
         )
     if kinds == _PLAN and any(each.is_called(words) for each in _entries(_VERTICAL)):
         raise DvpspotError(f"'{text}' is a CRS of heights alone: write it after a horizontal CRS and a plus.")
     alike = _matching(text, kinds, near) if words else []
     advice = f"the nearest {'are' if alike[1:] else 'is'} {_listed(alike)}" if alike else None
     raise DvpspotError(
-        f"'{text[:_LONGEST_NAME]}' is not a CRS that PROJ knows; {advice or 'give a code such as EPSG:32636'}."
+        f"'{text[:_LONGEST_NAME]}' is not a CRS that PROJ knows; "
+        f"{advice or 'give a code such as EPSG:32636'}."
     )
 
 
@@ -164,7 +166,8 @@ def _matching(text: str, kinds: tuple[PJType, ...], near: Place | None) -> list[
             ]
         return found
 
-    if not (found := fitting(words := typed)):
+    words = list(typed)
+    if not (found := fitting(words)):
         known = {word for each in entries for word in each.words}
         words = [(difflib.get_close_matches(word, known, 1, 0.75) or [word])[0] for word in typed]
         found = fitting(words)
@@ -175,7 +178,7 @@ def _matching(text: str, kinds: tuple[PJType, ...], near: Place | None) -> list[
         order = (each.authority_rank, not is_called, not is_usual, away_km, len(each.words))
         return (
             away_km >= FAR_OUTSIDE_KM,
-            kinds == _VERTICAL and _size(each.area),
+            kinds == _VERTICAL and (away_km > 0, _size(each.area)),
             *order,
             len(each.code),
             each.code,

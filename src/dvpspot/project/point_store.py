@@ -92,6 +92,7 @@ class PointStore:
         names = {number: name for name, number in self._numbers.items()}
         points = self._database.query("SELECT * FROM dvpspot_points ORDER BY rowid")
         rays = self._database.query("SELECT * FROM dvpspot_measurements ORDER BY rowid")
+        rays = [row for row in rays if row[1] in names]  # a colleague may have measured in a removed scene
         return PointSet(
             {row[0]: GroundPoint(*row[:7]) for row in points if row[1] != "tie"},
             {(name, names[scene]): Measurement(name, names[scene], *rest) for name, scene, *rest, _ in rays},

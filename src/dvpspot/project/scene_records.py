@@ -1,5 +1,7 @@
 """A scene's image, masks, notes and colour half, as the JSON that a project stores."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -70,3 +72,23 @@ def detailed(scene: Scene, record: Record, project: Path) -> Scene:
         multispectral=half,
         stated_error_m=record.get("stated_error_m"),
     )
+
+
+def later_number(delivered_model: str) -> int:
+    """Of a scene that is added to a project: the same in every copy, and beyond those that it began with."""
+    return 1000 + int.from_bytes(hashlib.sha256(delivered_model.encode()).digest()) % 999_000_000
+
+
+def summary_renamed(summary: Record, names: Mapping[str, str]) -> Record:
+    """An orientation's summary with its scenes under new `names`. Those that have none are left out."""
+
+    def renamed(scenes: list[str]) -> list[str]:
+        return [names[each] for each in scenes if each in names]
+
+    pairs = [each for each in summary.get("pairs", ()) if names.keys() >= set(each["scenes"])]
+    return summary | {
+        "scenes": {names[name]: each for name, each in summary["scenes"].items() if name in names},
+        "pairs": [each | {"scenes": renamed(each["scenes"])} for each in pairs],
+        "segments": [each for each in map(renamed, summary.get("segments", ())) if each[1:]],
+        "recovered": renamed(summary.get("recovered", [])),
+    }

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from sqlite3 import Connection
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,17 +21,30 @@ from dvpspot.orientation.pair import PairSummary, StereoPair, overlapping_pairs
 from dvpspot.orientation.precision import Precision
 from dvpspot.project.database import Database
 from dvpspot.project.ground_height import GroundHeight
-from dvpspot.project.scene_records import detailed, details_record, image_record, raster_of
+from dvpspot.project.scene_records import (
+    detailed,
+    details_record,
+    image_record,
+    later_number,
+    raster_of,
+    summary_renamed,
+)
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.records import dump_model, load_model
 
 ORIENTATION, COVARIANCE = "orientation", "orientation_covariance"  # settings
 _DETAILS = "scene:"  # with its name, the setting of a scene
+_REMOVED = "removed"  # in a scene's details: its name, and what was measured in it
+_ORIENTED = "SELECT name, oriented_model FROM dvpspot_scenes WHERE oriented_model NOT NULL"
 _Value = TypeVar("_Value")
 
 
 class SceneStore:
-    """`current` scenes carry the orientation in force, and `delivered` ones the vendor's geometry."""
+    """`current` scenes carry the orientation in force, and `delivered` ones the vendor's geometry.
+
+    A removed scene keeps its row, under a name that nobody can ask for, so that its image can be added
+    back with the number that sightings know it by, and with its part of the orientation while that lasts.
+    """
 
     def __init__(
         self, database: Database, ground_height: Callable[[], GroundHeight | None] = lambda: None
@@ -40,6 +54,7 @@ class SceneStore:
         self.current: dict[str, Scene] = {}
         self.numbers: dict[str, int] = {}
         self._known: dict[str, Any] = {}
+        self._listing: list[Any] = []
         self._load()
 
     @property
@@ -56,7 +71,7 @@ class SceneStore:
         fitting = [
             scene
             for scene in scenes.values()
-            if _folded(name) in (_folded(scene.name), _folded(scene.raster.file.path.name))
+            if folded(name) in (folded(scene.name), folded(scene.raster.file.path.name))
         ]
         if len(fitting) != 1:
             raise DvpspotError(f"{self._database.path} has no scene '{name}': it has {', '.join(scenes)}.")
@@ -92,7 +107,14 @@ class SceneStore:
     @property
     def orientation(self) -> dict[str, Any] | None:
         """The summary of the adjustment in force."""
-        return self._of_orientation(ORIENTATION, lambda: self._database.settings.get(ORIENTATION))
+        return self._of_orientation(ORIENTATION, self._read_summary)
+
+    def _read_summary(self) -> dict[str, Any] | None:
+        summary = self._database.settings.get(ORIENTATION)
+        if not summary or summary.get("scenes", {}).keys() <= self.current.keys():
+            return summary
+        summary = summary_renamed(summary, {name: name for name in self.current})
+        return summary if summary["scenes"] else None
 
     @property
     def precision(self) -> Precision | None:
@@ -110,34 +132,109 @@ class SceneStore:
         if not (packed := self._database.settings.get(COVARIANCE)):
             return None
         models = {name: scene.model for name, scene in self.current.items() if self.is_oriented(name)}
-        size = sum(len(model.parameters) for model in models.values())
-        return Precision(
-            models, np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<f8").reshape(size, size)
-        )
+        held = [  # removed scenes still have their rows and columns
+            name in models
+            for name, text in self._database.query(f"{_ORIENTED} ORDER BY number")
+            for _ in (models.get(name) or load_model(text)).parameters
+        ]
+        whole = np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<f8").reshape(len(held), len(held))
+        return Precision(models, whole[np.ix_(held, held)]) if models else None
 
-    def add(self, scenes: Sequence[Scene]) -> None:
+    def add(self, scenes: Sequence[Scene]) -> dict[str, Any]:
+        """Returns what `remove` kept of those that were removed before, by their names now."""
         scenes = _halves_named_apart([_without_damaged_half(each) for each in scenes], set(self.images))
+        kept = {}
         with self._database.transaction() as connection:
-            connection.executemany(
-                "INSERT INTO dvpspot_scenes (name, sensor, acquired, simulated, image, delivered_model) "
-                "VALUES (?, ?, ?, ?, ?, ?)",
-                [
-                    (s.name, s.sensor, s.acquired, s.simulated, self._dump(s.raster), dump_model(s.model))
-                    for s in scenes
-                ],
-            )
+            rows = self._database.query("SELECT delivered_model, number, name FROM dvpspot_scenes")
+            before = {dump_model(load_model(model)): (number, name) for model, number, name in rows}
             for scene in scenes:
+                model = dump_model(scene.model)
+                number, name = before.get(model, (later_number(model) if rows else None, None))
+                if name:
+                    kept[scene.name] = self._database.settings.get(_DETAILS + name, {}).get(_REMOVED)
+                    if kept[scene.name] is None:
+                        raise DvpspotError(f"{scene.raster.file} is already in the project, as {name}.")
+                    self._rename(connection, name, scene.name)
+                    connection.execute(
+                        "UPDATE dvpspot_scenes SET image = ? WHERE number = ?",
+                        [self._dump(scene.raster), number],
+                    )
+                else:
+                    told = (
+                        scene.name,
+                        scene.sensor,
+                        scene.acquired,
+                        scene.simulated,
+                        self._dump(scene.raster),
+                    )
+                    connection.execute(
+                        "INSERT INTO dvpspot_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
+                        [number, *told, model],
+                    )
                 self._store_details(scene)
-        self._load()
+        self.reload()
+        return kept
+
+    def colour(self, name: str, half: Scene) -> Scene:
+        """Give a scene its colour half. Returns the scene, which has none if the half is damaged."""
+        scene = _without_damaged_half(replace(self.delivered[name], multispectral=half))
+        [scene] = _halves_named_apart([scene], set(self.images))
+        self._store_details(scene)
+        self.reload()
+        return scene
+
+    def remove(self, name: str, kept: object) -> None:
+        """`kept` are JSON values, which `add` hands back."""
+        with self._database.transaction() as connection:
+            self._rename(connection, name, aside := f"\tremoved {self.numbers[name]}")
+            details = self._database.settings.get(_DETAILS + aside, {})
+            self._database.settings.put(_DETAILS + aside, details | {_REMOVED: kept})
+        self.reload()
+
+    def rename(self, old: str, new: str) -> None:
+        with self._database.transaction() as connection:
+            self._rename(connection, old, new)
+        self.reload()
+
+    def _rename(self, connection: Connection, old: str, new: str) -> None:
+        settings = self._database.settings
+        connection.execute("UPDATE dvpspot_scenes SET name = ? WHERE name = ?", [new, old])
+        details = settings.get(_DETAILS + old)
+        settings.put(_DETAILS + old, None)
+        settings.put(_DETAILS + new, details)
+        if summary := settings.get(ORIENTATION):
+            names = {name: name for name in summary.get("scenes", ())}
+            if old in names:
+                settings.put(ORIENTATION, summary_renamed(summary, names | {old: new}))
+
+    def reload(self) -> None:
+        """Read the list of scenes afresh. Whoever holds a pair or a name must ask for it again."""
+        self.close()
+        self.delivered, self.current, self._known = {}, {}, {}
+        self.numbers.clear()  # the points hold this very mapping
         vars(self).pop("pairs", None)
+        self._load()
+
+    @property
+    def was_relisted(self) -> bool:
+        """Whether another program has added, removed or renamed a scene, or given one its colours."""
+        return self._listing != self._read_listing()
+
+    def _read_listing(self) -> list[Any]:
+        return self._database.query(
+            "SELECT number, name, json_extract(value, '$.multispectral.name') FROM dvpspot_scenes "
+            "LEFT JOIN dvpspot_settings ON key = ? || name ORDER BY number",
+            [_DETAILS],
+        )
 
     def orient(self, models: Mapping[str, SensorModel], settings: Mapping[str, object] = {}) -> None:
         """Put new models in force, together with `settings`. Scenes left out return to the vendor's."""
         with self._database.lock:
             with self._database.transaction() as connection:
+                connection.execute("UPDATE dvpspot_scenes SET oriented_model = NULL")
                 connection.executemany(
                     "UPDATE dvpspot_scenes SET oriented_model = ? WHERE name = ?",
-                    [(dump_model(models[name]) if name in models else None, name) for name in self.delivered],
+                    [(dump_model(models[name]), name) for name in self.delivered if name in models],
                 )
                 for key, value in ({ORIENTATION: None, COVARIANCE: None} | dict(settings)).items():
                     self._database.settings.put(key, value)
@@ -168,18 +265,12 @@ class SceneStore:
 
     def refresh(self) -> bool:
         """Take up what another program has stored. Returns whether the orientation has changed."""
-        known = len(self.delivered)
-        self._load()
-        if len(self.delivered) > known:
-            vars(self).pop("pairs", None)
-        texts = dict(
-            self._database.query(
-                "SELECT name, oriented_model FROM dvpspot_scenes WHERE oriented_model NOT NULL"
-            )
-        )
         held = {
             name: dump_model(scene.model) for name, scene in self.current.items() if self.is_oriented(name)
         }
+        if self.was_relisted:
+            self.reload()
+        texts = {name: text for name, text in self._database.query(_ORIENTED) if name in self.delivered}
         if changed := texts != held:
             self._adopt({name: load_model(text) for name, text in texts.items()})
         return changed
@@ -193,12 +284,12 @@ class SceneStore:
             "SELECT number, name, sensor, acquired, simulated, image, delivered_model, oriented_model "
             "FROM dvpspot_scenes ORDER BY number"
         )
-        path = self._database.path
+        path, self._listing = self._database.path, self._read_listing()
         for number, name, sensor, acquired, simulated, image, delivered, adjusted in rows:
-            if name not in self.delivered:
+            if _REMOVED not in (details := self._database.settings.get(_DETAILS + name, {})):
                 raster = raster_of(json.loads(image), path)
                 scene = Scene(name, load_model(delivered), raster, sensor, acquired, bool(simulated))
-                scene = detailed(scene, self._database.settings.get(_DETAILS + name, {}), path)
+                scene = detailed(scene, details, path)
                 self.numbers[name], self.delivered[name] = number, scene
                 self.current[name] = oriented(scene, load_model(adjusted)) if adjusted else scene
 
@@ -240,6 +331,6 @@ def _halves_named_apart(scenes: Sequence[Scene], taken: set[str]) -> list[Scene]
     return named
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     """macOS stores a file name's accents as separate characters; a keyboard does not."""
     return unicodedata.normalize("NFKC", name).casefold()

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 from pyproj import CRS
+from pyproj.aoi import AreaOfUse
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.scenes.map_grid import is_map_projected
@@ -60,7 +61,7 @@ def area_caveat(ground: GroundSystem) -> str | None:
     if area is None or ground.near is None:
         return None
     lon, lat = ground.near
-    if (distance_km := outside_km(area, ground.near)) < FAR_OUTSIDE_KM:
+    if (distance_km := outside_km(AreaOfUse(*area.bounds), ground.near)) < FAR_OUTSIDE_KM:
         return None
     return (
         f"The scenes lie about {round(distance_km, -2):.0f} km outside the area that {ground.crs_title} is "
