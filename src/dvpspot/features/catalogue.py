@@ -20,6 +20,9 @@ class Field:
     default: str = ""
     required: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "choices", tuple(self.choices))  # JSON gives a list
+
 
 @dataclass(frozen=True)
 class FeatureClass:
