@@ -78,6 +78,7 @@ class Feature:
     precision_m: tuple[float, float] | None = None  # horizontal and vertical, at 90%
     orientation: str | None = None  # names the orientation that it was measured under
     parts: tuple[int, ...] = ()
+    conflict_of: str | None = None  # the uuid of its rival after a merge, or its own if that is a deletion
 
     @property
     def xyz(self) -> Floats:

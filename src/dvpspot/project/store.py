@@ -24,6 +24,7 @@ from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
 from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.states import FeatureStates
+from dvpspot.project.versions.steps import Steps
 
 __all__ = ["SUFFIX", "ProjectStore", "Settings"]
 
@@ -39,6 +40,7 @@ class ProjectStore:
         self.database = Database(path)  # for this package alone
         self.settings, self.lock = self.database.settings, self.database.lock
         self.versions = VersionLog(self.database)
+        self.steps = Steps(self.database, self.versions)  # the map's undo
         self.feature_states = FeatureStates(self.versions.blobs, lambda: self.ground)
         try:
             schema.check(self.database)

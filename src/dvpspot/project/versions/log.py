@@ -5,7 +5,6 @@ A store keeps its own tables as a view of the heads. For an edit of its own, it 
 """
 
 import json
-import os
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,10 +12,23 @@ from typing import Any
 
 from dvpspot.errors import DvpspotError
 from dvpspot.project.database import Database
+from dvpspot.project.versions import rules
 from dvpspot.project.versions.author import author
 from dvpspot.project.versions.blobs import Blobs
 from dvpspot.project.versions.merging import History
-from dvpspot.project.versions.version import KINDS, Batch, Clash, Kind, Move, Record, State, Version, now
+from dvpspot.project.versions.version import (
+    KINDS,
+    SHAPE,
+    Batch,
+    Clash,
+    Kind,
+    Move,
+    Record,
+    State,
+    Version,
+    derived_id,
+    now,
+)
 from dvpspot.signals import Signal
 
 TABLES = """
@@ -103,7 +115,10 @@ class VersionLog:
         return Batch(versions, self.blobs.named_by(versions))
 
     def commit(self, states: Mapping[Record, State | None]) -> list[Move]:
-        """Edits made here and now. A state that the head has already makes no version. Nobody is told."""
+        """Edits made here and now. A state that the head has already makes no version. Nobody is told.
+
+        An id comes from what the edit is, so two copies that take up the same edit of a GIS make one version.
+        """
         who, when, moves = author(), now(), []
         with self._database.transaction():
             heads = self.heads_of(states)
@@ -111,9 +126,8 @@ class VersionLog:
                 head = heads.get(record)
                 if state != (head.state if head else None):
                     parents = (head.id,) if head else ()
-                    moves.append(
-                        Move(head, Version(os.urandom(16).hex(), *record, parents, who, when, state))
-                    )
+                    name = derived_id(*record, parents, state)
+                    moves.append(Move(head, Version(name, *record, parents, who, when, state)))
             self.append([move.after for move in moves])
         return moves
 
@@ -158,6 +172,7 @@ class VersionLog:
             while waiting:
                 waiting = self._take_round(waiting, taken, moves)
             self.blobs.check(taken.versions)
+            self._revive_classes(taken, moves)
             taken.moves = list(moves.values())
             self.tell(taken.moves)
         return taken
@@ -192,7 +207,7 @@ class VersionLog:
             else:
                 old = self.history(*record)
                 new = _parents_first(new, {each.id for each in old})
-                last, clashes, copies = History([*old, *new]).merged()
+                last, clashes, copies = History([*old, *new], self._are_one).merged()
                 new += [last] * all(each.id != last.id for each in (*old, *new))
                 behind += [last] * (not new or new[-1].id != last.id)
                 if head is None or head.id != last.id:
@@ -204,6 +219,26 @@ class VersionLog:
         self.point_at(behind)
         taken.versions += added
         return rivals
+
+    def _are_one(self, first: Version, second: Version) -> bool:
+        one, other = first.state or {}, second.state or {}
+        if first.kind == "feature":
+            blobs = self.blobs.get([one[SHAPE], other[SHAPE]])
+            return rules.are_one_feature(one, other, blobs[one[SHAPE]], blobs[other[SHAPE]])
+        return first.kind != "point" or rules.are_one_point(one, other)
+
+    def _revive_classes(self, taken: Taken, moves: dict[Record, Move]) -> None:
+        """A class that one side has removed comes back if the other has features in it."""
+        heads = [move.after for move in moves.values()]
+        used = {each.state["code"] for each in heads if each.kind == "feature" and each.state}
+        if any(each.kind == "class" and not each.state for each in heads):
+            used |= {each.state["code"] for each in self.heads("feature").values() if each.state}
+        for code, head in self.heads("class", used).items():
+            if not head.state and (past := [each for each in self.history("class", code) if each.state]):
+                [(_, revived)] = self.commit({head.record: max(past, key=lambda v: (v.time, v.id)).state})
+                moves[head.record] = Move(moves.get(head.record, (head,))[0], revived)
+                taken.versions.append(revived)
+                taken.clashes.append(Clash(revived, head, ()))
 
     def point_at(self, heads: Iterable[Version]) -> None:
         with self._database.transaction() as connection:

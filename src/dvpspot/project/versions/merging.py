@@ -4,18 +4,19 @@ A record's head depends only on which edits are known, not on the order in which
 that know the same edits agree.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 from uuid import UUID
 
+from dvpspot.project.versions.rules import whole_choice
 from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, Clash, State, Version, derived_id
 
 
 class Merged(NamedTuple):
     head: Version
     clashes: list[Clash]
-    rivals: list[Version]  # of other features, which keep the losing sides
+    rivals: list[Version]  # of other records, which keep the losing sides
 
 
 def changed_fields(before: State | None, after: State | None) -> list[str]:
@@ -26,7 +27,7 @@ def changed_fields(before: State | None, after: State | None) -> list[str]:
 
 
 def three_way(
-    base: State | None, first: State | None, second: State | None
+    base: State | None, first: State | None, second: State | None, kind: str = ""
 ) -> tuple[State | None, tuple[str, ...] | None]:
     """The merged state, and the fields that clash: `first` wins those.
 
@@ -40,6 +41,8 @@ def three_way(
         kept = second if first is None else first
         return (kept, ()) if changed_fields(base, kept) else (None, None)
     base, merged, clashing = base or {}, {}, []
+    if whole := whole_choice(kind, base, first, second):
+        return whole[0], tuple(changed_fields(first, second)) if whole[1] else None
     for name in dict.fromkeys([*first, *second]):
         was, one, other = base.get(name), first.get(name), second.get(name)
         if (value := other if one == was else one) is not None:
@@ -50,28 +53,50 @@ def three_way(
 
 
 class History:
-    """All the versions of one record, parents first."""
+    """All the versions of one record, parents first.
 
-    def __init__(self, versions: Iterable[Version]) -> None:
+    It has several first versions if copies gave out its key apart. `are_one` says whether two of those are
+    the same thing: if not, one keeps the key, and the other goes on under a new one.
+    """
+
+    def __init__(
+        self, versions: Iterable[Version], are_one: Callable[[Version, Version], bool] = lambda *_: True
+    ) -> None:
         self._versions = {each.id: each for each in versions}
+        self._ranks: dict[str, tuple[int, str]] = {}  # no clock decides anything: one may be wrong
+        self._families = self._sorted_out(are_one)  # of each version: the id of the thing's first
+        for each in self._versions.values():
+            self._ranks[each.id] = max((self._ranks[i][0] + 1 for i in each.parents), default=0), each.id
+        self._family = min(self._families.values())
         self._ancestries: dict[str, frozenset[str]] = {}
         self._states: dict[frozenset[str], State | None] = {}
 
     def merged(self) -> Merged:
-        tips = self._tips(self._versions)
-        if len(tips) == 1:
+        tips = self._tips(i for i, family in self._families.items() if family == self._family)
+        strays = [each for each in self._tips(self._versions) if self._families[each.id] != self._family]
+        if len(tips) == 1 and not strays:
             return Merged(tips[0], [], [])
         found: list[Clash] = []
         state = self._fold(tips, found)
         # By pairs, so that a third side's arriving first or last makes no difference to what is kept.
         clashes = [clash for pair in combinations(tips, 2) for clash in self._clashes(pair)]
         clashes += [each for each in found if each.loser.id not in {clash.loser.id for clash in clashes}]
-        parents, last = tuple(each.id for each in tips), max(tips, key=_moment)
-        head = Version(
-            derived_id("merge", *parents), last.kind, last.key, parents, last.author, last.time, state
-        )
+        parents, last = tuple(each.id for each in (*tips, *strays)), max(tips, key=lambda tip: tip.time)
+        head = last._replace(id=derived_id("merge", *parents), parents=parents, state=state)
         lost = [clash for clash in clashes if clash.fields and head.kind == "feature"]
-        return Merged(head, clashes, [version for clash in lost for version in self._rival(clash)])
+        rivals = [version for clash in lost for version in self._rival(clash)]
+        return Merged(head, clashes, rivals + [version for tip in strays for version in self._stray(tip)])
+
+    def _sorted_out(self, are_one: Callable[[Version, Version], bool]) -> dict[str, str]:
+        firsts = sorted(each for each in self._versions.values() if not each.parents)
+        living = [each for each in firsts if each.state]
+        families = {each.id: (living or firsts)[0].id for each in firsts}
+        for place, each in enumerate(living[1:], 1):
+            families[each.id] = next((families[o.id] for o in living[:place] if are_one(o, each)), each.id)
+        for each in self._versions.values():
+            if each.parents:
+                families[each.id] = families[each.parents[0]]
+        return families
 
     def _clashes(self, tips: Sequence[Version]) -> list[Clash]:
         clashes: list[Clash] = []
@@ -82,11 +107,14 @@ class History:
         first = tips[0]
         state, seen = first.state, self._ancestry(first)
         for tip in tips[1:]:
-            was_deleted = state is None
-            state, fields = three_way(self._state_of(seen & self._ancestry(tip)), state, tip.state)
+            before, common = state, seen & self._ancestry(tip)
+            state, fields = three_way(self._state_of(common), state, tip.state, tip.kind)
+            if tip.kind == "feature" and not common and (before is None) != (tip.state is None):
+                fields = ()  # nothing tells whether it was edited before the other side deleted it
             seen |= self._ancestry(tip)
             if fields is not None:
-                clashes.append(Clash(tip, first, fields) if was_deleted else Clash(first, tip, fields))
+                overruled = before is None or (tip.kind == "orientation" and state == tip.state)
+                clashes.append(Clash(tip, first, fields) if overruled else Clash(first, tip, fields))
             if fields == () and state is not None and tip.kind == "feature":
                 state = {CONFLICT_OF: tip.key, **state}
         return state
@@ -98,7 +126,7 @@ class History:
         return self._states[ids]
 
     def _tips(self, ids: Iterable[str]) -> list[Version]:
-        """The edits that no other builds on. The side that parted from the others first comes first.
+        """The edits that no other builds on, in the order of the edits by which their sides parted.
 
         So whoever holds a uuid keeps it, however long both sides go on editing.
         """
@@ -106,14 +134,18 @@ class History:
         passed = self._reached(parent for each in edits for parent in each.parents)
         tips = [each for each in edits if each.id not in passed]
         return sorted(
-            tips, key=lambda tip: sorted(_moment(self._versions[each]) for each in self._ancestry(tip))
+            tips, key=lambda tip: (sorted(map(self._ranks.__getitem__, self._ancestry(tip))), tip.id)
         )
 
     def _ancestry(self, version: Version) -> frozenset[str]:
-        """The edits that it builds on, and itself."""
+        """The edits of the same thing that it builds on, and itself."""
         if version.id not in self._ancestries:
-            reached = self._reached([version.id])
-            self._ancestries[version.id] = frozenset(i for i in reached if len(self._versions[i].parents) < 2)
+            self._ancestries[version.id] = frozenset(
+                each
+                for each in self._reached([version.id])
+                if len(self._versions[each].parents) < 2
+                and self._families[each] == self._families[version.id]
+            )
         return self._ancestries[version.id]
 
     def _reached(self, ids: Iterable[str]) -> set[str]:
@@ -127,26 +159,28 @@ class History:
     def _rival(self, clash: Clash) -> list[Version]:
         """The losing side's versions, as those of a second feature. Later edits on that side extend it."""
         own = self._ancestry(clash.loser) - self._ancestry(clash.winner)
-        starts = [
-            each for each in map(self._versions.__getitem__, own) if not own & self._reached(each.parents)
-        ]
-        start, line = min(starts, key=_moment), self._reached([clash.loser.id])
-        key = str(UUID(derived_id("rival", start.key, start.id), version=4))
+        start = min(own, key=self._ranks.__getitem__)
+        return self._copied(start, clash.loser, {CONFLICT_OF: clash.loser.key})
+
+    def _stray(self, tip: Version) -> list[Version]:
+        return self._copied(self._families[tip.id], tip, {})
+
+    def _copied(self, start: str, tip: Version, mark: State) -> list[Version]:
+        """From `start` to `tip`, under a key that every copy works out alike."""
+        name, line = derived_id("rival", tip.key, start), self._reached([tip.id])
+        key = str(UUID(name, version=4)) if tip.kind == "feature" else f"{tip.key}-{name[:4]}"
         copies: dict[str, Version] = {}
         for each in self._versions.values():
-            if each.id in line and (each is start or copies.keys() & each.parents):
-                copies[each.id] = _copied(each, key, copies)
+            follows = each.id == start or copies.keys() & each.parents or not (mark or each.parents)
+            if follows and each.id in line and self._families[each.id] == self._families[tip.id]:
+                copies[each.id] = each._replace(
+                    id=copy_id(key, each),
+                    key=key,
+                    parents=tuple(copies[i].id for i in each.parents if i in copies),
+                    state=each.state and {**each.state, **mark},
+                )
         return list(copies.values())
 
 
-def _copied(version: Version, key: str, copies: Mapping[str, Version]) -> Version:
-    return version._replace(
-        id=derived_id(key, version.id),
-        key=key,
-        parents=tuple(copies[each].id for each in version.parents if each in copies),
-        state=None if version.state is None else {**version.state, CONFLICT_OF: version.key},
-    )
-
-
-def _moment(version: Version) -> tuple[str, str]:
-    return version.time, version.id
+def copy_id(key: str, version: Version) -> str:
+    return derived_id(key, version.id)

@@ -21,6 +21,8 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.heights import HeightReference
 
 _HEADER = struct.Struct("<32s5I2d")
+_SAME_PLACE_M = 1e-4
+_DEGREE_M = 111e3
 
 
 class Shape(NamedTuple):
@@ -67,6 +69,12 @@ def unpacked(content: bytes) -> Shape:
     return Shape(
         vertices, starts[:holes], starts[holes:], precision_m, content[origins_at + count :].decode() or None
     )
+
+
+def same_place(ground: GroundSystem) -> Floats:
+    """How far x, y and z may be off after a conversion to another system and back."""
+    plan = _SAME_PLACE_M / (_DEGREE_M if ground.crs.is_geographic else 1)
+    return np.array([plan, plan, _SAME_PLACE_M])
 
 
 def system_record(ground: GroundSystem) -> dict[str, object]:

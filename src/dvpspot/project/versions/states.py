@@ -15,12 +15,10 @@ from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.blobs import Blobs, system_id
-from dvpspot.project.versions.version import INCIDENTAL, SHAPE, Record, State, blob_id
+from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, SHAPE, Record, State, blob_id
 
 ATTRIBUTE = "."  # starts the name of a feature's attribute, and of a class's field
 _PLACE, _ORDER = f"{INCIDENTAL}place", f"{INCIDENTAL}fields"
-_SAME_PLACE_M = 1e-4  # more than is lost by converting to another system and back
-_DEGREE_M = 111e3
 
 
 class FeatureStates:
@@ -69,6 +67,7 @@ class FeatureStates:
                 shape.precision_m,
                 shape.orientation,
                 shape.parts,
+                state.get(CONFLICT_OF),
             )
             for state, shape in zip(
                 states, self._shapes([blobs[each[SHAPE]] for each in states]), strict=True
@@ -105,13 +104,12 @@ class FeatureStates:
 
     def _is_same(self, content: bytes, feature: Feature) -> bool:
         [old] = self._shapes([content])
-        plan = _SAME_PLACE_M / (_DEGREE_M if self._ground().crs.is_geographic else 1)
         return (
             old[1:] == (feature.holes, feature.parts, feature.precision_m, feature.orientation)
             and np.array_equal(
                 old.vertices[:, SIGHTINGS.start :], feature.vertices[:, SIGHTINGS.start :], equal_nan=True
             )
-            and bool((np.abs(old.vertices[:, XYZ] - feature.xyz) <= [plan, plan, _SAME_PLACE_M]).all())
+            and bool((np.abs(old.vertices[:, XYZ] - feature.xyz) <= shapes.same_place(self._ground())).all())
         )
 
 
@@ -122,7 +120,7 @@ def feature_state(feature: Feature, shape: str) -> State:
         for name, value in feature.attributes.items()
         if value is not None and not (isinstance(value, float) and math.isnan(value))
     }
-    return state | attributes
+    return state | attributes | ({CONFLICT_OF: feature.conflict_of} if feature.conflict_of else {})
 
 
 def catalogue_states(

@@ -18,7 +18,7 @@ INCIDENTAL = "~"  # starts the name of a field, such as a place in a list, that 
 
 
 class Record(NamedTuple):
-    """The key is a feature's uuid, a class's code, a point's id, a scene's number, or else empty."""
+    """The key is a feature's uuid, a class's code, a point's id, a scene's number or a stamp."""
 
     kind: Kind
     key: str
@@ -27,7 +27,7 @@ class Record(NamedTuple):
 class Version(NamedTuple):
     """It has no parent if it is a record's first, one if it is an edit, and several if it is a merge."""
 
-    id: str  # 32 hexadecimal digits: random for an edit, and derived for what each copy works out alike
+    id: str  # 32 hexadecimal digits: the same in every copy that holds it
     kind: Kind
     key: str
     parents: tuple[str, ...]

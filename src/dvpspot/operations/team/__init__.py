@@ -1,0 +1,1 @@
+"""What several operators do to one project: merging, conflicts, history and the server."""

@@ -1,0 +1,128 @@
+"""Features that two operators changed in ways that do not combine, and choosing between the two."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from dvpspot.errors import DvpspotError, Refusal
+from dvpspot.features.feature import Feature
+from dvpspot.operations.team.history import edit, field_words, local_time, unmarked
+from dvpspot.project.store import ProjectStore
+from dvpspot.project.versions.merging import changed_fields, copy_id, three_way
+from dvpspot.project.versions.version import CONFLICT_OF, Record, State, Version
+
+Keep = Literal["first", "second", "both"]
+
+
+@dataclass(frozen=True)
+class Side:
+    """`feature` is what choosing this side leaves, with the other side's edits where those do not clash."""
+
+    uuid: str
+    feature: Feature | None  # None is a deletion
+    author: str
+    time: str  # UTC, as ISO 8601; empty if it is not known
+
+    @property
+    def when(self) -> str:
+        return local_time(self.time)
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """The first side holds the feature's uuid, or is its deletion. The second is the marked feature."""
+
+    first: Side
+    second: Side
+    code: str
+    fields: tuple[str, ...]  # in which they differ: "geometry", "class" or an attribute's name
+
+    @property
+    def uuid(self) -> str:
+        """Names the conflict."""
+        return self.second.uuid
+
+    @property
+    def sentence(self) -> str:
+        if self.first.feature is None:
+            return f"{self.first.author} deleted it, and {self.second.author} has it"
+        return f"{self.first.author} and {self.second.author} differ in {', '.join(self.fields) or 'nothing'}"
+
+
+def conflicts(project: ProjectStore) -> list[Conflict]:
+    """Those that are open."""
+    marked = [str(key) for key, feature in project.features.items() if feature.conflict_of]
+    heads = project.versions.heads("feature", marked)
+    return [
+        _conflict(project, heads[key]) for key in sorted(heads) if CONFLICT_OF in (heads[key].state or {})
+    ]
+
+
+def choose(project: ProjectStore, uuid: str, keep: Keep) -> None:
+    """Settle the conflict of that `uuid`, as an undoable edit. What is not kept stays in the history."""
+    choose_all(project, [uuid], keep)
+
+
+def choose_all(project: ProjectStore, uuids: Iterable[str], keep: Keep) -> None:
+    if keep not in get_args(Keep):
+        raise DvpspotError(f"Keep the first, the second or both, not '{keep}'.")
+    with project.transaction():
+        project.versions.catching_up.emit()
+        states: dict[Record, State | None] = {}
+        for uuid in uuids:
+            marked = project.versions.head("feature", uuid)
+            if not marked or not marked.state or CONFLICT_OF not in marked.state:
+                raise Refusal("That conflict has been settled already.")
+            holder = _holder(project, marked)
+            if keep == "both" or (keep == "second" and not holder):
+                states[marked.record] = unmarked(marked.state)
+                continue
+            states[marked.record] = None
+            if keep == "second" and holder:
+                states[holder.record] = _second_state(project, holder, marked)
+        edit(project, "settling a conflict", states)
+
+
+def warnings_of_conflicts(features: Iterable[Feature]) -> list[str]:
+    if count := sum(bool(feature.conflict_of) for feature in features):
+        return [f"{count} conflict(s) are open, and both sides are in the map: dvpspot conflicts lists them."]
+    return []
+
+
+def _holder(project: ProjectStore, marked: Version) -> Version | None:
+    """The other side, unless that is a deletion."""
+    key = (marked.state or {})[CONFLICT_OF]
+    head = project.versions.head("feature", key)
+    return head if head and head.state and key != marked.key else None
+
+
+def _conflict(project: ProjectStore, marked: Version) -> Conflict:
+    state, as_feature = marked.state or {}, project.feature_states.feature
+    history = project.versions.history("feature", state[CONFLICT_OF])
+    if not (holder := _holder(project, marked)):
+        deletion = next((each for each in reversed(history) if not each.state), marked)
+        edits = [
+            each for each in project.versions.history(*marked.record) if each.state and not each.parents[1:]
+        ]
+        first = Side(state[CONFLICT_OF], None, deletion.author, deletion.time)
+        return Conflict(
+            first, Side(marked.key, as_feature(state), edits[-1].author, edits[-1].time), state["code"], ()
+        )
+    second, by_id = _second_state(project, holder, marked), {each.id: each for each in history}
+    own = by_id[holder.parents[0]] if holder.parents[1:] else holder  # a merge is nobody's work
+    return Conflict(
+        Side(holder.key, as_feature(holder.state or {}), own.author, own.time),
+        Side(marked.key, as_feature(second), marked.author, marked.time),
+        state["code"],
+        tuple(field_words(changed_fields(holder.state, second))),
+    )
+
+
+def _second_state(project: ProjectStore, holder: Version, marked: Version) -> State:
+    history, first = project.versions.history(*holder.record), project.versions.history(*marked.record)[0]
+    parted = next((each for each in history if copy_id(marked.key, each) == first.id), None)
+    base = next((each.state for each in history if parted and each.id in parted.parents[:1]), None)
+    state = unmarked(marked.state or {})
+    if base:
+        return three_way(unmarked(base), state, holder.state)[0] or state
+    return state | {name: mark for name, mark in (holder.state or {}).items() if name == CONFLICT_OF}

@@ -1,0 +1,88 @@
+"""The rows of a control, check or tie point as a state, and back.
+
+Its coordinates are one field, which names their system. Each scene's measurement is a field.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.project.database import Database
+from dvpspot.project.versions import shapes
+from dvpspot.project.versions.rules import AUTOMATIC, GROUND, RAY
+from dvpspot.project.versions.version import Record, State, Version
+
+_AMONG = "WHERE id IN (SELECT value FROM json_each(?))"
+_Xyz = list[float | None]
+
+
+class PointStates:
+    def __init__(self, database: Database, ground: Callable[[], GroundSystem]) -> None:
+        self._database, self._ground = database, ground
+
+    def read(self, names: Sequence[str], heads: Mapping[str, Version]) -> dict[Record, State | None]:
+        """Coordinates that have only been converted to another system keep the head's field."""
+        listed, states = [json.dumps(list(names))], dict[str, dict[str, Any]]()
+        points = self._database.query(f"SELECT * FROM dvpspot_points {_AMONG} ORDER BY rowid", listed)
+        systems = _Systems(self._ground()) if any(row[1] != "tie" for row in points) else None
+        for name, role, x, y, z, sigma_xy, sigma_z, used, automatic in points:
+            states[name] = {"used": bool(used)}
+            states[name] |= {AUTOMATIC: True} if automatic else {}
+            if systems and role != "tie":
+                ground = {"xyz": [x, y, z], "sigmas": [sigma_xy, sigma_z], "system": systems.own}
+                was = (heads[name].state or {}).get(GROUND) if name in heads else None
+                if was and was["sigmas"] == ground["sigmas"] and systems.is_converted(was, [x, y, z]):
+                    ground = was
+                states[name] |= {"role": role, GROUND: ground}
+        for name, scene, *ray in self._database.query(f"SELECT * FROM dvpspot_measurements {_AMONG}", listed):
+            if name in states:
+                states[name][f"{RAY}{scene}"] = ray
+        return {Record("point", name): states.get(name) for name in (*states, *names)}
+
+    def write(self, states: Mapping[str, State | None]) -> None:
+        systems = (
+            _Systems(self._ground()) if any(each and GROUND in each for each in states.values()) else None
+        )
+        points, rays = [], []
+        for name, state in states.items():
+            state = state or {}
+            own = [(name, int(key[1:]), *ray) for key, ray in state.items() if key[0] == RAY]
+            switches = state.get("used", True), bool(state.get(AUTOMATIC))
+            if systems and (ground := state.get(GROUND)):
+                role = state.get("role", "control")
+                points.append((name, role, *systems.xyz(ground), *ground["sigmas"], *switches))
+            elif own:
+                points.append((name, "tie", *[None] * 5, *switches))
+            rays += own
+        with self._database.transaction() as connection:
+            for table in ("dvpspot_points", "dvpspot_measurements"):
+                connection.execute(f"DELETE FROM {table} {_AMONG}", [json.dumps(list(states))])
+            connection.executemany("INSERT INTO dvpspot_points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", points)
+            connection.executemany("INSERT INTO dvpspot_measurements VALUES (?, ?, ?, ?, ?, ?)", rays)
+
+
+class _Systems:
+    def __init__(self, ground: GroundSystem) -> None:
+        self._ground, self.own = ground, shapes.packed_system(ground).decode()
+        self._others: dict[str, GroundSystem] = {}
+
+    def xyz(self, ground: State) -> _Xyz:
+        """In the project's system. A height point is converted as if it lay in the middle of the scenes."""
+        given: _Xyz = ground["xyz"]
+        if (name := ground["system"]) == self.own:
+            return given
+        if name not in self._others:
+            self._others[name] = shapes.unpacked_system(name.encode(), self._ground)
+        xyz, source = np.array(given, float), self._others[name]
+        xyz = np.where(np.isnan(xyz), source.from_geographic([*(source.near or (0, 0)), 0.0]), xyz)
+        converted = source.convert(xyz, self._ground).tolist()
+        return [None if was is None else each for was, each in zip(given, converted, strict=True)]
+
+    def is_converted(self, ground: State, xyz: _Xyz) -> bool:
+        if ground["system"] == self.own:
+            return False
+        one, other = np.array(self.xyz(ground), float), np.array(xyz, float)
+        return bool(np.isclose(one, other, 0, shapes.same_place(self._ground), equal_nan=True).all())
