@@ -10,12 +10,12 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from dvpspot.api.base import AnyPath, AnyPaths, finds_crs
+from dvpspot.api.changing import ChangingCalls, opened
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
 from dvpspot.api.terrain import TerrainCalls
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.formats.catalogue_file import read_catalogue
-from dvpspot.formats.deliveries import open_scenes
 from dvpspot.geodesy.crs_names import settled
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.new import create_project
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from dvpspot.operations.vectors.importing import VectorImport
 
 
-class Project(OrientingCalls, TerrainCalls, PictureCalls):
+class Project(ChangingCalls, OrientingCalls, TerrainCalls, PictureCalls):
     """A project file. Every change is stored at once; there is nothing to save.
 
     Coordinates are in the project's CRS and height reference unless a method is given others.
@@ -55,10 +55,7 @@ class Project(OrientingCalls, TerrainCalls, PictureCalls):
     ) -> Self:
         """`crs` defaults to the local UTM zone. `heights`: ellipsoid (default), egm96, egm2008 or a grid."""
         classes = read_catalogue(Path(catalogue)) if catalogue else TOPOGRAPHIC
-        opened = [
-            one for each in scenes for one in ([each] if isinstance(each, Scene) else open_scenes(each))
-        ]
-        project = cls(create_project(Path(path), opened, crs, heights, classes))
+        project = cls(create_project(Path(path), opened(scenes), crs, heights, classes))
         project._said = settled(crs, project._store.ground.near)[1]
         return project
 

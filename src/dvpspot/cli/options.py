@@ -31,6 +31,7 @@ class _Size(click.ParamType):  # type: ignore[type-arg]
 SIZE = _Size()
 
 project = click.argument("path", metavar="PROJECT", type=FILE)
+scenes = click.argument("scenes", metavar="SCENE...", type=FILE, nargs=-1, required=True)
 project_or_dem = click.argument("path", metavar="PROJECT_OR_DEM", type=FILE)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
 report = click.option("--report", type=FILE, metavar=REPORT.metavar, help=REPORT.help)

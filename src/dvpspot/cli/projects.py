@@ -11,10 +11,8 @@ from dvpspot.cli.console import print_json, print_notes, print_result, print_tab
 from dvpspot.cli.orient import print_orientation
 from dvpspot.options.control import NewOptions
 
-_SCENES = click.argument("scenes", metavar="SCENE...", type=options.FILE, nargs=-1, required=True)
 
-
-@options.command("new", NewOptions, options.project, _SCENES)
+@options.command("new", NewOptions, options.project, options.scenes)
 def new(**given: Any) -> None:
     with dvpspot.Project.create(**given) as project:
         _print_project(project.info())

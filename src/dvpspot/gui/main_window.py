@@ -14,6 +14,7 @@ from dvpspot.gui import opening
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.new_project import NewProjectDialog
 from dvpspot.gui.dialogs.relink import RelinkDialog
+from dvpspot.gui.dialogs.scenes import AddScenesDialog
 from dvpspot.gui.dialogs.shortcut_sheet import ShortcutSheet
 from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Loaded, Lost, ProjectSource
@@ -22,7 +23,7 @@ from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.session import Session
 from dvpspot.gui.start_screen import StartScreen
 from dvpspot.gui.theme import ACCENT, apply_theme, icon
-from dvpspot.gui.widgets import FileDrops
+from dvpspot.gui.widgets import FileDrops, side_button
 from dvpspot.project.store import SUFFIX, ProjectStore
 from dvpspot.render.context import application
 
@@ -98,7 +99,9 @@ class MainWindow(Frame):
             if not isinstance(error, CancelledError):
                 raise error
 
-        self.jobs.run_long(title, lambda progress: opening.load(source, progress), self._opened, failed)
+        self.jobs.run_long(
+            title, lambda progress: opening.load(source, self.preferences, progress), self._opened, failed
+        )
 
     def close_project(self) -> None:
         if self.session:
@@ -117,8 +120,21 @@ class MainWindow(Frame):
     def _take_dropped(self, paths: list[Path]) -> None:
         if len(paths) == 1 and paths[0].suffix.lower() == SUFFIX:
             self.open_project(paths[0])
+        elif self.session:
+            self._offer_adding(self.session, paths)
         else:
             self.new_project(paths)
+
+    def _offer_adding(self, session: Session, paths: list[Path]) -> None:
+        dialog = AddScenesDialog(session, session.reopen)
+
+        def start_anew() -> None:
+            dialog.reject()
+            self.new_project(paths)
+
+        dialog.form.addRow(side_button("Make a new project of them instead…", start_anew))
+        dialog.add_scenes(paths)
+        dialog.open()
 
     def _opened(self, loaded: Loaded | Lost) -> None:
         if isinstance(loaded, Lost):

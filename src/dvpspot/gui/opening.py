@@ -11,6 +11,8 @@ import platformdirs
 from PyQt6.QtCore import QLockFile
 
 from dvpspot.errors import DvpspotError
+from dvpspot.gui.left_off import LeftOff
+from dvpspot.gui.preferences import Preferences
 from dvpspot.operations.scenes.relinking import lost_scenes
 from dvpspot.plotter.setup import Setup
 from dvpspot.progress import Progress
@@ -34,7 +36,7 @@ class Lost:
     scenes: dict[str, str]
 
 
-def load(source: ProjectSource, progress: Progress) -> Loaded | Lost:
+def load(source: ProjectSource, preferences: Preferences, progress: Progress) -> Loaded | Lost:
     with ExitStack() as failing:
         made = source(progress) if callable(source) else source
         project = ProjectStore(made) if isinstance(made, Path) else made
@@ -45,6 +47,9 @@ def load(source: ProjectSource, progress: Progress) -> Loaded | Lost:
         whole = [names for names in pairs if not lost.keys() & set(names)]
         if lost and not whole:
             return Lost(project.path, lost)
+        left = LeftOff.of(preferences, project.path)
+        if left and (names := left.pair(project.scenes)) and not lost.keys() & set(names):
+            whole = [names] * (names[0] == names[1] or {*names} in map(set, whole)) + whole
         progress(0.0, "Reading the features")
         len(project.features)
         progress(0.0, "Finding the ground")

@@ -24,8 +24,13 @@ class Preferences:
         value = self._values.get(key)
         return value if type(value) is type(default) else default
 
+    def refresh(self) -> None:
+        """Another plotter may have stored its own meanwhile."""
+        self._values |= self._read()
+
     def set(self, key: str, value: Any) -> None:
-        self._values |= self._read() | {key: value}  # another plotter may have stored its own meanwhile
+        self.refresh()
+        self._values[key] = value
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with staged(self.path) as scratch:

@@ -176,6 +176,11 @@ class Settings:
         rows = self._database.query("SELECT value FROM dvpspot_settings WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else default
 
+    def beginning(self, prefix: str) -> list[str]:
+        """The keys that begin so."""
+        rows = self._database.query("SELECT key FROM dvpspot_settings WHERE instr(key, ?) = 1", [prefix])
+        return [key for (key,) in rows]
+
     def put(self, key: str, value: Any) -> None:
         """None removes it."""
         with self._database.transaction() as connection:

@@ -1,4 +1,4 @@
-"""Making a project from scenes, and adding scenes to one."""
+"""Listing scenes, and making a project from them."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,7 +16,6 @@ from PyQt6.QtWidgets import (
 
 from dvpspot.errors import DvpspotError
 from dvpspot.formats.deliveries import open_scenes
-from dvpspot.formats.scenes.bundles import bundled
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.geodesy.ground import local_utm
 from dvpspot.gui.dialogs.crs_field import CrsField
@@ -25,9 +24,8 @@ from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.jobs import Jobs
 from dvpspot.gui.widgets import FileDrops, HeightsField, PathField
 from dvpspot.imagery.scene import Scene
-from dvpspot.operations.scenes.block import checked_block
 from dvpspot.operations.scenes.new import create_project
-from dvpspot.project.store import SUFFIX, ProjectStore
+from dvpspot.project.store import SUFFIX
 from dvpspot.sensors.viewing import Viewing
 
 _COLUMNS = ("Scene", "Sensor", "Date", "Pixels", "Pixel size", "Incidence")
@@ -138,33 +136,6 @@ class NewProjectDialog(ScenesDialog):
             self.crs.near = viewing.lon, viewing.lat
             zone = local_utm(*self.crs.near)
             self.crs.setPlaceholderText(f"EPSG:{zone.to_epsg()}, {zone.name}; or another's name or code")
-
-
-class AddScenesDialog(ScenesDialog):
-    def __init__(
-        self, parent: QWidget, jobs: Jobs, project: ProjectStore, added: Callable[[], object]
-    ) -> None:
-        super().__init__(parent, jobs, "Add scenes", "Add", "raw scenes that overlap the project's")
-        self._project, self._added = project, added
-
-    def submit(self) -> None:
-        if not self._scenes:
-            raise DvpspotError("Add at least one scene to the list.")
-        held, new = list(self._project.scenes.delivered.values()), list(self._scenes)
-
-        def keep(scenes: list[Scene]) -> None:
-            self._project.scenes.add(scenes)
-            self._added()
-
-        self.submit_later(self._jobs, lambda: _joining(held, new), keep)
-
-
-def _joining(held: list[Scene], new: list[Scene]) -> list[Scene]:
-    """The new scenes, checked with the block. Those of the project keep their names."""
-    joining = checked_block([*held, *bundled(new)])[len(held) :]
-    if taken := {scene.name for scene in held} & {scene.name for scene in joining}:
-        raise DvpspotError(f"The project already has a scene {taken.pop()}: rename the new one's file.")
-    return joining
 
 
 def _open_all(paths: Sequence[Path]) -> _Opened:

@@ -27,6 +27,7 @@ from dvpspot.gui.parts import (
     pairs,
     readouts,
     relief,
+    resuming,
     revision,
     snapshot,
     watching,
@@ -68,4 +69,5 @@ PARTS: tuple[Part, ...] = (
     devices,
     snapshot,
     information,
+    resuming,
 )

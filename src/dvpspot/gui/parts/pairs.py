@@ -1,16 +1,17 @@
-"""Choosing the pair on the plotter, and adding scenes to choose from."""
+"""Choosing the pair on the plotter, and changing the scenes to choose from."""
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QComboBox
 
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.new_project import AddScenesDialog
+from dvpspot.gui.dialogs.scenes import AddScenesDialog, ProjectScenesDialog
 from dvpspot.gui.session import Session
 from dvpspot.plotter.hand_over import HandOver
 
 COMMANDS = (
     Command("hand_over", "Change pair as the mark leaves one", "View/pairs", checkable=True),
     Command("add_scenes", "Add scenes…", "File/in", icon="image-plus-outline"),
+    Command("scenes", "Scenes…", "File/in"),
     Command("next_pair", "Next pair", "View/pairs", ("Ctrl+Tab",)),
 )
 
@@ -36,10 +37,8 @@ def install(session: Session) -> None:
     def next_pair() -> None:
         choose((box.currentIndex() + 1) % len(scenes.pairs))
 
-    session.bind(
-        "add_scenes",
-        lambda: AddScenesDialog(session.window, session.jobs, session.project, session.reopen).open(),
-    )
+    session.bind("add_scenes", lambda: AddScenesDialog(session, session.reopen).open())
+    session.bind("scenes", lambda: ProjectScenesDialog(session, session.reopen).open())
     box.activated.connect(choose)
     session.bind("next_pair", next_pair).setEnabled(len(scenes.pairs) > 1)
     hand_over = HandOver(plotter)

@@ -23,6 +23,9 @@ def install(session: Session) -> None:
             return
         try:
             seen = project.version
+            if project.scenes.was_relisted:
+                session.reopen()
+                return
             reoriented, count = project.scenes.refresh(), len(project.features.refresh())
             project.points.refresh()
         except DvpspotError:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -73,6 +73,28 @@ def register(kind: str, options: Options, sources: Sources, files: Iterable[Path
 
 def forget(store: ProjectStore, recipe: Recipe) -> None:
     _replace(store, recipe.path, None)
+
+
+def forget_made_from(store: ProjectStore, numbers: Iterable[int]) -> list[Path]:
+    """Strike off what was made from the pixels of these scenes, and tell which of it is still there."""
+    gone = set(map(str, numbers))
+    made = [
+        recipe
+        for _, recipe in _records(store)
+        if {"scene", "pair"} & recipe.given.keys()
+        and any(gone.intersection(stamp.partition(":")[2].split(".")) for stamp in recipe.stamps)
+    ]
+    for recipe in made:
+        forget(store, recipe)
+    return [recipe.path for recipe in made if recipe.exists()]
+
+
+def revise(store: ProjectStore, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+    """Change the stored options of every product, and of every tracing of contours."""
+    records = [each | {"options": change(each["options"])} for each, _ in _records(store)]
+    store.settings.put(_PRODUCTS, records or None)
+    for key in store.settings.beginning(_TRACING):
+        store.settings.put(key, change(store.settings.get(key)))
 
 
 def recipes(store: ProjectStore) -> list[Recipe]:

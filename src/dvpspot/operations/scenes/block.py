@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +16,7 @@ from dvpspot.geodesy.crs_names import FAR_OUTSIDE_KM, outside_km
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.pair import StereoPair, overlapping_pairs
+from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.viewing import Viewing, footprint
 
 NEEDS_RAW_LEVEL = (
@@ -22,29 +24,33 @@ NEEDS_RAW_LEVEL = (
 )
 
 
-def checked_block(scenes: Sequence[Scene]) -> list[Scene]:
-    """The scenes, each with a name of its own."""
+def checked_block(scenes: Sequence[Scene], held: int = 0) -> list[Scene]:
+    """The scenes, each with a name of its own. The first `held` are a project's, and were checked before."""
     if not scenes:
         raise DvpspotError("A project needs at least one scene.")
-    for scene in scenes:
+    for scene in scenes[held:]:
         if is_map_projected(scene.model):
             raise DvpspotError(f"{scene.raster.file} {NEEDS_RAW_LEVEL}")
         # A download that was cut short has lost its last pixel.
         scene.raster.read(scene.width - 1, scene.height - 1, 1, 1)
-    outlines = {scene: _outline(scene) for scene in scenes}
+        _outline(scene)
     for first, second in combinations(scenes, 2):
-        if np.allclose(outlines[first], outlines[second], rtol=0, atol=1e-8):
+        if is_same_view(first, second):
             files = " and ".join(dict.fromkeys(str(scene.raster.file) for scene in (first, second)))
             raise DvpspotError(f"The same scene is given twice ({files}): stereo needs two different views.")
     scenes = _named_apart(scenes)
     if len(scenes) > 1:
         pairs = overlapping_pairs(scenes)
         joined = {name for pair in pairs for name in (pair.first, pair.second)}
-        if len(scenes) > 2 and (alone := [scene.name for scene in scenes if scene.name not in joined]):
+        if len(scenes) > 2 and (alone := [each.name for each in scenes[held:] if each.name not in joined]):
             raise DvpspotError(f"The scene {alone[0]} does not overlap any of the others.")
         best = [scene for scene in scenes if not pairs or scene.name in (pairs[0].first, pairs[0].second)]
         StereoPair.of(best[0], best[1])  # says why, if even the best two are no stereo pair
     return scenes
+
+
+def is_same_view(first: Scene, second: Scene) -> bool:
+    return np.allclose(_outline(first), _outline(second), rtol=0, atol=1e-8)
 
 
 def centre_of(scenes: Sequence[Scene]) -> tuple[float, float]:
@@ -70,9 +76,13 @@ def area_caveat(ground: GroundSystem) -> str | None:
     )
 
 
+@lru_cache(maxsize=256)
+def _footprint(model: SensorModel) -> np.ndarray:
+    return footprint(model, model.nominal_height_m)
+
+
 def _outline(scene: Scene) -> np.ndarray:
-    height = scene.model.nominal_height_m
-    outline = footprint(scene.model, height)
+    outline = _footprint(scene.model)
     if not np.isfinite(outline).all():
         raise DvpspotError(
             f"The sensor model of {scene.raster.file} does not place the image's corners on the Earth."

@@ -15,8 +15,8 @@ from dvpspot.plotter.profile_grid import ProfileGrid, node_at
 from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.project.feature_rows import FeatureKey
+from dvpspot.project.personal import PROFILE_GRID, PROFILE_PLACE
 
-_GRID, _PLACE = "profile_grid", "profile_place"  # settings
 _LABEL = "grid point"
 _STEPS_BACK = 200
 _SHOWN_AHEAD = 12
@@ -45,14 +45,14 @@ class ProfileTool(Tool):
         tool = cls(plotter, grid)
         tool._check_class()
         with plotter.project.transaction():
-            plotter.project.settings.put(_GRID, asdict(grid))
+            plotter.project.settings.put(PROFILE_GRID, asdict(grid))
             tool._save_place(0, [])
         tool.resume()
         return tool
 
     @classmethod
     def unfinished(cls, plotter: ToolHolder) -> "ProfileTool | None":
-        grid, place = map(plotter.project.settings.get, (_GRID, _PLACE))
+        grid, place = map(plotter.project.settings.get, (PROFILE_GRID, PROFILE_PLACE))
         if not (grid and place):
             return None
         tool = cls(plotter, ProfileGrid(**grid))
@@ -94,7 +94,7 @@ class ProfileTool(Tool):
         project = self.plotter.project
         point = rated(project, Feature(self.grid.code, "point", self.plotter.mark.vertex[None]))
         passed = {"done": self.done + 1, "recent": []}  # so that a crash cannot repeat the node
-        (key,) = project.features.edit(_LABEL, add=[point], settings={_PLACE: passed})
+        (key,) = project.features.edit(_LABEL, add=[point], settings={PROFILE_PLACE: passed})
         self._save_place(self.done + 1, [*self._recent, key.fid])
         self._undone.clear()
         self._arrive()
@@ -159,7 +159,7 @@ class ProfileTool(Tool):
 
     def _save_place(self, done: int, recent: list[int | None]) -> None:
         place: dict[str, Any] = {"done": done, "recent": recent[-_STEPS_BACK:]}
-        self.plotter.project.settings.put(_PLACE, place)
+        self.plotter.project.settings.put(PROFILE_PLACE, place)
         self.done, self._recent = done, place["recent"]
 
     def _drive(self, height_m: float, origin: Origin) -> None:
