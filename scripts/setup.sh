@@ -14,6 +14,7 @@ qt_packages=(
 # Loaded at run time: Mesa by GLX (windows) and EGL (snapshots), libOpenGL by PyOpenGL, and a font.
 runtime_packages=(libgl1-mesa-dri libglx-mesa0 libegl-mesa0 libopengl0 fonts-dejavu-core)
 test_packages=(xvfb xauth gdal-bin python3-gdal git poppler-utils proj-data)
+qgis_packages=(python3-qgis qgis-providers)
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "$*"; exit 1; }
@@ -42,6 +43,29 @@ install_missing() {
     "${apt[@]}" update >&2 || say "The package lists could not all be updated: trying with those at hand."
     "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null ||
         fail "They could not be installed; $remedy"
+}
+
+# Debian would make a cluster, and start it as a service, unless it is told not to. The tests make their own.
+install_postgres() {
+    local as_root=() version setting=/etc/postgresql-common/createcluster.d/dvpspot-tests.conf
+    compgen -G '/usr/share/postgresql/*/extension/postgis.control' >/dev/null && return
+    install_missing postgresql-common
+    (($(id -u))) && as_root=(sudo)
+    version=$(/usr/share/postgresql-common/supported-versions | tail -n 1)
+    (
+        trap '"${as_root[@]}" rm -f -- "$setting"' EXIT
+        "${as_root[@]}" install -D -m 644 /dev/stdin "$setting" <<<"create_main_cluster = false"
+        install_missing "postgresql-$version" "postgresql-$version-postgis-3"
+    )
+}
+
+# The real programs that these folders of tests run.
+install_for() {
+    has_apt || return 0
+    case $1 in
+    team) install_postgres ;;
+    qgis) install_postgres && install_missing "${qgis_packages[@]}" ;;
+    esac
 }
 
 is_recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }

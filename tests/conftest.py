@@ -14,6 +14,8 @@ import dvpspot
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
+collect_ignore = ["team", "qgis"]  # they need PostgreSQL and QGIS, and run when they are named
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_user_folders(tmp_path_factory):
