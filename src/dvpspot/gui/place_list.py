@@ -13,7 +13,7 @@ from dvpspot.gui.widgets import panel_button, plain_label
 
 @dataclass(frozen=True)
 class Place:
-    cells: tuple[str, ...]
+    cells: Sequence[str]
     visit: Callable[[], object]
 
 
@@ -74,6 +74,9 @@ class PlaceList(QWidget):
             row = self.table.currentIndex().row()
             self.visit((row + by if row >= 0 else min(by, 0)) % len(self.places))
 
-    def visit(self, row: int) -> None:
+    def point_at(self, row: int) -> None:
         self.table.setCurrentIndex(self._model.index(row, 0))
+
+    def visit(self, row: int) -> None:
+        self.point_at(row)
         self.places[row].visit()
