@@ -169,6 +169,7 @@ def test_the_viewer_moves_on_to_a_pair_that_has_the_mark(block_project, open_plo
         inside(scenes[name].model, project(scenes[name].model, places), -30).astype(int) for name in first
     )
     target = places[(views == 1) & (sure == 1)][0]
+    start = plotter.mark.xyz
     plotter.digitize("road")
     plotter.record()
     plotter.move_by(
@@ -177,6 +178,10 @@ def test_the_viewer_moves_on_to_a_pair_that_has_the_mark(block_project, open_plo
     )
     assert third in plotter.view.pair.names and all(plotter.mark.in_images)
     assert plotter.mark.geographic == pytest.approx(target, abs=1e-6)
+    with pytest.raises(DvpspotError, match="no data at the mark"):  # the block has pixels only in its middle
+        plotter.record()
+    plotter.go_to(*start)
+    plotter.move_by((20, 0))
     plotter.record()
     assert len(plotter.tool.vertices) == 2
     plotter.show(Setup.of(plotter.project.scenes.pair(list(first))))

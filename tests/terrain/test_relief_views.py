@@ -137,7 +137,8 @@ def test_the_commands_use_the_projects_dem(data, reunion_project, tmp_path):
 )
 def test_a_bad_view_is_refused(ridge, reunion_project, tmp_path, monkeypatch, cause, options):
     monkeypatch.chdir(tmp_path)
-    assert cause in run("perspective", reunion_project, "-o", "a.png", *options, status=1)
+    output = [] if "-o" in options else ["-o", "a.png"]
+    assert cause in run("perspective", reunion_project, *output, *options, status=1)
     assert not list(tmp_path.glob("a.*"))
 
 
