@@ -77,7 +77,7 @@ def test_an_edit_among_many_ties_builds_only_its_own_rows(project, monkeypatch):
         before = connection.total_changes
         store.edit("move", store.current.adding(measurements=rays("t7", 99)[:1]))
         store.undo()
-        assert connection.total_changes - before <= 8  # two rows and a setting, twice
+        assert connection.total_changes - before <= 12  # two rows, a note of each and a setting, twice
     assert built == ["t7", "t7"]
 
 

@@ -66,6 +66,7 @@ class Database:
         self.lock = threading.RLock()  # also for what is held in memory and must agree with the file
         self.settings = Settings(self)
         self._file, self._kept_whole = path.resolve(), False
+        self.committing: Signal[[]] = Signal()  # the last chance to write within a transaction
         self._committed: Signal[[]] = Signal()
         with self._translated("opened"), ExitStack() as opened:
             self._connection = _connect(self._file, opened, create)
@@ -114,6 +115,7 @@ class Database:
             committed = self._committed = Signal()
             try:
                 yield self._connection
+                self.committing.emit()
                 self._connection.commit()
             except BaseException:
                 self._connection.rollback()

@@ -22,6 +22,7 @@ from dvpspot.project.feature_store import FeatureStore
 from dvpspot.project.ground_height import MATCHED, GroundHeight, of_points
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
+from dvpspot.project.versions.block import BlockRecords
 from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.states import FeatureStates
 from dvpspot.project.versions.steps import Steps
@@ -48,6 +49,10 @@ class ProjectStore:
             self.ground = _load_ground(self.database)
             self.scenes = SceneStore(self.database, self.ground_height)
             self.classes = ClassStore(self.database)
+            # `block.followed` tells of scenes, points or an orientation that a merge or an undo has changed.
+            self.block = BlockRecords(self.database, self.versions, lambda: _load_ground(self.database))
+            self.block.followed.connect(self._reread_block)
+            self.block.start()
         except BaseException as error:
             self.database.close()
             if isinstance(error, ValueError | KeyError | TypeError | CRSError):
@@ -85,6 +90,11 @@ class ProjectStore:
     @cached_property
     def points(self) -> PointStore:
         return PointStore(self.database, self.scenes.numbers)
+
+    def _reread_block(self) -> None:
+        self.scenes.refresh()
+        if "points" in vars(self):
+            self.points.refresh()
 
     def ground_height(self) -> GroundHeight | None:
         """By the points, or else as correlation found it when the project was made."""

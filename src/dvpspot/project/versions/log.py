@@ -38,6 +38,9 @@ CREATE TABLE IF NOT EXISTS dvpspot_versions (
 CREATE INDEX IF NOT EXISTS dvpspot_versions_record ON dvpspot_versions (kind, key);
 CREATE TABLE IF NOT EXISTS dvpspot_heads (
     kind TEXT NOT NULL, key TEXT NOT NULL, sequence INTEGER NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS dvpspot_withdrawn (
+    sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+    key TEXT NOT NULL, parents TEXT NOT NULL, author TEXT NOT NULL, time TEXT NOT NULL, state TEXT);
 CREATE TABLE IF NOT EXISTS dvpspot_blobs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS dvpspot_steps (
     number INTEGER PRIMARY KEY, stack TEXT NOT NULL, label TEXT NOT NULL, undone BOOLEAN NOT NULL,
@@ -102,6 +105,10 @@ class VersionLog:
 
     def named(self, ids: Iterable[str]) -> dict[str, Version]:
         return {each.id: each for each in self._select(f"id IN {_LISTED}", _encode(list(ids)))}
+
+    def withdrawn(self, ids: Iterable[str]) -> dict[str, Version]:
+        query = f"SELECT {_COLUMNS} FROM dvpspot_withdrawn v WHERE id IN {_LISTED} ORDER BY sequence"
+        return {each.id: each for each in self._read(query, _encode(list(ids)))}
 
     def known(self, ids: Iterable[str]) -> set[str]:
         query = f"SELECT id FROM dvpspot_versions WHERE id IN {_LISTED}"
@@ -177,6 +184,18 @@ class VersionLog:
             self.tell(taken.moves)
         return taken
 
+    def withdraw(self, first: str, heads: Mapping[Record, Version | None]) -> None:
+        """Put these records back at earlier heads, as if nothing from that version on had ever come."""
+        later = "FROM dvpspot_versions WHERE kind = ? AND key = ? AND sequence >= ?"
+        with self._database.transaction() as connection:
+            [(start,)] = connection.execute("SELECT sequence FROM dvpspot_versions WHERE id = ?", [first])
+            current, rows = self.heads_of(heads), [(*record, start) for record in heads]
+            connection.executemany(f"INSERT OR REPLACE INTO dvpspot_withdrawn SELECT * {later}", rows)
+            connection.executemany(f"DELETE {later}", rows)
+            connection.executemany("DELETE FROM dvpspot_heads WHERE kind = ? AND key = ?", heads)
+            self._point_at(filter(None, heads.values()))
+            self.tell([Move(each, heads[key] or each._replace(state=None)) for key, each in current.items()])
+
     def tell(self, moves: Sequence[Move]) -> None:
         """Have the stores follow, within the caller's transaction."""
         for kind in KINDS:
@@ -216,7 +235,7 @@ class VersionLog:
             added += new
             moves[record] = Move(moves[record].before if record in moves else head, last)
         self.append(added)
-        self.point_at(behind)
+        self._point_at(behind)
         taken.versions += added
         return rivals
 
@@ -240,7 +259,7 @@ class VersionLog:
                 taken.versions.append(revived)
                 taken.clashes.append(Clash(revived, head, ()))
 
-    def point_at(self, heads: Iterable[Version]) -> None:
+    def _point_at(self, heads: Iterable[Version]) -> None:
         with self._database.transaction() as connection:
             connection.executemany(
                 "INSERT OR REPLACE INTO dvpspot_heads SELECT kind, key, sequence FROM dvpspot_versions "

@@ -1,16 +1,19 @@
-"""Undo and redo, kept in the file. Taking a step appends versions, so history loses nothing by it."""
+"""Undo and redo, kept in the file. Undoing an edit appends versions, so history loses nothing by it."""
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from dvpspot.errors import Refusal
 from dvpspot.project.database import Database
 from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.merging import three_way
-from dvpspot.project.versions.version import Move, Record, State
+from dvpspot.project.versions.version import Batch, Move, Record, State, Version
 
 MAP, POINTS = "map", "points"  # the stacks: of features and classes, and of the orientation workspace
 _KEPT_STEPS = 1000
+_SERVER = "server"  # the setting of a shared project
+_Step = dict[str, Any]
 
 
 class Steps:
@@ -19,13 +22,16 @@ class Steps:
     def __init__(self, database: Database, log: VersionLog, stack: str = MAP) -> None:
         self._database, self._log, self._stack = database, log, stack
 
-    def push(self, label: str, moves: Sequence[Move]) -> None:
-        """Call it with what `commit` or `apply` returned, in the same transaction."""
-        pairs = json.dumps([(before and before.id, after.id) for before, after in moves])
+    def push(self, label: str, moves: Sequence[Move], taken: Sequence[Version] = ()) -> None:
+        """Call it with what `commit`, `apply` or `take` returned, in the same transaction."""
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM dvpspot_steps WHERE stack = ? AND undone", [self._stack])
+            if connection.execute(
+                "DELETE FROM dvpspot_steps WHERE stack = ? AND undone", [self._stack]
+            ).rowcount:
+                connection.execute("DELETE FROM dvpspot_withdrawn WHERE ?", [self._stack == MAP])
             number = connection.execute(
-                "INSERT INTO dvpspot_steps VALUES (NULL, ?, ?, 0, ?)", [self._stack, label, pairs]
+                "INSERT INTO dvpspot_steps VALUES (NULL, ?, ?, 0, ?)",
+                [self._stack, label, json.dumps(_step(moves, taken))],
             ).lastrowid
             connection.execute(
                 "DELETE FROM dvpspot_steps WHERE number <= ? - ? AND stack = ?",
@@ -58,26 +64,49 @@ class Steps:
     def _travel(self, undone: bool) -> None:
         with self._database.transaction() as connection:
             self._log.catching_up.emit()
-            if not (step := self._next(undone)):
+            if not (found := self._next(undone)):
                 return
-            [(pairs,)] = connection.execute("SELECT moves FROM dvpspot_steps WHERE number = ?", step[:1])
-            if (states := self._states(json.loads(pairs), forward=undone)) is not None:
-                self._log.apply(states)
+            [(text,)] = connection.execute("SELECT moves FROM dvpspot_steps WHERE number = ?", found[:1])
+            if step := self._taken(json.loads(text), forward=undone):
                 connection.execute(
-                    "UPDATE dvpspot_steps SET undone = ? WHERE number = ?", [not undone, step[0]]
+                    "UPDATE dvpspot_steps SET undone = ?, moves = ? WHERE number = ?",
+                    [not undone, json.dumps(step), found[0]],
                 )
                 return
-            connection.execute("DELETE FROM dvpspot_steps WHERE number = ?", step[:1])
+            connection.execute("DELETE FROM dvpspot_steps WHERE number = ?", found[:1])
         raise Refusal("Another program has changed that since, so it is left as it is.")
 
-    def _states(self, pairs: list[list[str]], forward: bool) -> dict[Record, State | None] | None:
-        versions = self._log.named(each for pair in pairs for each in pair if each)
-        heads, states = self._log.heads_of({each.record for each in versions.values()}), {}
-        for before, after in pairs:
-            record = versions[after].record
-            ends = versions[before].state if before else None, versions[after].state
+    def _taken(self, step: _Step, forward: bool) -> _Step | None:
+        """Returns the step to keep, or None if it cannot be taken."""
+        log = self._log
+        if step.get("withdrawn"):
+            again = log.take(Batch(list(log.withdrawn(step["taken"]).values())))
+            return _step(again.moves, again.versions)
+        ids = [each for pair in step["moves"] for each in pair if each]
+        versions = log.withdrawn(ids) | log.named(ids)
+        moves = [Move(versions.get(before), versions[after]) for before, after in step["moves"]]
+        heads = {record: head.state for record, head in log.heads_of([m.after.record for m in moves]).items()}
+        # Versions that reverse a merge would reach the colleague, and delete their work. But a server has
+        # been told of it already, and there they are what is meant.
+        if (
+            not forward
+            and step["taken"]
+            and self._database.settings.get(_SERVER) is None
+            and all(heads.get(after.record) == after.state for _, after in moves)
+        ):
+            log.withdraw(step["taken"][0], {after.record: before for before, after in moves})
+            return step | {"withdrawn": True}
+        states: dict[Record, State | None] = {}
+        for move in moves:
+            record, ends = move.after.record, (move.was, move.after.state)
             start, end = ends if forward else ends[::-1]
-            states[record], clash = three_way(start, end, heads[record].state)
+            states[record], clash = three_way(start, end, heads.get(record), record.kind)
             if clash is not None:
                 return None
-        return states
+        log.apply(states)
+        return step
+
+
+def _step(moves: Sequence[Move], taken: Sequence[Version]) -> _Step:
+    pairs = [(before and before.id, after.id) for before, after in moves]
+    return {"moves": pairs, "taken": [each.id for each in taken]}
