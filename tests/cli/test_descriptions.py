@@ -50,7 +50,8 @@ def test_a_signature_has_the_keywords_and_defaults_of_its_description(call):
 def test_every_call_with_options_is_described():
     for name, call in inspect.getmembers(Project, inspect.isroutine):
         if not name.startswith("_") and call not in DESCRIBED:
-            assert set(inspect.signature(call).parameters) <= {"self", "progress", "path", "places"}, name
+            subjects = {"self", "progress", "path", "places", "scenes", "names", "name", "new_name"}
+            assert set(inspect.signature(call).parameters) <= subjects, name
 
 
 def test_the_commands_load_nothing_heavy():

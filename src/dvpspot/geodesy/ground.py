@@ -43,6 +43,9 @@ class GroundSystem:
     near: tuple[float, float] | None = field(default=None, compare=False)
     z_unit_m: float = 1.0
     vertical: CRS | None = field(default=None, compare=False)  # what the user calls heights above their grid
+    former_grids: tuple[str, ...] = field(
+        default=(), compare=False
+    )  # of a project, before it was reprojected
 
     @classmethod
     def parse(

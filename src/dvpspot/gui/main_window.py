@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -88,11 +89,16 @@ class MainWindow(Frame):
         dialog.open()
         return dialog
 
-    def open_project(self, source: ProjectSource) -> None:
+    def open_project(self, source: ProjectSource, said: str = "") -> None:
         """The project now open stays so if the other one fails."""
         file = source.path if isinstance(source, ProjectStore) else source
         title = f"Opening {file.name}" if isinstance(file, Path) else "Making the demo"
         self._wanting_grids = None
+
+        def opened(loaded: Loaded | Lost) -> None:
+            self._opened(loaded)
+            if said:
+                self.messages.say(said)
 
         def failed(error: BaseException) -> None:
             self._wanting_grids = (file, str(error)) if isinstance(file, Path) else None
@@ -100,7 +106,7 @@ class MainWindow(Frame):
                 raise error
 
         self.jobs.run_long(
-            title, lambda progress: opening.load(source, self.preferences, progress), self._opened, failed
+            title, lambda progress: opening.load(source, self.preferences, progress), opened, failed
         )
 
     def close_project(self) -> None:
@@ -149,7 +155,7 @@ class MainWindow(Frame):
             project.close()
             raise
         self.close_project()
-        self.session = Session(self, project, setup, lambda: self.open_project(project.path))
+        self.session = Session(self, project, setup, partial(self.open_project, project.path))
         self.session.on_close(lock.unlock)
         self.session.bind("close", self.close_project)
         for part in PARTS:

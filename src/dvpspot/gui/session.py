@@ -18,11 +18,12 @@ from dvpspot.signals import Signal
 class Session(QObject):
     """Whatever is added through it, or has it for a parent, goes when the project is closed.
 
-    It is also the dialogs' `Host`. `reopen` loads the project afresh, for a change to its list of scenes.
+    It is also the dialogs' `Host`. `reopen` loads the project afresh, for a change to its scenes or its
+    ground system, and then says what it is given.
     """
 
     def __init__(
-        self, frame: Frame, project: ProjectStore, setup: Setup, reopen: Callable[[], object]
+        self, frame: Frame, project: ProjectStore, setup: Setup, reopen: Callable[..., object]
     ) -> None:
         super().__init__(frame)  # type: ignore[arg-type]
         self._frame, self.project, self.reopen = frame, project, reopen

@@ -1,5 +1,6 @@
 """The grid that profiling steps through: regular in the left image, or on the ground."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -10,6 +11,7 @@ import shapely
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.network import unit_sizes_m
+from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.mark import ModelSpace
@@ -31,6 +33,8 @@ class ProfileGrid:
     area: str  # as WKT
     code: str
     source: Source
+    # Once the project is reprojected: the CRS that the grid was laid in and today's, each with its place.
+    systems: Sequence[tuple[str, tuple[float, float]]] = ()
 
     @classmethod
     def over(
@@ -78,7 +82,11 @@ class ProfileGrid:
         x, y = (np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True))
         nodes = np.stack(np.meshgrid(x, y if self.scene else y[::-1]), axis=-1) * self.step
         nodes[1::2] = nodes[1::2, ::-1]
-        return nodes[shapely.intersects_xy(area, nodes[..., 0], nodes[..., 1])]
+        nodes = nodes[shapely.intersects_xy(area, nodes[..., 0], nodes[..., 1])]
+        if not self.systems:
+            return nodes
+        laid, now = (GroundSystem.parse(crs, None, near) for crs, near in self.systems)
+        return laid.convert(np.insert(nodes, 2, 0.0, axis=1), now)[:, :2]
 
 
 def node_at(

@@ -19,7 +19,7 @@ from dvpspot.gui.widgets import side_button
 from dvpspot.operations.scenes.changing import add_scenes, remove_scenes, rename_scene
 from dvpspot.project.store import ProjectStore
 
-Reopen = Callable[[], object]
+Reopen = Callable[[str], object]
 
 
 def change(dialog: FormDialog, host: Host, work: Callable[[ProjectStore], Any], reopen: Reopen) -> None:
@@ -31,8 +31,9 @@ def change(dialog: FormDialog, host: Host, work: Callable[[ProjectStore], Any], 
             return work(store)
 
     def done(result: Any) -> None:
-        host.report(result.sentence, result.notes)
-        reopen()
+        if result.notes[1:]:
+            host.report(result.sentence, result.notes)
+        reopen(" ".join([result.sentence, *result.notes[:1]]))
 
     dialog.submit_later(host.jobs, apart, done)
 

@@ -4,7 +4,6 @@ It is its stamps joined by `+`. Then follows `draped` if only its heights came f
 it stands above that ground), or `traced`, a recipe's name and a checksum, for a contour of a DEM.
 """
 
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.features.converting import TRACED, checksum
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.operations.provenance import stamps
@@ -24,7 +24,7 @@ from dvpspot.progress import silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import project
 
-DRAPED, RAISED, _TRACED = "draped", "raised", "traced"
+DRAPED, RAISED = "draped", "raised"
 _SAMPLES = 6  # of a feature's vertices: the shift varies slowly
 _CELL_PX = 32
 _AGREES_PX = 0.1
@@ -42,7 +42,7 @@ def stamped(feature: Feature, made_under: Sequence[str], *how: str) -> Feature:
 
 
 def traced(contour: Feature, made_under: Sequence[str], recipe: str) -> Feature:
-    return stamped(contour, made_under, _TRACED, recipe, _checksum(contour))
+    return stamped(contour, made_under, TRACED, recipe, checksum(contour))
 
 
 def is_draped(feature: Feature) -> bool:
@@ -50,13 +50,13 @@ def is_draped(feature: Feature) -> bool:
 
 
 def is_traced(feature: Feature) -> bool:
-    return f" {_TRACED} " in (feature.orientation or "")
+    return f" {TRACED} " in (feature.orientation or "")
 
 
 def recipe_of(feature: Feature) -> str | None:
     """Of a traced contour that nobody has edited since."""
     words = (feature.orientation or "").split(" ")
-    return words[2] if len(words) == 4 and words[3] == _checksum(feature) else None
+    return words[2] if len(words) == 4 and words[3] == checksum(feature) else None
 
 
 def captured(store: ProjectStore, feature: Feature) -> Feature:
@@ -120,11 +120,6 @@ def _dem_stamps(store: ProjectStore) -> list[str]:
         names = dem.tags.get(TAG, "").split() if (dem := project_dem(store)) else []
         return [each for each in names if stamps.is_own(store, each)]
     return []
-
-
-def _checksum(feature: Feature) -> str:
-    told = repr((feature.code, sorted((key, str(value)) for key, value in feature.attributes.items())))
-    return f"{zlib.crc32(np.ascontiguousarray(feature.xyz, '<f8').tobytes() + told.encode()):x}"
 
 
 def _worked_out(store: ProjectStore, names: Sequence[str], features: Sequence[Feature]) -> Iterable[Shift]:

@@ -7,9 +7,9 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import ORIGIN, VERTEX_WIDTH, Origin
 from dvpspot.project.feature_rows import FeatureKey
+from dvpspot.project.personal import DRAFT
 from dvpspot.project.store import Settings
 
-DRAFT = "draft"  # the setting
 EMPTY = np.empty((0, VERTEX_WIDTH))
 
 

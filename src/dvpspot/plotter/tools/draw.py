@@ -15,10 +15,11 @@ from dvpspot.plotter.layers import doubt_signs
 from dvpspot.plotter.mark import Mark
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.snapping import RADIUS_PX, Hit
-from dvpspot.plotter.tools.draft import DRAFT, Draft
+from dvpspot.plotter.tools.draft import Draft
 from dvpspot.plotter.tools.stream import Stream
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
+from dvpspot.project.personal import DRAFT
 
 
 class DrawTool(Tool):

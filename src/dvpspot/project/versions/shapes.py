@@ -88,11 +88,13 @@ def packed_system(ground: GroundSystem) -> bytes:
 
 
 def unpacked_system(content: bytes, own: GroundSystem) -> GroundSystem:
-    """A grid is the project's `own`, lies beside that, or is among those that PROJ has."""
+    """A grid is the project's `own`, was so before, lies beside that, or is among those that PROJ has."""
     record = json.loads(content)
     name, grid = Path(record["heights"]).name, Path(own.heights.name)
     if name == grid.name:
         heights = own.heights
+    elif former := [each for each in own.former_grids if Path(each).name == name]:
+        heights = HeightReference(former[-1])
     else:
         heights = HeightReference.parse(str(grid.with_name(name)) if grid.with_name(name).is_file() else name)
     return GroundSystem(CRS.from_wkt(record["crs"]), heights, record["near"] and tuple(record["near"]))

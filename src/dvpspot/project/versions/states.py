@@ -11,7 +11,8 @@ from pyproj.exceptions import CRSError
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field
-from dvpspot.features.feature import SIGHTINGS, XYZ, Feature
+from dvpspot.features.converting import ELEVATION, converted
+from dvpspot.features.feature import SIGHTINGS, Feature
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.blobs import Blobs, system_id
@@ -44,9 +45,10 @@ class FeatureStates:
         blobs, states = {system: content}, []
         old = self._blobs.get(each[SHAPE] for each in before if each)
         for feature, was in zip(features, before or [None] * len(features), strict=True):
+            if was and system_id(old[was[SHAPE]]) != system and (kept := self._unmoved(was, feature)):
+                states.append(kept)
+                continue
             shape = shapes.packed(feature, system)
-            if was and system_id(old[was[SHAPE]]) != system and self._is_same(old[was[SHAPE]], feature):
-                shape = old[was[SHAPE]]
             blobs[name := blob_id(shape)] = shape
             states.append(feature_state(feature, name))
         self._blobs.add(blobs)
@@ -57,22 +59,18 @@ class FeatureStates:
 
     def features(self, states: Sequence[State]) -> list[Feature]:
         blobs = self._blobs.get(each[SHAPE] for each in states)
-        return [
-            Feature(
-                state["code"],
-                state["geometry"],
-                shape.vertices,
-                {name[1:]: value for name, value in state.items() if name[0] == ATTRIBUTE},
-                shape.holes,
-                shape.precision_m,
-                shape.orientation,
-                shape.parts,
-                state.get(CONFLICT_OF),
-            )
-            for state, shape in zip(
-                states, self._shapes([blobs[each[SHAPE]] for each in states]), strict=True
-            )
-        ]
+        try:
+            features = [_feature(state, shapes.unpacked(blobs[state[SHAPE]])) for state in states]
+            systems = [system_id(blobs[state[SHAPE]]) for state in states]
+            for system in set(systems) - {self.system[0]}:
+                own = [i for i, name in enumerate(systems) if name == system]
+                xyz = self.converted(np.vstack([features[i].xyz for i in own]), system)
+                ends = np.cumsum([len(features[i].vertices) for i in own])
+                for i, moved in zip(own, np.split(xyz, ends[:-1]), strict=True):
+                    features[i] = converted(features[i], moved)
+        except (ValueError, KeyError, struct.error, CRSError) as error:
+            raise DvpspotError("The stored vertices of a feature are damaged.") from error
+        return features
 
     @property
     def system(self) -> tuple[str, bytes]:
@@ -90,27 +88,34 @@ class FeatureStates:
             self._systems[system] = shapes.unpacked_system(self._blobs.get([system])[system], self._ground())
         return self._systems[system].convert(xyz, self._ground())
 
-    def _shapes(self, contents: Sequence[bytes]) -> list[shapes.Shape]:
-        try:
-            found, systems = list(map(shapes.unpacked, contents)), list(map(system_id, contents))
-            for system in set(systems) - {self.system[0]}:
-                own = [each.vertices for each, name in zip(found, systems, strict=True) if name == system]
-                xyz = self.converted(np.vstack([each[:, XYZ] for each in own]), system)
-                for vertices, moved in zip(own, np.split(xyz, np.cumsum(list(map(len, own)))), strict=False):
-                    vertices[:, XYZ] = moved
-        except (ValueError, KeyError, struct.error, CRSError) as error:
-            raise DvpspotError("The stored vertices of a feature are damaged.") from error
-        return found
+    def _unmoved(self, was: State, feature: Feature) -> State | None:
+        """The feature's state with the shape of `was`, if that is still its shape."""
+        old, rest = self.feature(was), np.s_[:, SIGHTINGS.start :]
+        if not (
+            (old.holes, old.parts, old.precision_m) == (feature.holes, feature.parts, feature.precision_m)
+            and old.orientation == feature.orientation
+            and np.array_equal(old.vertices[rest], feature.vertices[rest], equal_nan=True)
+            and (np.abs(old.xyz - feature.xyz) <= shapes.same_place(self._ground())).all()
+        ):
+            return None
+        state, name = feature_state(feature, was[SHAPE]), ATTRIBUTE + ELEVATION
+        if name in was and state.get(name) == old.attributes[ELEVATION]:
+            return {**state, name: was[name]}  # which is in the shape's system too
+        return state
 
-    def _is_same(self, content: bytes, feature: Feature) -> bool:
-        [old] = self._shapes([content])
-        return (
-            old[1:] == (feature.holes, feature.parts, feature.precision_m, feature.orientation)
-            and np.array_equal(
-                old.vertices[:, SIGHTINGS.start :], feature.vertices[:, SIGHTINGS.start :], equal_nan=True
-            )
-            and bool((np.abs(old.vertices[:, XYZ] - feature.xyz) <= shapes.same_place(self._ground())).all())
-        )
+
+def _feature(state: State, shape: shapes.Shape) -> Feature:
+    return Feature(
+        state["code"],
+        state["geometry"],
+        shape.vertices,
+        {name[1:]: value for name, value in state.items() if name[0] == ATTRIBUTE},
+        shape.holes,
+        shape.precision_m,
+        shape.orientation,
+        shape.parts,
+        state.get(CONFLICT_OF),
+    )
 
 
 def feature_state(feature: Feature, shape: str) -> State:
