@@ -119,7 +119,7 @@ def test_export_keeps_z(run, digitized, ending):
 
 def test_export_converts(run, digitized):
     run("export", digitized, "out.gpkg", "--crs", "EPSG:4326", "--heights", "egm96")
-    assert set(fiona.listlayers("out.gpkg")) == {"road", "spot_height"}
+    assert set(fiona.listlayers("out.gpkg")) == {"road", "spot_height", "layer_styles"}
     with fiona.open("out.gpkg", layer="spot_height") as layer:
         [apex] = layer
     assert_is_the_apex_on_egm96(apex.geometry.coordinates)

@@ -59,7 +59,8 @@ def test_the_demo_without_a_window(run, refused, tmp_path):
     assert cv2.imread(folder / "demo-anaglyph.png").shape == (1080, 1920, 3)
     facts = json.loads(run("info", folder / "demo.gpkg", "--json").stdout)
     assert [(s["width"], s["simulated"], s["oriented"]) for s in facts["scenes"]] == [(500, True, True)] * 2
-    assert set(fiona.listlayers(folder / "demo-export.gpkg")) == set(facts["features"]) != set()
+    assert facts["features"]
+    assert set(fiona.listlayers(folder / "demo-export.gpkg")) == {*facts["features"], "layer_styles"}
     refused("other parameters", "demo", "--no-gui", "--dir", folder, "--seed", "3")
 
 

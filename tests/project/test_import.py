@@ -71,15 +71,15 @@ def test_parts_holes_and_curves_in_another_crs(project, tmp_path):
         ",nowhere",
     ]
     report = Project(project).import_vectors(written(tmp_path / "old.gpkg", rows, "-t_srs", "EPSG:3857"))
-    assert report.counts == {"old": 3, "old_polygons": 1, "old_points": 1}
-    first, _, yard, bend, _ = report.features
-    assert first.xyz == pytest.approx(np.array([[X, Y, 70], [X + 50, Y, 71]]), abs=1e-3)
+    assert report.counts == {"old": 2, "old_polygons": 1, "old_points": 1}
+    first, yard, bend, _ = report.features
+    both = np.array([[[X, Y, 70], [X + 50, Y, 71]], [[X, Y + 10, 72], [X + 50, Y + 10, 73]]])
+    assert np.array(first.paths()) == pytest.approx(both, abs=1e-3)
     assert first.attributes == {"name": "Été"}
     assert yard.shape().area == pytest.approx(4050 - 450, abs=0.1)
     assert len(bend.xyz) > 20
     assert np.hypot(*(bend.xyz[:, :2] - [X, Y]).T) == pytest.approx(40, abs=0.3)
     for words in (
-        "1 feature(s) of 'old' have several",
         "Left out 1",
         "1 feature(s) lie outside",
         "no height ref",

@@ -12,7 +12,7 @@ from pyproj.exceptions import CRSError
 from dvpspot.arrays import Floats
 from dvpspot.assessment import point_text
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.vectors.layer import Layer
+from dvpspot.formats.vectors.layer import SAME_UNIT, Layer
 from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.geodesy.ground import WGS84, GroundSystem
 from dvpspot.geodesy.heights import HeightReference
@@ -113,6 +113,45 @@ class Dataset:
         self.notes += filter(None, [system.caveat])
         return geographic
 
+    def place(self) -> tuple[float, float] | None:
+        """A longitude and a latitude in it, unless that depends on the unit of a drawing."""
+        if self.is_dem:
+            with self.open_dem() as dem:
+                return dem.system.near
+        return next((self.system_of(each).near for each in self.layers if not self._scale_of(each)), None)
+
+    def obey_units(self, other: "Dataset | None" = None) -> None:
+        """Put a drawing in its CRS's unit.
+
+        Templates leave inches or millimetres in drawings that are in neither. The `other` side's place
+        shows that, or else the area that the CRS is meant for.
+        """
+        for layer in self.layers:
+            if not layer.drawing_unit or not (crs := self._crs_of(layer).to_2d()).is_projected:
+                continue
+            (name, unit_m), axis = layer.drawing_unit, crs.axis_info[0]
+            rings = [ring for part in layer.parts for ring in part.rings]
+            if not (scale := self._scale_of(layer)):
+                unit_m = axis.unit_conversion_factor
+            elif _is_scaled(crs, rings[len(rings) // 2][0, :2], scale, other.place() if other else None):
+                for ring in rings:
+                    ring[:, :2] *= scale
+                self.notes.append(f"{self.path.name} is drawn in {name}, which are converted.")
+            else:
+                unit_m = 0.0
+                self.notes.append(
+                    f"{self.path.name} says that it is drawn in {name}, but is in its place only in "
+                    f"its CRS's unit, the {axis.unit_name}, which is used."
+                )
+            layer.z_unit_m, layer.drawing_unit = layer.z_unit_m or unit_m or None, None
+
+    def _scale_of(self, layer: Layer) -> float | None:
+        """From the unit that it says it is drawn in to its CRS's, if they differ."""
+        if not layer.drawing_unit or not (crs := self._crs_of(layer).to_2d()).is_projected:
+            return None
+        scale: float = layer.drawing_unit[1] / crs.axis_info[0].unit_conversion_factor
+        return scale if abs(scale - 1) > SAME_UNIT else None
+
     def _misfit(self, crs: CRS) -> DvpspotError:
         return DvpspotError(f"The coordinates of {self.path} do not fit {crs.name}: name its CRS.")
 
@@ -147,6 +186,8 @@ def share_systems(sides: Sequence[Dataset], with_heights: bool) -> None:
             crs = _plan_of(other)
             side.crs = crs.to_wkt()
             side.notes.append(f"{side.path.name} states no CRS: the other side's, {crs.name}, is assumed.")
+    for side, beside in zip(sides, sides[::-1], strict=True):
+        side.obey_units(beside)
     if not with_heights:
         return
     references = [side.known_heights() for side in sides]
@@ -158,6 +199,18 @@ def share_systems(sides: Sequence[Dataset], with_heights: bool) -> None:
                 f"the other side's, the {title}, is assumed" if other else "both are taken to have the same"
             )
             side.notes.append(f"{side.path.name} states no height reference: {assumed}.")
+
+
+def _is_scaled(crs: CRS, xy: Floats, scale: float, near: tuple[float, float] | None) -> bool:
+    to_plan = Transformer.from_crs(WGS84, crs, always_xy=True)
+    if near:
+        box = to_plan.transform(*near) * 2
+    elif crs.area_of_use:
+        box = to_plan.transform_bounds(*crs.area_of_use.bounds)
+    else:
+        return True
+    obeyed, unscaled = (np.hypot(*(each - np.clip(each, box[:2], box[2:]))) for each in (xy * scale, xy))
+    return not unscaled < obeyed
 
 
 def _plan_of(crs: str) -> CRS:

@@ -112,6 +112,7 @@ def assess_repeats(dataset: Dataset, match_m: float, classes: Collection[str]) -
     _check_match(match_m)
     if dataset.is_dem:
         raise DvpspotError(f"{dataset.path} is a raster, not a list of pointings.")
+    dataset.obey_units()
     points = Points.of(dataset, classes)
     plane = Plane(points.system)
     xyz = np.column_stack([plane.from_geographic(points.geographic), points.geographic[:, 2]])

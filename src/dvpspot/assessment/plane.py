@@ -43,6 +43,7 @@ class Plane:
     def area(self, area: Area) -> tuple[shapely.Geometry, str]:
         """With the words that name it."""
         if isinstance(area, Dataset):
+            area.obey_units()
             shapes = [shape for layer in area.layers for shape in self.shapes(area, layer) if shape.area]
             if not shapes:
                 raise DvpspotError(f"{area.path} holds no polygon to serve as the area.")

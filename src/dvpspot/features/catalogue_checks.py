@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import GEOMETRIES, FeatureClass, Geometry, Rule
+from dvpspot.features.values import with_choices
 
 RULES: dict[Rule, tuple[Geometry, ...]] = {
     "": GEOMETRIES,
@@ -39,6 +40,12 @@ def check_class(each: FeatureClass) -> None:
         raise DvpspotError(f"A field of '{each.code}' has no name.")
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise DvpspotError(f"The class '{each.code}' has two fields named '{twice}'.")
+    for field in each.fields:
+        if field.choices and field.type not in ("text", "integer", "real"):
+            raise DvpspotError(
+                f"The field '{field.name}' of '{each.code}' is a {field.type}, which has no pick-list."
+            )
+        with_choices(field, field.choices)  # refuses one of another type
 
 
 def check_catalogue(classes: Sequence[FeatureClass], taken_keys: Mapping[str, str] | None = None) -> None:

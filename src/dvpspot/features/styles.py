@@ -1,6 +1,7 @@
 """A class's default look in a GIS: as QGIS's own QML, and as SLD for other programs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from re import sub
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -9,7 +10,7 @@ from dvpspot.features.catalogue import GEOMETRIES, FeatureClass, Field
 _FILL_OPACITY = 0.35  # an image under the map shows through
 _LINE_MM, _POINT_MM = 0.5, 2.4
 _PIXEL_MM = 0.28  # SLD's standard pixel
-_INK = "#232323"
+_INK, _OTHER = "#232323", "#9e9e9e"
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map of QGIS offers no value
 
 
@@ -18,16 +19,15 @@ def qml(
     read_only: Iterable[str] = (),
     hidden: Iterable[str] = (),
     columns: Mapping[str, str] | None = None,
+    by_code: Sequence[FeatureClass] = (),
 ) -> str:
     """`read_only` and `hidden` name the layer's bookkeeping columns.
 
-    `columns` gives the column of each field that is not stored under its own name.
+    `columns` gives the column of each field that is not stored under its own name. A layer of several
+    classes is coloured `by_code`, from its column `code`; `kind` then gives its fields.
     """
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms")
-    symbols = SubElement(SubElement(root, "renderer-v2", type="singleSymbol"), "symbols")
-    symbol_type, layer_class, properties = _symbol(kind)
-    symbol = SubElement(symbols, "symbol", name="0", type=symbol_type, alpha="1")
-    _options(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), properties)
+    _renderer(root, kind, by_code)
 
     widgets, aliases, defaults, constraints, editable = (
         SubElement(root, tag)
@@ -55,7 +55,8 @@ def qml(
         widget(column, "Hidden")
     for column in read_only:
         SubElement(editable, "field", name=column, editable="0")
-    SubElement(root, "layerGeometryType").text = str(GEOMETRIES.index(kind.geometry))
+    if all(each.geometry == kind.geometry for each in by_code):  # QGIS opens a mixed file once for each kind
+        SubElement(root, "layerGeometryType").text = str(GEOMETRIES.index(kind.geometry))
     return "<!DOCTYPE qgis>\n" + _text(root)
 
 
@@ -86,6 +87,21 @@ def sld(kind: FeatureClass) -> str:
             paint(symbolizer, "Fill", {"fill": kind.colour, "fill-opacity": _FILL_OPACITY})
         paint(symbolizer, "Stroke", {"stroke": kind.colour, "stroke-width": f"{_LINE_MM / _PIXEL_MM:.0f}"})
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + _text(root)
+
+
+def _renderer(root: Element, kind: FeatureClass, by_code: Sequence[FeatureClass]) -> None:
+    renderer, kinds = SubElement(root, "renderer-v2", type="singleSymbol"), [kind]
+    if by_code:
+        renderer.attrib |= {"type": "categorizedSymbol", "attr": "code"}
+        kinds = [*by_code, replace(kind, code="", name="Other", colour=_OTHER)]
+        categories = SubElement(renderer, "categories")
+        for number, each in enumerate(kinds):
+            SubElement(categories, "category", value=each.code, label=each.name, symbol=str(number))
+    symbols = SubElement(renderer, "symbols")
+    for number, each in enumerate(kinds):
+        symbol_type, layer_class, properties = _symbol(each)
+        symbol = SubElement(symbols, "symbol", name=str(number), type=symbol_type, alpha="1")
+        _options(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), properties)
 
 
 def _symbol(kind: FeatureClass) -> tuple[str, str, dict[str, object]]:

@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
 from unicodedata import normalize
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FIELD_TYPES, FeatureClass, Field, FieldType, Geometry, spare_colour
 from dvpspot.features.catalogue_checks import RULES, check_catalogue, spelled_hotkey
-from dvpspot.features.values import parsed
+from dvpspot.features.values import parsed, with_choices
 from dvpspot.formats.csv_output import from_text, write_table
 from dvpspot.formats.tables import Row, read_table
 
@@ -26,7 +26,7 @@ _TYPES: dict[str, FieldType] = {kind: kind for kind in FIELD_TYPES}
 
 def write_catalogue(path: Path, classes: Iterable[FeatureClass]) -> None:
     def row(each: FeatureClass) -> list[str]:
-        fields = "; ".join(f"{_escaped(field.name)}:{field.type}" for field in each.fields)
+        fields = "; ".join(map(_written, each.fields))
         reference = "yes" if each.reference else ""
         return [each.code, each.name, each.geometry, each.colour, each.hotkey, each.rule, reference, fields]
 
@@ -98,8 +98,14 @@ def _class(cells: Mapping[str, str], number: int) -> FeatureClass:
 
 
 def _field(text: str) -> Field:
-    name, _, kind = text.partition(":")
-    return Field(unquote(name.strip()), _chosen(kind.strip() or "text", _TYPES, "field type"))
+    name, kind, choices = [*text.split(":", 2), "", ""][:3]
+    field = Field(unquote(name.strip()), _chosen(kind.strip() or "text", _TYPES, "field type"))
+    return with_choices(field, map(unquote, re.split("[|｜]", choices)))
+
+
+def _written(field: Field) -> str:
+    choices = (_escaped(choice).replace("|", "%7C").replace("｜", quote("｜")) for choice in field.choices)
+    return f"{_escaped(field.name)}:{field.type}" + f":{'|'.join(choices)}" * bool(field.choices)
 
 
 def _escaped(name: str) -> str:

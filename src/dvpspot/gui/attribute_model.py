@@ -3,6 +3,7 @@
 from typing import Any
 
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
+from PyQt6.QtWidgets import QComboBox, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from dvpspot.features.values import shown
 from dvpspot.plotter.attribute_table import AttributeTable
@@ -40,7 +41,7 @@ class AttributeModel(QAbstractTableModel):
         if role == _Role.TextAlignmentRole and type(self.table.value(*cell)) in (int, float):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole and (field := self.table.field(*cell)):
-            return f"Double-click or type to edit ({field.type})"
+            return f"Double-click or type to edit ({'a pick-list' if field.choices else field.type})"
         return None
 
     def flags(self, index: QModelIndex) -> Qt.ItemFlag:
@@ -52,3 +53,29 @@ class AttributeModel(QAbstractTableModel):
         if value != self.data(index):  # an editor that is opened and left changes no other row
             self.entered.emit(index.row(), index.column(), value)
         return True
+
+
+class PickListDelegate(QStyledItemDelegate):
+    """A field's choices drop down from its cell. Typing completes one, and the table refuses any other."""
+
+    def createEditor(
+        self, parent: QWidget | None, option: QStyleOptionViewItem, index: QModelIndex
+    ) -> QWidget | None:
+        model = index.model()
+        field = model.table.field(index.row(), index.column()) if isinstance(model, AttributeModel) else None
+        if not (field and field.choices):
+            return super().createEditor(parent, option, index)
+        editor = QComboBox(parent)
+        editor.setEditable(True)
+        editor.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        editor.addItems(["", *field.choices])
+        editor.activated.connect(lambda: self.commitData.emit(editor))
+        return editor
+
+    def setEditorData(self, editor: QWidget | None, index: QModelIndex) -> None:
+        if isinstance(editor, QComboBox) and (line := editor.lineEdit()):
+            editor.setCurrentIndex(editor.findText(index.data()))
+            line.setText(index.data())  # an imported value may be none of the choices
+            line.selectAll()
+        else:
+            super().setEditorData(editor, index)

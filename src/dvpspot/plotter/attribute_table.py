@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
 from dvpspot.features.feature import DOUBTFUL, Feature, Origin, Value
-from dvpspot.features.values import parsed
+from dvpspot.features.values import entered
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
 
@@ -98,7 +98,7 @@ class AttributeTable:
         for row in rows:
             if field := self.field(row, column):
                 count += 1
-                feature, value = self._project.features[self.keys[row]], parsed(text, field)
+                feature, value = self._project.features[self.keys[row]], entered(text, field)
                 if value != feature.attributes.get(name):
                     attributes = {**feature.attributes, name: value}
                     if value is None:

@@ -54,7 +54,7 @@ def write_features(
 ) -> ExportReport:
     """Write features given in `system`. Without a `target` they stay in it, but GeoJSON is in WGS 84.
 
-    If `sourced`, each says how its heights came.
+    If `sourced`, they are a project's own and no product: each says how its heights came.
     """
     path = Path(path)
     extension = _ALIASES.get(path.suffix.lower(), path.suffix.lower())

@@ -9,6 +9,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field, FieldType
 from dvpspot.features.feature import Feature, Value
 from dvpspot.features.values import parsed
+from dvpspot.formats.export.facts import ELEVATION, RECORD, facts_of
 from dvpspot.formats.export.heights import SOURCE, height_source
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names
@@ -22,19 +23,26 @@ class Column:
     name: str
     type: FieldType
     values: list[Value]  # one a feature
+    field: Field | None = None  # that it holds, if all the classes that have it agree on it
 
 
 def attribute_columns(
     job: Job, features: Sequence[Feature], reserved: Iterable[str] = (), max_name_bytes: int | None = None
 ) -> list[Column]:
-    """`code`, the classes' fields, any other attributes, the precision if any is known, the source of Z."""
-    declared: dict[str, list[FieldType]] = {}
+    """`code`, the classes' fields, any other attributes, then the precision and what else is known."""
+    declared: dict[str, list[Field]] = {}
     for code in dict.fromkeys(feature.code for feature in features):
         for field in job.classes[code].fields:
-            declared.setdefault(field.name, []).append(field.type)
+            declared.setdefault(field.name, []).append(field)
     keys = dict.fromkeys([*declared, *(key for feature in features for key in feature.attributes)])
     precise = any(feature.precision_m for feature in features)
-    names = Names(["code", *reserved, *PRECISION * precise, *[SOURCE] * job.sourced], max_name_bytes)
+    facts = [facts_of(feature) for feature in features]
+    if any(ELEVATION in each for each in facts):
+        keys[ELEVATION] = None
+    recorded = [name for name in RECORD if any(name in each for each in facts)]
+    names = Names(
+        ["code", *reserved, *recorded, *PRECISION * precise, *[SOURCE] * job.sourced], max_name_bytes
+    )
 
     columns = [Column("code", "text", [feature.code for feature in features])]
     for key in keys:
@@ -42,14 +50,19 @@ def attribute_columns(
         if name != key:
             job.note(f"The attribute '{key}' is written as '{name}': the format cannot use its name.")
         values = [feature.attributes.get(key) for feature in features]
-        columns.append(_typed(job, name, declared.get(key, []), values))
+        if key == ELEVATION:
+            values = [each.get(key, value) for each, value in zip(facts, values, strict=True)]
+        fields = declared.get(key, [])
+        columns.append(_typed(job, name, [field.type for field in fields], values))
+        if len(set(fields)) == 1 and fields[0].type == columns[-1].type:
+            columns[-1].field = fields[0]
     if precise:
         for axis, name in enumerate(PRECISION):
             values = [round(float(f.precision_m[axis]), 3) if f.precision_m else None for f in features]
             columns.append(_typed(job, name, ["real"], values))
     if job.sourced:
         columns.append(Column(SOURCE, "text", [height_source(feature) for feature in features]))
-    return columns
+    return columns + [Column(name, RECORD[name], [each.get(name) for each in facts]) for name in recorded]
 
 
 def _typed(job: Job, name: str, declared: list[FieldType], values: list[Value]) -> Column:

@@ -10,9 +10,12 @@ from ezdxf.enums import InsertUnits
 from ezdxf.filemanagement import new
 
 from dvpspot.formats.export.attributes import Column, attribute_columns
-from dvpspot.formats.export.job import Job, rings
+from dvpspot.formats.export.facts import FACTS
+from dvpspot.formats.export.heights import SOURCE
+from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names, cut
 from dvpspot.formats.export.prj import write_prj
+from dvpspot.formats.export.vertex_csv import PART
 
 _APPLICATION = "DVPSPOT"
 _MAX_TEXT_BYTES = 255
@@ -29,13 +32,14 @@ def write(job: Job, scratch: Path) -> list[str]:
         )
     _state_system(job, drawing)
     layers, space = _add_layers(job, drawing), drawing.modelspace()
-    columns = attribute_columns(job, job.features, reserved=("feature", "hole"))
-    if len(columns) > 1 + job.sourced:
+    columns = attribute_columns(job, job.features, reserved=("feature", "hole", PART))
+    if any(column.name not in ("code", SOURCE, *FACTS) for column in columns):
         job.note("DXF has no attribute table: attributes are extended data, which not every program shows.")
 
     for index, feature in enumerate(job.features):
         style = {"layer": layers[feature.code]}
-        for hole, ring in enumerate(rings(feature)):
+        rings = ((part, *each) for part, own in enumerate(feature.nested()) for each in enumerate(own))
+        for part, hole, ring in rings:
             entity = (
                 space.add_point(ring[0].tolist(), style)
                 if feature.geometry == "point"
@@ -45,10 +49,13 @@ def write(job: Job, scratch: Path) -> list[str]:
             )
             pairs = [
                 f"feature={index + 1}",
+                *([f"{PART}={part}"] if part else []),
                 *([f"hole={hole}"] if hole else []),
                 *_pairs(job, columns, index),
             ]
             entity.set_xdata(_APPLICATION, [(1000, pair) for pair in pairs])
+        if feature.parts:
+            job.note("DXF has no multi-part features: each part is an entity, with the feature's number.")
         if feature.holes:
             job.note("DXF has no polygons with holes: each hole is a closed polyline of its own.")
     drawing.saveas(scratch)

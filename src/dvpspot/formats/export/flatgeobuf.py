@@ -5,6 +5,7 @@ from pathlib import Path
 from dvpspot.formats.export.attributes import attribute_columns
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.ogr import write_layer
+from dvpspot.formats.export.qml import write_qml
 from dvpspot.formats.export.split import origin, split_by_geometry, superseded
 
 _HEADER_BYTES = 1 << 16
@@ -28,5 +29,6 @@ def write(job: Job, scratch: Path) -> list[str]:
         write_layer(
             job, scratch.with_name(name), features, columns, driver="FlatGeobuf", DESCRIPTION=description
         )
-    job.stale += superseded(job, list(files), has_origin)
+        write_qml(job, scratch.with_name(name), features, columns)
+    job.stale.extend(superseded(job, list(files), has_origin))
     return list(files)

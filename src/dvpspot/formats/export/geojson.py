@@ -11,6 +11,7 @@ from shapely.geometry import mapping
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.attributes import attribute_columns
 from dvpspot.formats.export.job import Job
+from dvpspot.formats.export.qml import write_qml
 from dvpspot.geodesy.ground import WGS84
 
 
@@ -40,6 +41,7 @@ def write(job: Job, scratch: Path) -> list[str]:
             }
             file.write(f"{',' if index else ''}\n{_json(record)}")
         file.write("\n]}\n")
+    write_qml(job, scratch, job.features, columns)
     return [scratch.name]
 
 
@@ -58,7 +60,7 @@ def _crs_name(job: Job) -> str:
 
 def _cut_at_antimeridian(job: Job, feature: Feature) -> shapely.Geometry:
     shape = feature.shape()
-    if np.ptp(feature.xyz[:, 0]) <= 180:
+    if all(np.ptp(path[:, 0]) <= 180 for path in feature.paths()):
         return shape
     eastward = shapely.transform(shape, lambda xyz: np.c_[xyz[:, 0] % 360, xyz[:, 1:]], include_z=True)
     west, _, east, _ = eastward.bounds
@@ -70,5 +72,5 @@ def _cut_at_antimeridian(job: Job, feature: Feature) -> shapely.Geometry:
         eastward.intersection(shapely.box(0, -90, 180, 90)),
         translate(eastward.intersection(shapely.box(180, -90, 360, 90)), -360),
     )
-    parts = [part for part in shapely.get_parts(halves) if part.geom_type == shape.geom_type and part]
+    parts = [part for part in shapely.get_parts(halves) if part and shape.geom_type.endswith(part.geom_type)]
     return shapely.MultiPolygon(parts) if feature.geometry == "polygon" else shapely.MultiLineString(parts)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from dvpspot.formats.export.attributes import attribute_columns
+from dvpspot.formats.export.gpkg_styles import add_style
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names
 from dvpspot.formats.export.ogr import write_layer
@@ -11,7 +12,7 @@ from dvpspot.formats.export.ogr import write_layer
 
 def write(job: Job, scratch: Path) -> list[str]:
     groups = job.grouped(lambda feature: (feature.code, feature.geometry))
-    names, titles = Names(["ogr_empty_table"]), Names()
+    names, titles = Names(["ogr_empty_table", "layer_styles"]), Names()
     for (code, geometry), features in groups.items():
         kind = job.classes[code]
         # A layer has one geometry type, so a class's other types get layers of their own.
@@ -19,17 +20,20 @@ def write(job: Job, scratch: Path) -> list[str]:
         name = names.claim(_table_name(f"{code}_{geometry}s" if apart else code))
         if name != code:
             job.note(f"The {geometry}s of '{code}' are in the layer '{name}'.")
+        columns = attribute_columns(job, features, reserved=("fid", "geom"))
         write_layer(
             job,
             scratch,
             features,
-            attribute_columns(job, features, reserved=("fid", "geom")),
+            columns,
             tags={"HEIGHT_REFERENCE": job.system.heights.title},
             driver="GPKG",
             layer=name,
             IDENTIFIER=titles.claim(kind.name or name),
             DESCRIPTION=job.statement,
         )
+        if job.sourced:  # a product stays one table, which programs open without naming it
+            add_style(job, scratch, name, features, columns)
     # SQLite would replay an old journal into the new file.
     job.stale += [job.path.with_name(job.path.name + end) for end in ("-wal", "-shm", "-journal", ".aux.xml")]
     return [scratch.name]

@@ -39,8 +39,7 @@ def with_heights(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]
         else:
             vertices = feature.vertices.copy()
             vertices[gaps, ORIGIN:] = Origin.MISSING
-            along = np.append(0, np.cumsum(np.hypot(*np.diff(vertices[:, :2], axis=0).T)))
-            vertices[gaps, 2] = np.interp(along[gaps], along[~gaps], vertices[~gaps, 2])
+            vertices[:, 2] = feature.filled(np.where(gaps, np.nan, vertices[:, 2]))
             kept.append(replace(feature, vertices=vertices, precision_m=None))
             bridged.append(feature.code)
     outcomes = [

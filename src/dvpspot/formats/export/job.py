@@ -7,7 +7,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import MIN_VERTICES, XYZ, Feature
@@ -78,17 +77,12 @@ class Job:
         return self.system.crs.to_authority(min_confidence=100) is not None
 
 
-def rings(feature: Feature) -> list[Floats]:
-    """A polygon's rings, outer first and not closed; the vertices of anything else."""
-    return np.split(feature.xyz, feature.holes) if feature.holes else [feature.xyz]
-
-
 def listed(names: Iterable[str]) -> str:
     return ", ".join(f"'{name}'" for name in names)
 
 
 def _fault(feature: Feature, target: GroundSystem) -> str | None:
-    if min(map(len, rings(feature))) < MIN_VERTICES[feature.geometry]:
+    if min(map(len, feature.paths())) < MIN_VERTICES[feature.geometry]:
         return f"has too few vertices for a {feature.geometry}"
     if not np.isfinite(feature.xyz).all():
         return f"has a vertex with no position in {target.crs_title}"

@@ -11,7 +11,7 @@ from fiona.errors import FionaError
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.attributes import Column
-from dvpspot.formats.export.job import Job, rings
+from dvpspot.formats.export.job import Job
 
 _SHAPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}
 _TYPES = {
@@ -35,13 +35,15 @@ def write_layer(
     **options: str,
 ) -> None:
     """Features of one geometry type. `types` overrides field types; `options` go to `fiona.open`."""
+    multi = any(feature.parts for feature in features)  # a layer has one type
+    shape = "Multi" * multi + _SHAPES[features[0].geometry]
     schema = {
-        "geometry": f"3D {_SHAPES[features[0].geometry]}",
+        "geometry": f"3D {shape}",
         "properties": {column.name: _TYPES[column.type] for column in columns} | dict(types or {}),
     }
     records = (
         fiona.Feature(
-            geometry=fiona.Geometry(type=_SHAPES[feature.geometry], coordinates=_coordinates(feature)),
+            geometry=fiona.Geometry(type=shape, coordinates=_coordinates(feature, multi)),
             properties=fiona.Properties.from_dict({column.name: column.values[index] for column in columns}),
         )
         for index, feature in enumerate(features)
@@ -61,8 +63,10 @@ def write_layer(
         raise DvpspotError(f"{job.path} cannot be written: it came out incomplete, as on a full disk.")
 
 
-def _coordinates(feature: Feature) -> Any:
-    parts = [ring.tolist() for ring in rings(feature)]
+def _coordinates(feature: Feature, multi: bool) -> Any:
+    parts: list[Any] = [[path.tolist() for path in part] for part in feature.nested()]
     if feature.geometry == "polygon":
-        return [[*ring, ring[0]] for ring in parts]
-    return parts[0][0] if feature.geometry == "point" else parts[0]
+        parts = [[[*ring, ring[0]] for ring in rings] for rings in parts]
+    else:
+        parts = [path[0] if feature.geometry == "point" else path for (path,) in parts]
+    return parts if multi else parts[0]

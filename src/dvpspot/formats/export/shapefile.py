@@ -8,6 +8,7 @@ from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import cut
 from dvpspot.formats.export.ogr import write_layer
 from dvpspot.formats.export.prj import sharing_prj, write_prj
+from dvpspot.formats.export.qml import write_qml
 from dvpspot.formats.export.split import origin, split_by_geometry, superseded
 
 _MAX_NAME_BYTES = 10
@@ -29,6 +30,7 @@ def write(job: Job, scratch: Path) -> list[str]:
         write_layer(job, made, features, columns, types=types, driver="ESRI Shapefile", encoding="UTF-8")
         write_prj(job, made.rename(made.with_name(name)))
         made.with_suffix(".shp.xml").write_text(_metadata(job), encoding="utf-8")
+        write_qml(job, made, features, columns)
         job.stale += _beside(job.path.with_name(name), ".shp", ".prj", *_SIDECARS)
     for old in superseded(job, list(files), has_origin):
         job.stale += [old, *_beside(old, *_SIDECARS), *([] if sharing_prj(old) else _beside(old, ".prj"))]

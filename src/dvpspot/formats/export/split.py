@@ -6,6 +6,9 @@ from pathlib import Path
 from dvpspot.features.catalogue import GEOMETRIES, Geometry
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.job import Job
+from dvpspot.formats.export.qml import is_ours
+
+_STYLED = (".shp", ".fgb", ".geojson", ".json")  # of one name, they share a .qml
 
 
 def split_by_geometry(job: Job) -> dict[str, list[Feature]]:
@@ -24,7 +27,10 @@ def origin(job: Job) -> str:
 
 
 def superseded(job: Job, written: list[str], has_origin: Callable[[Path], bool]) -> list[Path]:
-    """The files of an earlier export to the same path that this one does not overwrite."""
+    """The files of an earlier export to the same path that this one does not overwrite.
+
+    Their styles are added to the job's stale files.
+    """
     old = []
     for name in (job.path.name, *(_name(job, geometry) for geometry in GEOMETRIES)):
         path = job.path.with_name(name)
@@ -33,6 +39,8 @@ def superseded(job: Job, written: list[str], has_origin: Callable[[Path], bool])
         if has_origin(path):
             job.note(f"{name}, from an earlier export to {job.path.name}, is removed.")
             old.append(path)
+            shared = any(path.with_suffix(end).exists() for end in _STYLED if end != path.suffix.lower())
+            job.stale += [style] if is_ours(style := path.with_suffix(".qml")) and not shared else []
         else:
             job.note(f"{name} is left as it is, and is no part of this export.")
     return old

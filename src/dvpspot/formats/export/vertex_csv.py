@@ -6,7 +6,7 @@ from pathlib import Path
 from dvpspot.formats.csv_output import as_text, save_csv
 from dvpspot.formats.export.attributes import attribute_columns
 from dvpspot.formats.export.heights import VERTEX_SOURCE, vertex_sources
-from dvpspot.formats.export.job import Job, listed, rings
+from dvpspot.formats.export.job import Job, listed
 from dvpspot.formats.export.prj import write_prj
 
 _TYPES = {
@@ -18,13 +18,15 @@ _TYPES = {
     "datetime": "DateTime",
 }
 _OWN = {"code": "String", "feature": "Integer", "type": "String", "ring": "Integer"}
+PART = "feature_part"  # only in a file that has a feature of several parts
 _SYSTEM = {"crs": "String", "heights": "String"}
 
 
 def write(job: Job, scratch: Path) -> list[str]:
     # GDAL takes a column named WKT for the geometry.
-    last = _SYSTEM | ({VERTEX_SOURCE: "String"} if job.sourced else {})
-    code, *columns = attribute_columns(job, job.features, reserved=("x", "y", "z", "wkt", *_OWN, *last))
+    multi = any(feature.parts for feature in job.features)
+    last = ({PART: "Integer"} if multi else {}) | _SYSTEM | ({VERTEX_SOURCE: "String"} if job.sourced else {})
+    code, *columns = attribute_columns(job, job.features, reserved=("x", "y", "z", "wkt", PART, *_OWN, *last))
     decimals = job.system.decimals + 2
     unit = "" if job.system.z_unit_m == 1 else f", in {job.z_units}"
     system = (job.system.crs_title, job.system.heights.title + unit)
@@ -34,8 +36,10 @@ def write(job: Job, scratch: Path) -> list[str]:
             cells = [column.values[index] for column in columns]
             values = [int(cell) if isinstance(cell, bool) else cell for cell in cells]
             sources = iter(vertex_sources(feature))
-            for number, ring in enumerate(rings(feature)):
-                rest = [feature.code, index + 1, feature.geometry, number, *values, *system]
+            # Rings are counted through all the parts, so that no reader joins one part to the next.
+            rings = ((part, ring) for part, own in enumerate(feature.nested()) for ring in own)
+            for number, (part, ring) in enumerate(rings):
+                rest = [feature.code, index + 1, feature.geometry, number, *values, *[part] * multi, *system]
                 for x, y, z in ring.tolist():
                     yield [
                         round(x, decimals),

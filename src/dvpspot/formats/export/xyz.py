@@ -19,7 +19,7 @@ def write(job: Job, scratch: Path) -> list[str]:
     with scratch.open("w", encoding="utf-8", newline="\n") as file:
         # One line, so that it is a comment to numpy and the header to GDAL, which knows no comments.
         file.write('#x y z code feature "{}"\n'.format(system.replace('"', '""')))
-        for number, feature in enumerate(job.features, 1):
+        for number, feature in enumerate((part for each in job.features for part in each.exploded()), 1):
             code = as_text(re.sub(r'[\s#",;]', "_", feature.code) or "_")
             if code != feature.code:
                 job.note(f"The code '{feature.code}' is written as {code}.")
@@ -38,5 +38,7 @@ def _note_losses(job: Job) -> None:
         lost.append(SOURCE)
     if lost:
         job.note(f"XYZ text holds no attributes: export to .csv to keep {listed(dict.fromkeys(lost))}.")
+    if any(feature.parts for feature in job.features):
+        job.note("XYZ text has no multi-part features: each part has a number of its own.")
     if any(feature.geometry == "polygon" for feature in job.features):
         job.note("XYZ text does not tell a polygon, or its holes, from a line: export to .csv for that.")

@@ -14,6 +14,7 @@ from dvpspot.features.feature import MIN_VERTICES, Value
 
 MAX_FEATURES, MAX_VERTICES = 2_000_000, 20_000_000  # of a layer, which is held in memory
 NO_HEIGHT_M = 9999.0  # -9999, -32768 and -1e38 all stand for "unknown"
+SAME_UNIT = 1e-5  # drawings say "feet" for both kinds of foot
 _HIGHEST_FT = 30_000.0  # the unit of a Z may not be known yet
 _KINDS: dict[str, Geometry] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
 
@@ -34,6 +35,7 @@ class Part:
     rings: list[Floats]
     attributes: dict[str, Value]
     rise_m: Floats | None = None  # of each vertex above the ground, where the file gives that in place of Z
+    continues: bool = False  # of the same record as the one before
 
 
 @dataclass
@@ -44,7 +46,7 @@ class Layer:
     own: bool = False  # written by dvpspot, so that its `code` names a class
     fields: list[Field] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
-    tally: Counter[str] = field(default_factory=Counter)  # of features "split" and "unusable"
+    tally: Counter[str] = field(default_factory=Counter)  # of features "split" by kind, and "unusable"
     vertices: int = 0
     notes: list[str] = field(default_factory=list)  # what the user should be told of the reading
     z_unit_m: float | None = None  # where the file states it apart from its CRS
@@ -58,15 +60,31 @@ class Layer:
 
     def add_pieces(self, pieces: list[Piece], attributes: dict[str, Value]) -> None:
         usable = [piece for piece in pieces if len(piece.rings[0]) >= MIN_VERTICES[piece.geometry]]
-        self.tally["split"] += len(usable) > 1
+        self.tally["split"] += len({(piece.geometry, bool(piece.rises_m)) for piece in usable}) > 1
         self.tally["unusable"] += len(pieces) - len(usable) if pieces else 1
-        for kind, rings, rises in usable:
+        for number, (kind, rings, rises) in enumerate(usable):
             kept = [i for i, ring in enumerate(rings) if len(ring) >= MIN_VERTICES[kind]]
             self.tally["unusable"] += len(rings) - len(kept)
             rise_m = np.concatenate([rises[i] for i in kept]) if rises else None
-            self.parts.append(Part(kind, [rings[i] for i in kept], dict(attributes), rise_m))
+            self.parts.append(Part(kind, [rings[i] for i in kept], dict(attributes), rise_m, number > 0))
             self.vertices += sum(len(rings[i]) for i in kept)
         self.check_size(len(self.parts))
+
+    def records(self) -> list[list[Part]]:
+        grouped: list[list[Part]] = []
+        for part in self.parts:
+            if not (part.continues and grouped):
+                grouped.append([])
+            grouped[-1].append(part)
+        return grouped
+
+    def features(self) -> list[list[Part]]:
+        """The parts of each feature: those of one record that are of one kind."""
+        grouped: dict[tuple[int, Geometry, bool], list[Part]] = {}
+        for number, record in enumerate(self.records()):
+            for part in record:
+                grouped.setdefault((number, part.geometry, part.rise_m is None), []).append(part)
+        return list(grouped.values())
 
     def check_size(self, features: int) -> None:
         if features > MAX_FEATURES or self.vertices > MAX_VERTICES:

@@ -29,6 +29,7 @@ _SETTINGS = {
     "GML_DOWNLOAD_WFS_SCHEMA": "NO",
     "GML_DOWNLOAD_SCHEMA": "NO",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
+    "GPX_ELE_AS_25D": "YES",
     "DXF_INCLUDE_RAW_CODE_VALUES": "TRUE",
 }
 _POINTER = re.compile(rb"<(OGRVRTDataSource|OGRWFSDataSource|(\w+:)?WFS_Capabilities)", re.IGNORECASE)

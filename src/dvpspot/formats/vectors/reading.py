@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import Field, FieldType
+from dvpspot.features.catalogue import GEOMETRIES, Field, FieldType, Geometry
 from dvpspot.features.feature import Value
 from dvpspot.formats.csv_output import from_text
 from dvpspot.formats.export.heights import VERTEX_SOURCE
+from dvpspot.formats.export.vertex_csv import PART
 from dvpspot.formats.text import decode
 from dvpspot.formats.vectors import encodings, kml
 from dvpspot.formats.vectors.layer import Layer, Part, opened
@@ -64,6 +65,8 @@ def read_layers(
         layers = kml.read_kml(path, heights_named)
     else:
         layers = _through_gdal(path, names, copy)
+    if path.suffix.lower() == ".gpx":
+        _take_elevations(path, layers, heights_named)
     present = [layer.name for layer in layers]
     if unknown := [name for name in names or () if name not in present]:
         raise DvpspotError(f"{path} has no layer '{unknown[0]}': it has {', '.join(present) or 'none'}.")
@@ -84,6 +87,17 @@ def _through_gdal(path: Path, names: Collection[str] | None, copy: Path | None) 
             elif source.schema["geometry"] != "None":
                 layers.append(_table(path, source))
     return layers
+
+
+def _take_elevations(path: Path, layers: list[Layer], heights_named: bool) -> None:
+    """GDAL gives a Z of 0 to the points of a GPX file that have no `ele`."""
+    for layer in layers:
+        rings = [(part, ring) for part in layer.parts for ring in part.rings]
+        for part, ring in rings:
+            ring[(ring[:, 2] == 0) & ("ele" not in part.attributes), 2] = np.nan
+        if not heights_named and any(np.isfinite(ring[:, 2]).any() for _, ring in rings):
+            layer.heights = "egm96"
+            layer.notes.append(f"The elevations of {path.name} are taken to be above sea level (EGM96).")
 
 
 @contextmanager
@@ -156,8 +170,10 @@ def _join_vertices(layer: Layer) -> None:
     heights, _, unit = heights.partition(", in ")
     layer.own, layer.heights, layer.z_unit_m = True, stated_heights(heights), _UNITS_M.get(unit, 1.0)
     layer.crs = crs if re.fullmatch(r"\w+:\d+", crs) else layer.crs
-    layer.fields = [field for field in layer.fields if field.name not in (*_CSV_COLUMNS, VERTEX_SOURCE)]
-    for _, group in groupby(rows, lambda row: row.attributes.get("feature")):
+    own = (*_CSV_COLUMNS, VERTEX_SOURCE, PART)
+    layer.fields = [field for field in layer.fields if field.name not in own]
+    before = None
+    for (feature, _), group in groupby(rows, lambda row: tuple(map(row.attributes.get, ("feature", PART)))):
         vertices = list(group)
         rings = [
             np.vstack([row.rings[0] for row in ring])
@@ -167,19 +183,18 @@ def _join_vertices(layer: Layer) -> None:
         attributes = {
             name: from_text(value) if isinstance(value, str) else value
             for name, value in first.items()
-            if name not in (*_CSV_COLUMNS, VERTEX_SOURCE)
+            if name not in own
         }
-        if first.get("type") == "point":
-            layer.parts.append(Part("point", rings[:1], attributes))
-        else:
-            layer.parts.append(
-                Part("polygon" if first.get("type") == "polygon" else "line", rings, attributes)
-            )
+        geometry: Geometry = next((each for each in GEOMETRIES if each == first.get("type")), "line")
+        rings = rings[:1] if geometry == "point" else rings
+        layer.parts.append(Part(geometry, rings, attributes, continues=feature == before))
+        before = feature
 
 
 def _drawing(path: Path, source: Any) -> list[Layer]:
-    """Our own keeps attributes as extended data, and a hole as a polyline that follows its polygon."""
+    """Our own keeps attributes as extended data, and a further part or a hole as an entity that follows."""
     layers: dict[str, Layer] = {}
+    last: tuple[str, Value] | None = None
     with path.open("rb") as file:
         unit = re.search(rb"\$INSUNITS\s+70\s+(\d+)", file.read(_HEAD_BYTES))
     for record in source:
@@ -194,12 +209,20 @@ def _drawing(path: Path, source: Any) -> list[Layer]:
         attributes: dict[str, Value] = {"text": properties["Text"]} if properties.get("Text") else {}
         if layer.own:
             pairs = (re.fullmatch("1000 (.+?)=(.*)", each) for each in properties.get("RawCodeValues") or ())
-            attributes |= {pair[1]: pair[2] for pair in pairs if pair and pair[1] != "feature"}
+            attributes |= {pair[1]: pair[2] for pair in pairs if pair}
+        number, is_part = attributes.pop("feature", None), attributes.pop(PART, None)
         is_hole, before = attributes.pop("hole", None), len(layer.parts)
         layer.add(record.geometry, attributes)
         if is_hole and 0 < before < len(layer.parts):
             hole, outer = layer.parts.pop(), layer.parts[-1]
             outer.geometry, outer.rings = "polygon", [opened(ring) for ring in (*outer.rings, *hole.rings)]
+        elif is_part and last == (name, number) and 0 < before < len(layer.parts):
+            layer.parts[before].continues = True
+        last = name, number
     for layer in layers.values():
+        for parts in layer.records() if layer.own else ():
+            if any(part.geometry == "polygon" for part in parts):  # a hole in one part tells it of all
+                for part in (part for part in parts if part.geometry == "line" and len(part.rings[0]) > 3):
+                    part.geometry, part.rings = "polygon", [opened(part.rings[0])]
         layer.fields = [*map(Field, dict.fromkeys(name for part in layer.parts for name in part.attributes))]
     return list(layers.values())

@@ -1,5 +1,7 @@
 """One feature class, as the catalogue editor shows it."""
 
+from dataclasses import replace
+
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeySequence
 from PyQt6.QtWidgets import (
@@ -15,7 +17,9 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field
+from dvpspot.features.values import with_choices
 from dvpspot.gui.dialogs.fields import choice
 from dvpspot.gui.layouts import row_of
 from dvpspot.gui.theme import swatch
@@ -24,6 +28,18 @@ from dvpspot.operations.vectors.catalogue_editing import Revision
 
 _RULES = {"": "None", "level": "Level: one height", "downhill": "Never uphill", "square": "Square corners"}
 _OLD_NAME = Qt.ItemDataRole.UserRole
+_FIELD = _OLD_NAME + 1
+_BETWEEN = " | "
+
+
+def _with_list(field: Field, text: str) -> Field:
+    if text == _BETWEEN.join(field.choices):  # one of them may hold a bar itself
+        return field
+    texts = tuple(filter(None, map(str.strip, text.split("|"))))
+    try:
+        return with_choices(field, texts)
+    except DvpspotError:  # it stays as typed, and Apply says what is wrong
+        return replace(field, choices=texts)
 
 
 class ClassForm(QWidget):
@@ -40,8 +56,8 @@ class ClassForm(QWidget):
         self.hotkey.setMaximumSequenceLength(1)
         self.hotkey.setClearButtonEnabled(True)
         self.reference = QCheckBox("Reference: shown and snapped to, not edited")
-        self.fields = QTableWidget(0, 2)
-        self.fields.setHorizontalHeaderLabels(["Name", "Type"])
+        self.fields = QTableWidget(0, 3)
+        self.fields.setHorizontalHeaderLabels(["Name", "Type", "Pick-list"])
         columns, rows = self.fields.horizontalHeader(), self.fields.verticalHeader()
         if columns is not None and rows is not None:
             columns.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
@@ -83,9 +99,16 @@ class ClassForm(QWidget):
     def revision(self) -> Revision:
         fields, renamed = [], {}
         for row in range(self.fields.rowCount()):
-            item, kind = self.fields.item(row, 0), self.fields.cellWidget(row, 1)
-            if item and isinstance(kind, QComboBox):
-                fields.append(Field(item.text().strip(), FIELD_TYPES[kind.currentIndex()]))
+            item, kind, choices = (
+                self.fields.item(row, 0),
+                self.fields.cellWidget(row, 1),
+                self.fields.item(row, 2),
+            )
+            if item and choices and isinstance(kind, QComboBox):
+                field = replace(
+                    item.data(_FIELD), name=item.text().strip(), type=FIELD_TYPES[kind.currentIndex()]
+                )
+                fields.append(_with_list(field, choices.text()))
                 if item.data(_OLD_NAME) is not None:
                     renamed[item.data(_OLD_NAME)] = fields[-1].name
         code = self.code.text().strip()
@@ -104,11 +127,15 @@ class ClassForm(QWidget):
     def _append(self, field: Field, old_name: str | None) -> QTableWidgetItem:
         row, item, kind = self.fields.rowCount(), QTableWidgetItem(field.name), QComboBox()
         item.setData(_OLD_NAME, old_name)
+        item.setData(_FIELD, field)
+        choices = QTableWidgetItem(_BETWEEN.join(field.choices))
+        choices.setToolTip("The values that it takes, such as: paved | gravel | dirt")
         kind.addItems(FIELD_TYPES)
         kind.setCurrentText(field.type)
         self.fields.insertRow(row)
         self.fields.setItem(row, 0, item)
         self.fields.setCellWidget(row, 1, kind)
+        self.fields.setItem(row, 2, choices)
         return item
 
     def _set_colour(self, colour: str) -> None:

@@ -8,7 +8,7 @@ from PyQt6.QtGui import QKeyEvent, QShowEvent
 from PyQt6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QPushButton, QTableView, QWidget
 
 from dvpspot.errors import DvpspotError
-from dvpspot.gui.attribute_model import AttributeModel
+from dvpspot.gui.attribute_model import AttributeModel, PickListDelegate
 from dvpspot.gui.commands import Command
 from dvpspot.gui.delay import Delay
 from dvpspot.gui.layouts import column_of, row_of
@@ -96,6 +96,7 @@ class AttributePanel(QWidget):
     def _table_view(self) -> QTableView:
         view = _TableView()
         view.setModel(self.model)
+        view.setItemDelegate(PickListDelegate(view))
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         view.setAlternatingRowColors(True)
         view.setWordWrap(False)

@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
 from pyproj import CRS
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import WORKING_CLASSES
+from dvpspot.features.feature import Feature
 from dvpspot.formats.export import ExportReport, write_features
+from dvpspot.formats.export.facts import ELEVATION, Described, facts_of, has_elevation
 from dvpspot.formats.export.job import listed
+from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.provenance.features import are_stale
 from dvpspot.operations.provenance.sources import outdated_features, warnings_of
@@ -55,5 +59,20 @@ def export_features(project: ProjectStore, options: ExportOptions) -> ExportRepo
                 notes.append(
                     f"The heights are above the {target.heights.title}, so '{named.name}' is not stated."
                 )
+    features = _with_elevations(project, features, target)
     report = write_features(path, features, project.classes, project.ground, target, sourced=True)
     return replace(report, notes=(*report.notes, *notes))
+
+
+def _with_elevations(
+    project: ProjectStore, features: list[Feature], target: GroundSystem | None
+) -> list[Feature]:
+    """In the heights that were asked for, even where GeoJSON puts Z on the ellipsoid."""
+    level = [each for each in features if has_elevation(each, project.classes[each.code])]
+    xyz = np.reshape([each.xyz[len(each.xyz) // 2] for each in level], (-1, 3))
+    z = (project.ground.convert(xyz, target) if target and level else xyz)[:, 2]
+    told = {
+        each: Described.of(each, {**facts_of(each), ELEVATION: round(height, 2)})
+        for each, height in zip(level, z.tolist(), strict=True)
+    }
+    return [told.get(each, each) for each in features]

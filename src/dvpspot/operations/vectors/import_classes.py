@@ -1,7 +1,7 @@
 """Which class each imported feature goes to."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, count
@@ -10,9 +10,10 @@ import numpy as np
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field, Geometry, spare_colour
-from dvpspot.features.feature import Feature, Value, unmeasured
+from dvpspot.features.feature import Feature, Value, stacked, unmeasured
 from dvpspot.features.values import parsed
 from dvpspot.formats.export.attributes import PRECISION
+from dvpspot.formats.export.facts import ELEVATION, RECORD, middle_z, tells, wants_elevation
 from dvpspot.formats.export.heights import SOURCE
 from dvpspot.formats.export.names import cut
 from dvpspot.formats.vectors.layer import Layer, Part, is_closed, opened
@@ -27,31 +28,40 @@ class Classifier:
         self.classes = dict(classes)
         self._reference = reference
 
-    def features(self, layer: Layer) -> list[Feature]:
+    def features(self, layer: Layer, file_zs: Sequence[float]) -> list[Feature]:
+        """`file_zs` are what `middle_heights` gave before the layer was converted."""
         self._fields = {field.name: field for field in layer.fields}
         self._chosen: dict[tuple[str, Geometry], str] = {}
-        return [self._feature(layer, part) for part in layer.parts]
+        return [self._feature(layer, *each) for each in zip(layer.features(), file_zs, strict=True)]
 
-    def _feature(self, layer: Layer, part: Part) -> Feature:
-        attributes, geometry, rings = dict(part.attributes), part.geometry, part.rings
-        if layer.own:
-            attributes.pop(SOURCE, None)  # the project keeps its own record
+    def _feature(self, layer: Layer, parts: list[Part], file_z: float) -> Feature:
+        attributes, geometry = dict(parts[0].attributes), parts[0].geometry
+        for name in (SOURCE, *RECORD) if layer.own else ():
+            attributes.pop(name, None)  # the project keeps its own record
         stated = attributes.get("code")
         coded = isinstance(stated, str) and (layer.own or (stated in self.classes and not self._reference))
         wanted = str(attributes.pop("code")) if coded else _code_from(layer.name)
         known = self.classes.get(wanted)
-        outlines_area = geometry == "line" and len(rings[0]) > 3 and is_closed(rings[0])
+        rings = [part.rings for part in parts]
+        outlines_area = geometry == "line" and all(len(line) > 3 and is_closed(line) for (line,) in rings)
         if known and known.geometry == "polygon" and outlines_area:  # as in a drawing, which has no polygons
-            geometry, rings = "polygon", [opened(rings[0])]
+            geometry, rings = "polygon", [[opened(line)] for (line,) in rings]
         if (wanted, geometry) not in self._chosen:
             name = (known.name if known else wanted) if coded else layer.name
             listed = [] if coded else [field for field in layer.fields if field.name not in PRECISION]
             self._chosen[wanted, geometry] = self._class_for(wanted, name, geometry, listed)
         code = self._chosen[wanted, geometry]
         precision = _take_precision(attributes)
-        holes = tuple(np.cumsum([len(ring) for ring in rings[:-1]]).tolist())
-        vertices = unmeasured(np.vstack(rings))
-        return Feature(code, geometry, vertices, self._fitted(code, attributes, layer.own), holes, precision)
+        xyz, holes, starts = stacked(rings)
+        kind, elevation = self.classes[code], attributes.get(ELEVATION)
+        # An export adds it, in the file's heights or in those of the project that it came from.
+        is_added = layer.own and (tells(elevation, file_z) or tells(elevation, middle_z(xyz)))
+        if is_added and wants_elevation(geometry, kind):
+            del attributes[ELEVATION]
+            if any(field.name == ELEVATION for field in kind.fields):
+                attributes[ELEVATION] = round(middle_z(xyz), 2)
+        attributes = self._fitted(code, attributes, layer.own)
+        return Feature(code, geometry, unmeasured(xyz), attributes, holes, precision, parts=starts)
 
     def _class_for(self, wanted: str, name: str, geometry: Geometry, fields: list[Field]) -> str:
         """The first of `road`, `road_points`, `road_2`... that is free or of the right kind."""
@@ -88,6 +98,10 @@ class Classifier:
                 with suppress(DvpspotError):
                     fitted[field.name] = parsed(str(value), field)
         return fitted
+
+
+def middle_heights(layer: Layer) -> list[float]:
+    return [middle_z(np.vstack([ring for part in each for ring in part.rings])) for each in layer.features()]
 
 
 def with_fields(kind: FeatureClass, fields: list[Field]) -> FeatureClass:

@@ -1,7 +1,7 @@
 """Heights for imported features that have none."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -94,15 +94,15 @@ def drape(
             origins = np.select([gaps, path.lacked], [Origin.HELD, Origin.DRAPED], Origin.IMPORTED)
             done.append(unmeasured(path.xyz[kept][: int(kept.sum()) - closed]))
             done[-1][:, ORIGIN] = origins[kept][: len(done[-1])]
-        holes = tuple(np.cumsum([len(ring) for ring in done[:-1]]).tolist())
-        draped.append(replace(feature, vertices=np.vstack(done), holes=holes))
+        in_turn = iter(done)
+        draped.append(feature.with_parts([[next(in_turn) for _ in part] for part in feature.nested()]))
     return draped, interpolated
 
 
 def _rings(feature: Feature) -> list[Floats]:
     if feature.geometry != "polygon":
-        return [feature.xyz]
-    return [np.vstack([ring, ring[0]]) for ring in np.split(feature.xyz, feature.holes)]
+        return feature.paths()
+    return [np.vstack([ring, ring[0]]) for ring in feature.paths()]
 
 
 def _spans_in_box(ring: Floats, box: tuple[float, float, float, float]) -> Floats:

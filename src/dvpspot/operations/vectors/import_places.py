@@ -14,7 +14,7 @@ from pyproj.exceptions import CRSError
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
-from dvpspot.formats.vectors.layer import NO_HEIGHT_M, Layer
+from dvpspot.formats.vectors.layer import NO_HEIGHT_M, SAME_UNIT, Layer
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.vectors.import_checks import height_warnings
 from dvpspot.options.vectors import ImportOptions
@@ -24,7 +24,6 @@ from dvpspot.sensors.viewing import footprint
 
 _COASTAL_M = 30.0  # in a layer whose heights come this low, a feature at zero may really be there
 _SAME_HEIGHT_M = 0.02
-_SAME_UNIT = 1e-5  # drawings say "feet" for both kinds of foot
 
 
 def convert(project: ProjectStore, options: ImportOptions, layer: Layer) -> list[str]:
@@ -84,7 +83,7 @@ def _scale_drawing(
         return []
     axis = system.crs.axis_info[0]
     scale = unit_m / axis.unit_conversion_factor
-    if abs(scale - 1) < _SAME_UNIT:
+    if abs(scale - 1) < SAME_UNIT:
         layer.z_unit_m = layer.z_unit_m or axis.unit_conversion_factor
         return []
     seen, some = coverage(project, EARTH_HEIGHTS_M), np.nan_to_num(xyz[:: 1 + len(xyz) // 1000])

@@ -20,7 +20,7 @@ from dvpspot.operations.project_dem import open_dem, project_dem
 from dvpspot.operations.provenance.features import DRAPED, RAISED, stamped
 from dvpspot.operations.provenance.sources import Sources
 from dvpspot.operations.vectors.draping import ground_heights
-from dvpspot.operations.vectors.import_classes import Classifier, with_fields
+from dvpspot.operations.vectors.import_classes import Classifier, middle_heights, with_fields
 from dvpspot.operations.vectors.import_heights import Draping, drape
 from dvpspot.operations.vectors.import_places import convert, coverage, without_duplicates
 from dvpspot.options.shared import OWN_DEM
@@ -76,11 +76,13 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
     for layer in read_features(path, options.layers, heights_named=bool(options.heights)):
         notes += [*layer.notes, *_tallies(layer)]
         if layer.parts:
+            file_zs = middle_heights(layer)
             notes += convert(project, options, layer)
-            for part, feature in zip(layer.parts, classifier.features(layer), strict=True):
+            for parts, feature in zip(layer.features(), classifier.features(layer, file_zs), strict=True):
                 features.append(feature)
-                if part.rise_m is not None:
-                    rises_m[feature] = part.rise_m[: len(feature.vertices)]
+                pairs = zip(parts, feature.by_part(feature.xyz), strict=True)
+                if own := [part.rise_m[: len(xyz)] for part, xyz in pairs if part.rise_m is not None]:
+                    rises_m[feature] = np.concatenate(own)
     if len(_outside(project, features, EARTH_HEIGHTS_M)) == len(features):
         raise DvpspotError(f"No feature of {path} is within the scenes: check the file's CRS.")
     found = VectorImport(path, features, classifier.classes, list(dict.fromkeys(notes)), rises_m)
@@ -109,7 +111,8 @@ def give_heights(
         if rise_m is not None:
             feature.xyz[:, 2] += rise_m
         if found.classes[feature.code].rule == "level":
-            feature.xyz[:, 2] = np.median(feature.xyz[:, 2])
+            for z in feature.by_part(feature.xyz[:, 2]):
+                z[:] = np.median(z)
         found.features[i] = stamped(feature, sources.stamps, *[RAISED] * (rise_m is not None), DRAPED)
     means = f"on {dem.path.name}" if dem else "by correlation"
     if lying := straight.count(False):
@@ -141,7 +144,7 @@ def store(project: ProjectStore, found: VectorImport) -> VectorImport:
 def _tallies(layer: Layer) -> list[str]:
     notes = []
     if split := layer.tally["split"]:
-        notes.append(f"{split} feature(s) of '{layer.name}' have several parts: each part is now a feature.")
+        notes.append(f"{split} feature(s) of '{layer.name}' mix kinds of shape: each kind is now a feature.")
     if unusable := layer.tally["unusable"]:
         notes.append(f"Left out {unusable} shape(s) of '{layer.name}' with no geometry or too few vertices.")
     return notes
