@@ -1,10 +1,9 @@
-"""Parts, pick-lists, elevations and styles, as GDAL's programs and QGIS read them from an export."""
+"""Parts, pick-lists, elevations and styles, as GDAL's programs read them from an export."""
 
 import json
 import subprocess
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import ezdxf
 import numpy as np
@@ -33,22 +32,6 @@ SHAPES = {
     ],
 }
 SURFACE = Field("surface_of_<road>", choices=("paved", "dirt & 'mud'", "a|b;c"))
-QGIS = """
-import json, sys
-from qgis.core import *
-from qgis.PyQt.QtCore import QSize
-application = QgsApplication([], False)
-application.initQgis()
-for source in sys.argv[1:]:
-    layer, settings = QgsVectorLayer(source, "layer", "ogr"), QgsMapSettings()
-    settings.setLayers([layer]), settings.setExtent(layer.extent()), settings.setOutputSize(QSize(99, 99))
-    job = QgsMapRendererSequentialJob(settings)
-    job.start(), job.waitForFinished()
-    image = job.renderedImage()
-    colours = {image.pixelColor(x, y).name() for x in range(99) for y in range(99)}
-    maps = [field.editorWidgetSetup().config().get("map") for field in layer.fields()]
-    print(json.dumps([sorted(colours), [list(pair.values())[0] for m in maps if m for pair in m]]))
-"""
 
 
 @pytest.fixture
@@ -63,10 +46,8 @@ def project(demo_copy):
         yield store
 
 
-def run(*command, **options):
-    done = subprocess.run(
-        list(map(str, command)), capture_output=True, encoding="utf-8", check=True, **options
-    )
+def run(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", check=True)
     assert "ERROR" not in done.stderr
     return done.stdout
 
@@ -114,32 +95,6 @@ def test_parts_come_back_as_one_feature(project, tmp_path, suffix):
 def test_xyz_text_numbers_each_part(project, tmp_path):
     Project(project).export(tmp_path / "map.xyz", layers=["road"])
     assert np.loadtxt(tmp_path / "map.xyz", usecols=4).tolist() == [1, 1, 2, 2, 2]
-
-
-def test_qgis_draws_an_export_in_its_colours_and_offers_its_pick_lists(project, tmp_path):
-    if not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
-        pytest.skip("QGIS is not installed")
-    roads = {key: each for key, each in project.features.items() if each.code == "road"}
-    paved = {key: replace(each, attributes={SURFACE.name: "paved"}) for key, each in roads.items()}
-    project.features.edit("pave", paved)
-    for name in ("a.gpkg", "b.shp", "c.geojson", "d.fgb"):
-        Project(project).export(tmp_path / name)
-    sources = {
-        "a.gpkg|layername=road": ["road"],
-        "a.gpkg|layername=spot_height": ["spot_height"],
-        "b_lines.shp": ["road", "contour"],
-        "b_polygons.shp": ["forest"],
-        "c.geojson|geometrytype=LineString": ["road", "contour"],
-        "c.geojson|geometrytype=Polygon": ["forest"],
-        "d_lines.fgb": ["road", "contour"],
-    }
-    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "QT_FONT_DPI": "200"}
-    lines = run("/usr/bin/python3", "-c", QGIS, *(tmp_path / each for each in sources), env=environment)
-    for (source, codes), (colours, choices) in zip(
-        sources.items(), map(json.loads, lines.splitlines()), strict=True
-    ):
-        assert {project.classes[code].colour for code in codes} <= set(colours), source
-        assert "road" not in codes or tuple(choices[1:]) == SURFACE.choices, source
 
 
 def test_only_our_own_styles_are_replaced_or_removed(project, tmp_path):

@@ -139,8 +139,8 @@ def _read(
         for feature in store.features.values():
             if store.classes[feature.code].reference == reference_layers:
                 code = feature.code.removesuffix("_reference") if reference_layers else feature.code
-                rings = np.split(feature.xyz * [1, 1, 1 if feature.has_heights else np.nan], feature.holes)
-                layer.parts.append(Part(feature.geometry, rings, {**feature.attributes, "code": code}))
+                for rings in feature.nested(feature.xyz * [1, 1, 1 if feature.has_heights else np.nan]):
+                    layer.parts.append(Part(feature.geometry, rings, {**feature.attributes, "code": code}))
         if layer.parts:
             used = [f for f in store.features.values() if store.classes[f.code].reference == reference_layers]
             notes = warnings_of(outdated_inputs(store, features=used))
