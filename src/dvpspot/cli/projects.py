@@ -77,6 +77,9 @@ def _print_project(project: dict[str, Any]) -> None:
     if project["features"]:
         click.echo("Features")
         print_table([(code, str(count)) for code, count in project["features"].items()], "  ")
+    if project["conflicts"]:
+        click.echo("Conflicts (dvpspot conflicts settles them)")
+        print_table([(each["uuid"], each["code"]) for each in project["conflicts"]], "  ")
     if project["outdated"]:
         from dvpspot.operations.provenance.sources import Outdated
 

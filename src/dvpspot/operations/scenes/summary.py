@@ -118,6 +118,11 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
         "points": {role: roles[role] for role in ("control", "check", "tie")},
         "orientation": scenes.orientation,
         "features": dict(Counter(feature.code for feature in project.features.values())),
+        "conflicts": [
+            {"uuid": key, "code": each.code, "conflict_of": each.conflict_of}
+            for key, each in project.features.items()
+            if each.conflict_of
+        ],
         "outdated": [asdict(each) for each in survey(project)] if surveyed else [],
         "notes": [*notes, *filter(None, caveats)],
     }

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.feature import Feature
+from dvpspot.features.values import shown
 from dvpspot.operations.team.history import edit, field_words, local_time, unmarked
 from dvpspot.project.store import ProjectStore
 from dvpspot.project.versions.merging import changed_fields, copy_id, three_way
@@ -27,6 +28,18 @@ class Side:
     def when(self) -> str:
         return local_time(self.time)
 
+    def told(self, fields: Iterable[str]) -> str:
+        """Its side of those of a conflict's `fields`."""
+        if not (feature := self.feature):
+            return "deleted"
+        x, y, z = feature.xyz.mean(axis=0)
+        own = {
+            "geometry": f"{len(feature.xyz)} vertices about {x:.9g} {y:.9g} {z:.1f}",
+            "class": feature.code,
+        }
+        told = (own.get(name) or f"{name} = {shown(feature.attributes.get(name))}" for name in fields)
+        return "; ".join(told) or own["geometry"]
+
 
 @dataclass(frozen=True)
 class Conflict:
@@ -42,6 +55,10 @@ class Conflict:
         """Names the conflict."""
         return self.second.uuid
 
+    def is_named(self, start: str) -> bool:
+        """Whether the uuid of either side starts so."""
+        return any(side.uuid.startswith(start.strip("{} ").lower()) for side in (self.first, self.second))
+
     @property
     def sentence(self) -> str:
         if self.first.feature is None:
@@ -52,7 +69,7 @@ class Conflict:
 def conflicts(project: ProjectStore) -> list[Conflict]:
     """Those that are open."""
     marked = [str(key) for key, feature in project.features.items() if feature.conflict_of]
-    heads = project.versions.heads("feature", marked)
+    heads = project.versions.heads("feature", marked) if marked else {}
     return [
         _conflict(project, heads[key]) for key in sorted(heads) if CONFLICT_OF in (heads[key].state or {})
     ]
@@ -61,6 +78,17 @@ def conflicts(project: ProjectStore) -> list[Conflict]:
 def choose(project: ProjectStore, uuid: str, keep: Keep) -> None:
     """Settle the conflict of that `uuid`, as an undoable edit. What is not kept stays in the history."""
     choose_all(project, [uuid], keep)
+
+
+def settle(project: ProjectStore, keep: Keep, start: str | None) -> int:
+    """The conflict whose uuid starts so, or else all. Returns how many."""
+    project.features.refresh()
+    found = [each.uuid for each in conflicts(project) if start is None or each.is_named(start)]
+    if start is not None and len(found) != 1:
+        cause = f"{len(found)} conflicts whose uuids start" if found else "no conflict whose uuid starts"
+        raise DvpspotError(f"{project.path} has {cause} with '{start}'.")
+    choose_all(project, found, keep)
+    return len(found)
 
 
 def choose_all(project: ProjectStore, uuids: Iterable[str], keep: Keep) -> None:

@@ -78,6 +78,14 @@ def restore(project: ProjectStore, revision: str) -> str:
     return uuid
 
 
+def restore_numbered(project: ProjectStore, start: str, number: int | None) -> None:
+    """By the start of a uuid, and a place among its `revisions`, from 1. None is the last."""
+    listed = revisions(project, find(project, start))
+    if number is not None and not 1 <= number <= len(listed):
+        raise DvpspotError(f"That feature has states 1 to {len(listed)}, and no state {number}.")
+    restore(project, listed[(number or 0) - 1].id)
+
+
 def find(project: ProjectStore, start: str) -> str:
     """The uuid of a feature, living or deleted, that starts so."""
     _catch_up(project)

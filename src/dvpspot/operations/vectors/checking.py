@@ -13,6 +13,7 @@ from dvpspot.features.network import Network, unit_sizes_m
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.operations.provenance.features import are_stale
 from dvpspot.operations.provenance.sources import Sources, outdated_features, warnings_of
+from dvpspot.operations.team.conflicts import warnings_of_conflicts
 from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
@@ -58,7 +59,7 @@ def check_features(
     progress(0.1, "Duplicates")
     faults += checks.duplicates(network, checked, _DUPLICATE_SHARE * limits.gap_m)
     faults += checks.unmeasured_heights(network, checked)
-    unjudged, notes = 0, []
+    unjudged, notes = 0, warnings_of_conflicts(network.features)
     if limits.ground:
         dem = project_dem(store) if limits.ground == "dem" else None
         if limits.ground == "dem" and dem is None:
