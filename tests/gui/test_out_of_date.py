@@ -4,6 +4,7 @@ import numpy as np
 import rasterio
 
 import dvpspot
+from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.parts.feature_moving import OutdatedList
 
@@ -31,6 +32,15 @@ def test_the_window_shows_asks_and_brings_up_to_date(operator, demo_copy, qtbot)
     operator.press("Shift+F")
     operator.push(operator.dialog().cancel)
     assert not operator.session.actions["follow_dem"].isChecked()
+
+    features = operator.plotter.project.features
+    held = Feature("spot_height", "point", unmeasured(np.array([[x, y, 0.0]]), Origin.HELD))
+    operator.plotter.selection.set(keys := features.edit("add", add=[held]))
+    for answer, origin in (("cancel", Origin.HELD), ("go_on", Origin.DRAPED)):
+        operator.session.actions["drape"].trigger()
+        operator.wait()
+        operator.push(getattr(operator.dialog(), answer))
+        assert features[keys[0]].origins[0] == origin
 
     operator.session.actions["contours"].trigger()
     form = operator.dialog()

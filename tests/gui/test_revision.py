@@ -1,12 +1,14 @@
 import json
 
 import pytest
+import shapely
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeySequence
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QMessageBox
 
 from dvpspot.features.catalogue import TOPOGRAPHIC
+from dvpspot.features.feature import Feature
 
 X, Y = 320000, 3317950
 LEFT = Qt.MouseButton.LeftButton
@@ -103,3 +105,36 @@ def test_the_catalogue_editor(operator, giza_project, tmp_path):
     ]
     operator.press("Ctrl+Alt+7")
     assert operator.plotter.tool.code == "track"
+
+
+def test_a_pick_list_from_the_form_to_the_table_and_parts_from_the_keys(operator, giza_project):
+    features = operator.open(giza_project).session.project.features
+    lines = [shapely.LineString([(X, Y + north, 80), (X + 40, Y + north, 81)]) for north in (0, 30)]
+    keys = features.edit("add", add=[Feature.from_shape("road", line) for line in lines])
+    operator.session.actions["catalogue"].trigger()
+    dialog = operator.dialog()
+    dialog.editor.fields.item(1, 2).setText("paved | gravel|dirt")
+    dialog.editor.fields.item(2, 2).setText("1 | many")
+    operator.push(dialog.button)
+    assert "whole number, not 'many'" in dialog.fault.text()
+    dialog.editor.fields.item(2, 2).setText("")
+    operator.push(dialog.button)
+    operator.plotter.show_feature(keys[0])
+    operator.plotter.selection.set(keys)
+    operator.press("Shift+J")
+    assert [each.parts for each in features.values()] == [(2,)]
+    operator.press("F6")
+    panel = operator.session.docks["Attributes"].widget()
+    panel.view.setCurrentIndex(
+        panel.model.index(0, [each.title for each in panel.table.columns].index("surface"))
+    )
+    for text, said in (("gr", "1 feature"), ("tar", "takes one of paved, gravel, dirt")):
+        QTest.keyClick(panel.view, Qt.Key.Key_F2)
+        editor = panel.view.indexWidget(panel.view.currentIndex())
+        QTest.keyClicks(editor, text)
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+        QApplication.processEvents()
+        assert said in operator.message
+        assert features[keys[0]].attributes == {"surface": "gravel"}
+    operator.press("Shift+K")
+    assert [each.shape() for each in features.values()] == lines

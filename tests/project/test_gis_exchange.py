@@ -117,6 +117,9 @@ def test_a_pick_list_is_saved_and_holds_what_is_typed(project, tmp_path):
     path.write_text("code,geometry,fields\nroad,line,lanes:integer:1|many\n")
     with pytest.raises(DvpspotError, match=r"line 2.*not 'many'"):
         read_catalogue(path)
+    path.write_text("code,geometry,fields\nroad,line,surface:text:paved,dirt\n")
+    with pytest.raises(DvpspotError, match="'dirt' may be a field or a choice"):
+        read_catalogue(path)
     table = AttributeTable(project)
     table.layer = "road"
     table.refresh()

@@ -91,10 +91,22 @@ def _class(cells: Mapping[str, str], number: int) -> FeatureClass:
         _chosen(cells["geometry"], _GEOMETRIES, "geometry"),
         _colour(cells["colour"]) if cells["colour"] else spare_colour(number),
         spelled_hotkey(re.sub(r"^(\d)[.,]0+$", r"\1", hotkey)),  # a spreadsheet's 1.0
-        tuple(_field(each) for each in re.split("[;,\n]", cells["fields"]) if each.strip()),
+        _fields(cells["fields"]),
         _chosen(cells["rule"], {rule: rule for rule in RULES}, "rule"),
         bool(parsed(cells["reference"], Field("reference", "boolean"))),
     )
+
+
+def _fields(cell: str) -> tuple[Field, ...]:
+    texts = [each for each in re.split("[;,\n]", cell) if each.strip()]
+    fields = tuple(map(_field, texts))
+    for field, following in zip(fields, texts[1:], strict=False):
+        if len(field.choices) == 1 and ":" not in following:
+            raise DvpspotError(
+                f"'{following.strip()}' may be a field or a choice of '{field.name}': "
+                "put | between choices, or give the field a type."
+            )
+    return fields
 
 
 def _field(text: str) -> Field:
