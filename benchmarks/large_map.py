@@ -30,7 +30,7 @@ def run(scratch: Path) -> Iterator[Figure]:
             project.features.edit("raise", {key: replace(project.features[key], vertices=vertices)})
 
         took = seconds(edit, 50)
-        baseline = seconds(lambda: project.settings.put("benchmark", next(keys).fid), 50)
+        baseline = seconds(lambda: project.settings.put("benchmark", next(keys)), 50)
         yield Figure(
             "storing and indexing an edit", 1e3 * took, "ms", "a bare commit", 1e3 * baseline, limit=20
         )
@@ -48,5 +48,5 @@ def _opened(path: Path) -> Plotter:
 
 def _read_rows(path: Path) -> None:
     with closing(sqlite3.connect(path)) as connection:
-        for table in ("lines", "polygons", "dvpspot_sightings"):
+        for table in ("dvpspot_versions", "dvpspot_blobs"):
             connection.execute(f"SELECT * FROM {table}").fetchall()

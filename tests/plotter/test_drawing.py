@@ -9,7 +9,6 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.project import database
-from dvpspot.project.schema import FEATURE_TABLES
 
 SQUARE = [(0, 0), (50, 0), (0, 50), (-50, 0)]
 
@@ -34,8 +33,11 @@ def trace(plotter, code, steps):
 
 def on_disk(plotter, geometry):
     """As GDAL reads the project, while the plotter has it open."""
-    with fiona.open(plotter.project.path, layer=FEATURE_TABLES[geometry]) as layer:
-        return [(each.properties["code"], np.squeeze(each.geometry.coordinates)) for each in layer]
+    found = []
+    for code in (code for code, each in plotter.project.classes.items() if each.geometry == geometry):
+        with fiona.open(plotter.project.path, layer=code) as layer:
+            found += [(code, np.squeeze(each.geometry.coordinates)) for each in layer]
+    return found
 
 
 def edges(plotter):

@@ -3,7 +3,6 @@ import shapely
 
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.plotter.feature_index import FeatureIndex
-from dvpspot.project.feature_rows import FeatureKey
 
 
 def random_lines(rng, fids):
@@ -12,7 +11,7 @@ def random_lines(rng, fids):
             rng.uniform(0, 5000, 3) + rng.normal(0, 10, (rng.integers(2, 80), 3)).cumsum(axis=0)
         )
 
-    return {FeatureKey(geometry="line", fid=fid): Feature("road", "line", line()) for fid in fids}
+    return {str(fid): Feature("road", "line", line()) for fid in fids}
 
 
 def chunks(index):
@@ -26,7 +25,7 @@ def test_it_finds_what_shapely_finds_through_a_run_of_edits():
     for turn in range(25):
         keys = list(features)
         deleted, moved = (keys[i] for i in rng.choice(len(keys), 2, replace=False))
-        changes = random_lines(rng, [moved.fid, 1000 + turn])
+        changes = random_lines(rng, [moved, 1000 + turn])
         features.update(changes)
         del features[deleted]
         index.update([deleted, *changes])
@@ -56,5 +55,5 @@ def test_an_edit_leaves_most_chunks_as_they_are():
 def test_each_ring_of_a_polygon_closes_on_itself():
     ring = np.array([[0, 0, 0], [9, 0, 0], [0, 9, 0.0]])
     lake = Feature("lake", "polygon", unmeasured(np.vstack([ring, ring / 3 + 1])), holes=(3,))
-    [chunk] = chunks(FeatureIndex({FeatureKey(geometry="polygon", fid=1): lake}, np.copy))
+    [chunk] = chunks(FeatureIndex({"lake": lake}, np.copy))
     assert chunk.following.tolist() == [1, 2, 0, 4, 5, 3]

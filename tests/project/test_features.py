@@ -98,33 +98,34 @@ def test_a_new_code_gets_a_class(project):
 def test_gdal_reads_the_project_as_it_is(site, giza, heights, vertical):
     project = create_project(site / "map.gpkg", giza, heights=heights)
     project.features.edit("add", add=[POINT, LINE, POLYGON])
-    assert fiona.listlayers(project.path) == ["points", "lines", "polygons", "feature_classes"]
-    for name, feature in (("points", POINT), ("lines", LINE), ("polygons", POLYGON)):
-        with fiona.open(project.path, layer=name) as layer:
+    others = {"feature_classes", "footprints", "control_points", "layer_styles"}
+    assert set(fiona.listlayers(project.path)) == {*project.classes, *others}
+    for feature in (POINT, LINE, POLYGON):
+        with fiona.open(project.path, layer=feature.code) as layer:
             [record] = layer
             assert "UTM zone 36N" in layer.crs_wkt
             assert ("EGM96" in layer.crs_wkt) == vertical
             assert layer.bounds == feature.shape().bounds
-        assert record.properties["code"] == feature.code
-        assert shapely.equals_identical(shapely.geometry.shape(record.geometry), feature.shape())
+        assert dict(record.properties).items() >= feature.attributes.items()
+        assert shapely.equals_identical(shapely.geometry.shape(record.geometry), feature.shape(multi=True))
     report = subprocess.run(["ogrinfo", "-ro", "-al", project.path], capture_output=True, check=True)
     assert report.stderr == b""
     project.close()
 
 
 def test_a_feature_added_in_a_gis_is_read(project, reopen):
-    with fiona.open(project.path, "a", layer="lines") as layer:
-        values = dict.fromkeys(layer.schema["properties"]) | {"code": "fence", "attributes": "rusty"}
-        layer.write({"geometry": shapely.geometry.mapping(LINE.shape()), "properties": values})
+    with fiona.open(project.path, "a", layer="road") as layer:
+        values = dict.fromkeys(layer.schema["properties"]) | {"lanes": 3, "other_attributes": "rusty"}
+        layer.write({"geometry": shapely.geometry.mapping(LINE.shape(multi=True)), "properties": values})
     again = reopen(project.path)
-    [fence] = again.features.values()
-    assert (fence.code, fence.attributes) == ("fence", {"note": "rusty"})
-    assert_array_equal(fence.vertices, unmeasured(LINE.xyz))
-    assert "fence" in again.classes
+    [(key, road)] = again.features.items()
+    assert (road.code, road.attributes) == ("road", {"note": "rusty", "lanes": 3})
+    assert_array_equal(road.vertices, unmeasured(LINE.xyz))
+    assert again.database.query("SELECT uuid FROM road") == [(key,)]
 
 
 def test_rows_that_cannot_be_plotted_are_counted_in_an_export(project, reopen, tmp_path):
-    with fiona.open(project.path, "a", layer="lines") as layer:
+    with fiona.open(project.path, "a", layer="road") as layer:
         values = dict.fromkeys(layer.schema["properties"])
         layer.writerecords({"geometry": each, "properties": values} for each in (None, None))
     again = reopen(project.path)
@@ -137,20 +138,20 @@ def test_rows_that_cannot_be_plotted_are_counted_in_an_export(project, reopen, t
 def test_a_feature_moved_in_a_gis_loses_its_image_measurements(project, reopen):
     other = replace(LINE, vertices=LINE.vertices + 1)
     moved, kept = project.features.edit("add", add=[LINE, other])
-    in_gis(project, f"UPDATE lines SET geom = (SELECT geom FROM lines WHERE fid = {kept.fid})")
+    in_gis(project, f"UPDATE road SET geom = (SELECT geom FROM road WHERE uuid = '{kept}')")
     features = reopen(project.path).features
     assert_array_equal(features[moved].vertices, unmeasured(other.xyz))
     assert_array_equal(features[kept].vertices, other.vertices)
 
 
-def test_an_index_and_a_column_added_in_a_gis_are_kept_up(project, reopen):
+def test_the_index_and_a_column_added_in_a_gis_are_kept_up(project, reopen):
     [key] = project.features.edit("add", add=[POINT])
-    in_gis(project, "SELECT CreateSpatialIndex('points', 'geom')")
-    in_gis(project, "ALTER TABLE points ADD COLUMN checked TEXT")
-    in_gis(project, "UPDATE points SET checked = 'yes'")
-    assert project.database.query("SELECT id FROM rtree_points_geom") == [(key.fid,)]
-    moved = replace(POINT, vertices=POINT.vertices + 500)
-    reopen(project.path).features.edit("move", {key: moved})
-    with fiona.open(project.path, layer="points") as layer:
+    in_gis(project, "ALTER TABLE spot_height ADD COLUMN checked TEXT")
+    in_gis(project, "UPDATE spot_height SET checked = 'yes'")
+    assert project.database.query("SELECT id FROM rtree_spot_height_geom") == [(project.features.fid(key),)]
+    features = reopen(project.path).features
+    moved = replace(features[key], vertices=POINT.vertices + 500)
+    features.edit("move", {key: moved})
+    with fiona.open(project.path, layer="spot_height") as layer:
         [record] = layer.filter(bbox=moved.shape().buffer(5).bounds)
     assert record.properties["checked"] == "yes"

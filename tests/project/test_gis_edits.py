@@ -12,7 +12,7 @@ from dvpspot.features.feature import ORIGIN, SIGHTINGS, Feature, Origin, unmeasu
 from dvpspot.operations.products.product import features_in
 from dvpspot.operations.vectors.exporting import export_features
 from dvpspot.options.vectors import ExportOptions
-from dvpspot.project.geopackage import to_blob
+from dvpspot.project.geometry_blobs import to_blob
 
 XYZ = np.array([[320_000, 3_317_900, 1500], [320_010, 3_317_900, 1510], [320_040, 3_317_900, 1540.0]])
 
@@ -24,7 +24,7 @@ def in_gis(project, sql):
 
 def reshape(project, key, xyz):
     blob = to_blob(shapely.LineString(xyz), 32636)
-    in_gis(project, f"UPDATE lines SET geom = X'{blob.hex()}' WHERE fid = {key.fid}")
+    in_gis(project, f"UPDATE road SET geom = X'{blob.hex()}' WHERE uuid = '{key}'")
     return project.features[key]
 
 
@@ -36,24 +36,18 @@ def key(project):
     return project.features.edit("add", add=[road])[0]
 
 
-def test_origins_are_stored_and_their_table_is_made_when_needed(project, key, reopen):
+def test_origins_are_stored(project, key, reopen):
     road, again = project.features[key], reopen(project.path).features[key]
     assert (again.vertices.tolist(), again.orientation) == (road.vertices.tolist(), "a1")
-    in_gis(project, "DROP TABLE dvpspot_origins")
-    old = project.features[key]
-    assert (set(old.origins), old.orientation, old.precision_m) == ({Origin.UNKNOWN}, None, (1, 2))
-    project.features.edit("again", {key: road})
-    assert reopen(project.path).features[key].orientation == "a1"
 
 
 def test_a_changed_or_pasted_feature_loses_its_precision(project, key):
     before = project.features[key].vertices
-    in_gis(project, "INSERT INTO lines (geom, code, ce90_m, le90_m) SELECT geom, code, 1, 2 FROM lines")
+    in_gis(project, "INSERT INTO road (geom, uuid, ce90_m, le90_m) SELECT geom, uuid, 1, 2 FROM road")
     road = reshape(project, key, XYZ + np.array([[0], [500], [0]]) * [1, 0, 0])
     assert [each.precision_m for each in project.features.values()] == [None, None]
     assert road.vertices[::2].tolist() == before[::2].tolist() and road.origins[1] == Origin.IMPORTED
-    project.features.edit("add", add=[replace(road, code="creek")])
-    assert project.database.query("SELECT ce90_m, le90_m FROM lines") == [(None, None)] * 3
+    assert project.database.query("SELECT ce90_m, le90_m FROM road") == [(None, None)] * 2
 
 
 @pytest.mark.parametrize("z", [0, np.nan])
@@ -61,7 +55,7 @@ def test_one_vertex_with_no_height_blocks_nothing(project, key, z, tmp_path, reo
     road = reshape(project, key, np.insert(XYZ, 2, [320_020, 3_317_900, z], axis=0))
     assert (road.origins[2], road.xyz[2, 2]) == (Origin.MISSING, 1520)
     report = export_features(project, ExportOptions(tmp_path / "out.gpkg"))
-    assert any("vertices with no height" in note and "lines 1" in note for note in report.notes)
+    assert any("vertices with no height" in note and "road 1" in note for note in report.notes)
     project.features.edit("name", {key: replace(road, attributes={"name": "A1"})})
     assert reopen(project.path).features.lacking_heights == [key]
 
@@ -73,12 +67,14 @@ def test_zero_is_a_height_by_the_sea(project, key):
 
 @pytest.mark.parametrize("xyz", [XYZ[:, :2], XYZ * [1, 1, 0]])
 def test_a_line_drawn_in_plan_has_no_heights(project, key, xyz, tmp_path):
-    with fiona.open(project.path, "a", layer="lines") as layer:
-        values = dict.fromkeys(layer.schema["properties"]) | {"code": "road"}
-        layer.write({"geometry": shapely.geometry.mapping(shapely.LineString(xyz)), "properties": values})
+    with fiona.open(project.path, "a", layer="road") as layer:
+        values = dict.fromkeys(layer.schema["properties"])
+        layer.write(
+            {"geometry": shapely.geometry.mapping(shapely.MultiLineString([xyz])), "properties": values}
+        )
     project.features.refresh()
     report = export_features(project, ExportOptions(tmp_path / "out.gpkg"))
-    assert report.count == 1 and any("no heights (lines 2)" in note for note in report.notes)
+    assert report.count == 1 and any("no heights (road 2)" in note for note in report.notes)
     assert features_in(project, ["road"], []) == [project.features[key]]
 
 
@@ -95,8 +91,10 @@ def test_a_line_drawn_in_plan_has_no_heights(project, key, xyz, tmp_path):
         ("feature_classes", "hotkey", "'the R key'"),
         ("feature_classes", "reference", "'no'"),
         ("feature_classes", "name", "X'00ff'"),
-        ("lines", "ce90_m", "'good'"),
-        ("lines", "attributes", "X'00ff'"),
+        ("road", "ce90_m", "'good'"),
+        ("road", "other_attributes", "X'00ff'"),
+        ("road", "lanes", "'many'"),
+        ("road", "name", "X'00ff'"),
     ],
 )
 def test_a_bad_cell_is_named_and_the_project_opens(project, key, reopen, table, column, value):

@@ -93,7 +93,7 @@ def test_an_export_that_cannot_be_finished_leaves_the_old_file(project, tmp_path
 
 
 def test_gdal_reads_an_open_project_and_finds_it_valid(project):
-    with fiona.open(project.path, layer="lines") as layer:
+    with fiona.open(project.path, layer="road") as layer:
         assert len(layer) == 2
     validator = [
         "/usr/bin/python3",
@@ -109,16 +109,16 @@ def test_gdal_reads_an_open_project_and_finds_it_valid(project):
 def test_a_gis_edit_survives_our_edits_and_our_undo(project):
     first, second = project.features
     project.features.edit("move", {first: road(1)})
-    ogr_sql(project.path, f"UPDATE lines SET code = 'railway' WHERE fid = {first.fid}")
+    ogr_sql(project.path, "UPDATE road SET geom = (SELECT geom FROM road WHERE fid = 2) WHERE fid = 1")
     with pytest.raises(DvpspotError, match="Another program"):
         project.features.undo()
     project.features.edit("move", {second: road(11)})
-    ogr_sql(project.path, f"""UPDATE lines SET attributes = '{{"name": "Ring"}}' WHERE fid = {second.fid}""")
+    ogr_sql(project.path, f"UPDATE road SET name = 'Ring' WHERE uuid = '{second}'")
     with pytest.raises(DvpspotError, match="Another program"):
         project.features.edit("move", {second: road(12)})
     stored = on_disk(project.path)
     assert stored == state(project.features)
-    assert stored[first][0] == "railway" and stored[second][2] == {"name": "Ring"}
+    assert stored[first][1] == road(10).xyz.tolist() and stored[second][2] == {"name": "Ring"}
 
 
 def test_two_programs_on_one_project_keep_each_others_work(project):
@@ -170,6 +170,7 @@ def test_any_run_of_edits_undos_and_redos_matches_a_list_of_states(project):
     def run(steps):
         with closing(ProjectStore(project.path)) as opened:
             features = opened.features
+            opened.database.query("DELETE FROM dvpspot_steps")  # those of the example before
             states, place = [state(features)], 0
             for verb, number in steps:
                 keys = sorted(features)

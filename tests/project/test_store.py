@@ -94,7 +94,7 @@ def test_an_interrupted_creation_leaves_nothing(site, giza, monkeypatch):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        ("UPDATE dvpspot_settings SET value = '2' WHERE key = 'format_version'", "format 2, newer"),
+        ("UPDATE dvpspot_settings SET value = '3' WHERE key = 'format_version'", "format 3, newer"),
         ("DELETE FROM dvpspot_settings", "damaged"),
         ("DELETE FROM dvpspot_settings WHERE key = 'ground'", "damaged"),
         ("UPDATE dvpspot_scenes SET delivered_model = '{'", "damaged"),

@@ -54,7 +54,7 @@ class AttributeTable:
         names = dict.fromkeys([*declared, *(name for _, feature in rows for name in feature.attributes)])
         self.columns = [
             Column("Layer", lambda _, feature: classes[feature.code].name),
-            Column("Id", lambda key, _: key.fid),
+            Column("Id", lambda key, _: self._project.features.fid(key)),
             *map(_attribute, names),
             Column("Vertices", lambda _, feature: len(feature.vertices)),
             *[Column("Parts", lambda _, each: len(each.parts) + 1)] * any(each.parts for _, each in rows),

@@ -57,9 +57,8 @@ class ProfileGrid:
         if area == "view":
             shape &= outline(plotter.view.corners)
         elif area == "selection":
-            polygons = [
-                plotter.project.features[k] for k in plotter.selection.keys if k.geometry == "polygon"
-            ]
+            selected = [plotter.project.features[key] for key in plotter.selection.keys]
+            polygons = [each for each in selected if each.geometry == "polygon"]
             if not polygons:
                 raise DvpspotError("No polygon is selected to profile within.")
             rings = [part for each in polygons for part in each.nested(to_grid(space.to_model(each.xyz)))]

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from dvpspot.errors import DvpspotError, file_fault
-from dvpspot.project.geopackage import register_index_functions
+from dvpspot.project.geometry_blobs import register_index_functions
 from dvpspot.signals import Signal
 
 _BUSY_TIMEOUT_S = 3.0
@@ -68,12 +68,14 @@ class Database:
         self._file, self._kept_whole = path.resolve(), False
         self.committing: Signal[[]] = Signal()  # the last chance to write within a transaction
         self._committed: Signal[[]] = Signal()
+        self._is_private = False
         with self._translated("opened"), ExitStack() as opened:
             self._connection = _connect(self._file, opened, create)
             if _must_write_to_read(self._connection):
                 opened.close()
                 self._connection = _connect(self._private_copy(opened), opened)
                 self._connection.execute("PRAGMA query_only = ON")
+                self._is_private = True
             self._opened = opened.pop_all()
         register_index_functions(self._connection)
 
@@ -83,8 +85,48 @@ class Database:
 
     def keep_whole(self) -> None:
         """From now on, undo the write-ahead log (WAL) that QGIS switches on and cannot switch off."""
-        self._kept_whole = all(os.access(each, os.W_OK) for each in (self._file, self._file.parent))
+        self._kept_whole = self.is_writable
         self._make_whole()
+
+    @property
+    def is_writable(self) -> bool:
+        return not self._is_private and all(
+            os.access(each, os.W_OK) for each in (self._file, self._file.parent)
+        )
+
+    def detach(self) -> None:
+        """Go on with a temporary copy, which refuses edits and does not follow the file."""
+        with self.lock, self._translated("opened"):
+            if not self._is_private:
+                copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+                self._opened.callback(copy.close)
+                with self.reading() as connection:
+                    connection.backup(copy)
+                self._connection.close()
+                self._connection, self._is_private, self._kept_whole = copy, True, False
+                register_index_functions(copy)
+                copy.execute("PRAGMA query_only = ON")
+
+    @contextmanager
+    def upkeep(self, patience_s: float = _BUSY_TIMEOUT_S) -> Iterator[sqlite3.Connection]:
+        """A transaction that reading depends on. Of a read-only project it changes a temporary copy."""
+        with self.lock, ExitStack() as ending:
+            if not self._connection.in_transaction and not self.is_writable:
+                self.detach()
+                self._connection.execute("PRAGMA query_only = OFF")
+                ending.callback(self._connection.execute, "PRAGMA query_only = ON")
+            with self._waiting(patience_s), self.transaction() as connection:
+                yield connection
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        """All that is read within it is of one moment."""
+        with self.lock, self._translated("read"), ExitStack() as ending:
+            if not self._connection.in_transaction:
+                self._connection.execute("BEGIN")
+                ending.callback(self._connection.rollback)
+                self._connection.execute(_ANY_READ).fetchall()
+            yield self._connection
 
     @property
     def version(self) -> int:
@@ -94,7 +136,7 @@ class Database:
     def was_changed_since(self, version: int) -> bool:
         """Without waiting: while another program writes, the answer is no."""
         self._make_whole()  # the other program may have let go
-        with self._impatient():
+        with self._waiting(0):
             try:
                 return self.version != version
             except DvpspotError:
@@ -131,7 +173,7 @@ class Database:
         """Move the log into the file, and end it unless another program has the file open."""
         if not self._kept_whole:
             return
-        with suppress(sqlite3.Error), self._impatient():  # what cannot be done now is tried again later
+        with suppress(sqlite3.Error), self._waiting(0):  # what cannot be done now is tried again later
             run = self._connection.execute
             run(_ANY_READ).fetchall()  # only a read shows that another program has changed the mode
             if run("PRAGMA journal_mode").fetchall() == [("wal",)]:
@@ -150,9 +192,9 @@ class Database:
         return copy
 
     @contextmanager
-    def _impatient(self) -> Iterator[None]:
+    def _waiting(self, patience_s: float) -> Iterator[None]:
         with self.lock:
-            self._connection.execute("PRAGMA busy_timeout = 0")
+            self._connection.execute(f"PRAGMA busy_timeout = {1000 * patience_s:.0f}")
             try:
                 yield
             finally:

@@ -1,55 +1,55 @@
 """The project's features, with undo and redo. Every edit is on the disk before anyone is told of it."""
 
 import gc
-from collections.abc import ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from contextlib import contextmanager
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from dvpspot.errors import DvpspotError, Refusal
-from dvpspot.features.catalogue import GEOMETRIES, FeatureClass
+from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import MIN_VERTICES, Feature, Origin
-from dvpspot.project import geopackage
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database
-from dvpspot.project.feature_rows import (
-    FeatureKey,
-    Findings,
-    clear_precision,
-    delete_feature,
-    read_features,
-    write_feature,
-)
-from dvpspot.project.schema import FEATURE_TABLES, ORIGINS_TABLE
+from dvpspot.project.feature_rows import FeatureKey, is_whole
+from dvpspot.project.gis_layers import Changes, GisLayers
+from dvpspot.project.layer_tables import LAST_TURN
+from dvpspot.project.versions.log import VersionLog
+from dvpspot.project.versions.states import FeatureStates
+from dvpspot.project.versions.steps import Steps
 from dvpspot.signals import Signal
 
-Changes = Mapping[FeatureKey, Feature | None]  # None stands for a feature that does not exist
 Catalogue = Sequence[FeatureClass] | None  # None leaves it as it is
 _NAMED = 5  # rows or cells in one note
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 
 
-@dataclass(frozen=True)
-class _Edit:
-    label: str
-    before: Changes
-    after: Changes
-    classes_before: Catalogue
-    classes_after: Catalogue
-
-
 class FeatureStore(Mapping[FeatureKey, Feature]):
-    def __init__(self, database: Database, classes: ClassStore) -> None:
-        self._database = database
-        self._classes = classes
-        [(self._srs_id,)] = database.query("SELECT srs_id FROM gpkg_contents WHERE table_name = 'points'")
-        self._features = self._read()
-        self._done: list[_Edit] = []
-        self._undone: list[_Edit] = []
+    """The heads of the features, by uuid, in the order in which this file got them."""
+
+    def __init__(
+        self,
+        database: Database,
+        log: VersionLog,
+        states: FeatureStates,
+        classes: ClassStore,
+        layers: GisLayers,
+        steps: Steps,
+    ) -> None:
+        self._database, self._log, self._states = database, log, states
+        self._classes, self._layers = classes, layers
+        self._steps = steps
+        self._features: dict[FeatureKey, Feature] = {}
+        self._turn, self._system = 0, ""  # of the layers and the ground, as they are held
+        self._fids: dict[FeatureKey, int] = {}
+        self._arrived: set[FeatureKey] = set()
+        self.undo_label: str | None = None
+        self.redo_label: str | None = None
         self.changed: Signal[[Iterable[FeatureKey]]] = Signal()
+        self.refresh()
 
     def __getitem__(self, key: FeatureKey) -> Feature:
         return self._features[key]
@@ -73,13 +73,12 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
     @property
     def caveat(self) -> str | None:
         """What the user should be told of what a GIS has left in the project."""
-        cells = [*self._classes.bad_cells, *self._findings.bad_cells]
+        cells = [*self._classes.bad_cells, *self._layers.notes]
         notes = cells[:_NAMED]
         if len(cells) > _NAMED:
             notes.append(f"{len(cells) - _NAMED:,} more cells are like these.")
-        if self._unread:
-            path = self._database.path
-            notes.append(f"Left out {self._unread} row(s) of {path} with no geometry or several parts.")
+        if unread := self._layers.unread_rows():
+            notes.append(f"Left out {unread} row(s) of {self._database.path} with no usable geometry.")
         lacking = self.lacking_heights
         flat = [key for key in lacking if not self[key].has_heights]
         for keys, state in (
@@ -87,7 +86,9 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             (sorted({*lacking} - {*flat}), "vertices with no height, whose Z is interpolated"),
         ):
             if keys:
-                rows = ", ".join(f"{FEATURE_TABLES[key.geometry]} {key.fid}" for key in keys[:_NAMED])
+                rows = ", ".join(
+                    f"{table} {fid}" for table, fid in sorted(self._layers.rows(keys).values())[:_NAMED]
+                )
                 rows += ", …" * (len(keys) > _NAMED)
                 notes.append(
                     f"A GIS left {len(keys):,} feature(s) with {state} ({rows}): "
@@ -119,122 +120,99 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         """
         for feature in (*add, *filter(None, changes.values())):
             _check(feature)
-        if any(feature and feature.geometry != key.geometry for key, feature in changes.items()):
+        if any(new and self.get(key, new).geometry != new.geometry for key, new in changes.items()):
             raise ValueError("A key keeps its geometry type: delete the feature and add the new one.")
-        catalogue = list(self._classes.values())
-        if self.refresh() & changes.keys() or (
-            classes is not None and catalogue != list(self._classes.values())
-        ):
-            raise Refusal("Another program has just changed that. Its version is now shown: try again.")
-        before = {key: self._features.get(key) for key in changes}
-        added = self._store(changes, classes, add, settings)
-        old_classes = None if classes is None else list(self._classes.values())
-        self._done.append(
-            _Edit(label, before | dict.fromkeys(added), {**changes, **added}, old_classes, classes)
-        )
-        self._undone.clear()
-        self._publish(self._done[-1].after, classes)
+        added = {str(uuid4()): feature for feature in add}
+        catalogue, both = list(self._classes.values()), {**changes, **added}
+        with self._database.lock:
+            if self.refresh() & changes.keys() or (
+                classes is not None and catalogue != list(self._classes.values())
+            ):
+                raise Refusal("Another program has just changed that. Its version is now shown: try again.")
+            with self._database.transaction(), _without_collection():
+                self._log.catching_up.emit()
+                if changes.keys() & self._moved() or (
+                    classes is not None and self._classes.changed_elsewhere()
+                ):
+                    raise Refusal("Another program is changing the project just now: try again.")
+                self._steps.push(label, self._layers.commit(both, classes))
+                for name, value in settings.items():
+                    self._database.settings.put(name, value)
+                turn = self._last_turn()
+                self._database.after_commit(lambda: self.follow(both, turn))
         return list(added)
 
-    @property
-    def undo_label(self) -> str | None:
-        return self._done[-1].label if self._done else None
-
-    @property
-    def redo_label(self) -> str | None:
-        return self._undone[-1].label if self._undone else None
-
     def undo(self) -> None:
-        if self._undisturbed(self._done):
-            edit = self._done[-1]
-            self._store(edit.before, edit.classes_before)
-            self._undone.append(self._done.pop())
-            self._publish(edit.before, edit.classes_before)
+        self._travel(self._steps.undo)
 
     def redo(self) -> None:
-        if self._undisturbed(self._undone):
-            edit = self._undone[-1]
-            self._store(edit.after, edit.classes_after)
-            self._done.append(self._undone.pop())
-            self._publish(edit.after, edit.classes_after)
+        self._travel(self._steps.redo)
+
+    def fid(self, key: FeatureKey) -> int | None:
+        """The number of its row in its class's layer, by which a GIS shows it."""
+        if key not in self._fids:
+            wanted = [key] if self._fids else list(self._features)
+            self._fids |= {each: fid for each, (_, fid) in self._layers.rows(wanted).items()}
+        return self._fids.get(key)
 
     def refresh(self) -> set[FeatureKey]:
-        """Take up what another program has stored, and forget the undo steps that would overwrite it."""
-        if self._database.version == self._version:
-            return set()
-        classes, stored = self._classes.changed_elsewhere(), self._read()
-        changes: dict[FeatureKey, Feature | None] = dict.fromkeys(self._features.keys() - stored.keys())
-        changes |= {key: each for key, each in stored.items() if not _same(each, self._features.get(key))}
-        for history in (self._done, self._undone):
-            spoiled = [
-                place
-                for place, edit in enumerate(history, 1)
-                if edit.after.keys() & changes.keys()
-                or (classes is not None and edit.classes_after is not None)
-            ]
-            del history[: max(spoiled, default=0)]
-        if changes or classes is not None:
+        """Take up what another program has stored. Returns the features that it changed."""
+        with self._database.lock:
+            self._arrived = arrived = set[FeatureKey]()
+            self._layers.take_up()
+            self.follow()
+            self._arrived = set()
+        return arrived
+
+    def follow(self, known: Changes = _NOTHING, known_at: int | None = None) -> None:
+        """Hold what the file's heads are. `known` is what they were at a turn of writing the layers."""
+        with self._database.reading(), _without_collection():
+            turn, system = self._last_turn(), self._states.system[0]
+            classes = self._classes.changed_elsewhere()
+            if system != self._system:
+                every = self._database.query("SELECT uuid FROM dvpspot_rows WHERE shown ORDER BY rowid")
+                changes: dict[FeatureKey, Feature | None] = dict.fromkeys(self._features)
+                changes |= self._read([key for (key,) in every])
+            else:
+                later = set(self._moved(known_at)) if known else set()
+                moved = [key for key in self._moved() if key not in known or key in later]
+                changes = {**known, **self._read(moved)}
+            self.undo_label, self.redo_label = self._steps.undo_label, self._steps.redo_label
+        self._turn, self._system = turn, system
+        self._arrived.update(changes)
+        if changes or known_at is not None or classes is not None:
             self._publish(changes, classes)
-        return set(changes)
 
-    def _undisturbed(self, history: list[_Edit]) -> bool:
-        """Whether there is a step to take, and it is still the one that the operator meant."""
-        meant = history[-1:]
-        self.refresh()
-        if meant and not history:
-            raise Refusal("Another program has changed that since, so it is left as it is.")
-        return bool(history)
+    def _last_turn(self) -> int:
+        return int(self._database.query(LAST_TURN)[0][0])
 
-    def _read(self) -> dict[FeatureKey, Feature]:
-        version, features = self._database.version, dict[FeatureKey, Feature]()
-        findings = Findings()
-        with _without_collection():
-            for geometry in GEOMETRIES:
-                features |= read_features(self._database, geometry, findings)
-        rows = sum(
-            self._database.query(f"SELECT count(*) FROM {table}")[0][0] for table in FEATURE_TABLES.values()
-        )
-        self._version, self._unread, self._findings = version, rows - len(features), findings
+    def _moved(self, since: int | None = None) -> list[FeatureKey]:
+        query = "SELECT uuid FROM dvpspot_rows WHERE turn > ? ORDER BY +rowid"
+        return [key for (key,) in self._database.query(query, [self._turn if since is None else since])]
+
+    def _read(self, keys: Sequence[FeatureKey]) -> dict[FeatureKey, Feature | None]:
+        states = {key: head.state for key, head in self._log.heads("feature", keys).items() if head.state}
+        features: dict[FeatureKey, Feature | None] = dict.fromkeys(keys)
+        features.update(zip(states, self._states.features(list(states.values())), strict=True))
         return features
 
-    def _store(
-        self,
-        changes: Changes,
-        classes: Catalogue,
-        add: Sequence[Feature] = (),
-        settings: Mapping[str, object] = _NOTHING,
-    ) -> dict[FeatureKey, Feature]:
-        with self._database.transaction() as connection:
-            if (changes or classes is not None) and self._database.version != self._version:
-                raise Refusal("Another program is changing the project just now: try again.")
-            connection.execute(ORIGINS_TABLE)
-            for key in self._findings.outdated:
-                clear_precision(connection, key)
-            for key, feature in changes.items():
-                if feature is None:
-                    delete_feature(connection, key)
-                else:
-                    write_feature(connection, self._srs_id, key.fid, feature)
-            added = {write_feature(connection, self._srs_id, None, feature): feature for feature in add}
-            for geometry in {key.geometry for key in (*changes, *added)}:
-                geopackage.touch(connection, FEATURE_TABLES[geometry])
-            if classes is not None:
-                self._classes.write(classes)
-            for name, value in settings.items():
-                self._database.settings.put(name, value)
-        self._findings.outdated.clear()
-        return added
+    def _travel(self, step: Callable[[], None]) -> None:
+        self.refresh()
+        try:
+            step()
+        finally:
+            self.follow()  # a refused step is dropped
 
     def _publish(self, changes: Changes, classes: Catalogue) -> None:
         if classes is not None:
             self._classes.adopt(classes)
         for key, feature in changes.items():
+            self._fids.pop(key, None)
             if feature is None:
                 self._features.pop(key, None)
             else:
                 self._features[key] = feature
-        if classes is not None:
-            self._classes.admit(self._features.values())
+        self._classes.admit(filter(None, changes.values()) if classes is None else self._features.values())
         self.changed.emit(list(changes))
         if classes is not None:
             self._classes.changed.emit()
@@ -252,18 +230,8 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _same(stored: Feature, held: Feature | None) -> bool:
-    return (
-        held is not None
-        and (stored.code, stored.attributes, stored.holes) == (held.code, held.attributes, held.holes)
-        and (stored.precision_m, stored.orientation) == (held.precision_m, held.orientation)
-        and np.array_equal(stored.vertices, held.vertices, equal_nan=True)
-    )
-
-
 def _check(feature: Feature) -> None:
-    needed = MIN_VERTICES[feature.geometry]
-    if np.diff([0, *feature.holes, len(feature.vertices)]).min() < needed:
-        raise DvpspotError(f"A {feature.geometry} needs at least {needed} vertices.")
+    if not is_whole(feature):
+        raise DvpspotError(f"A {feature.geometry} needs at least {MIN_VERTICES[feature.geometry]} vertices.")
     if not np.isfinite(feature.xyz).all():
         raise DvpspotError("A vertex has no position in the project's coordinate system.")

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from functools import cached_property
 from pathlib import Path
 from typing import Self
+from uuid import uuid4
 
 from pyproj import CRS
 from pyproj.exceptions import CRSError
@@ -19,7 +20,9 @@ from dvpspot.project import paths, schema
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database, Settings
 from dvpspot.project.feature_store import FeatureStore
+from dvpspot.project.gis_layers import GisLayers
 from dvpspot.project.ground_height import MATCHED, GroundHeight, of_points
+from dvpspot.project.migration import migrate
 from dvpspot.project.point_store import PointStore
 from dvpspot.project.scene_store import SceneStore
 from dvpspot.project.versions.block import BlockRecords
@@ -44,15 +47,22 @@ class ProjectStore:
         self.steps = Steps(self.database, self.versions)  # the map's undo
         self.feature_states = FeatureStates(self.versions.blobs, lambda: self.ground)
         try:
-            schema.check(self.database)
+            version = schema.check(self.database)
             self.database.keep_whole()  # only now: any other file is left as it is
             self.ground = _load_ground(self.database)
             self.scenes = SceneStore(self.database, self.ground_height)
-            self.classes = ClassStore(self.database)
+            notes = migrate(self.database, self.ground) if version < schema.FORMAT_VERSION else []
+            self.classes = ClassStore(self.database, self.versions)
+            self.layers = GisLayers(
+                self.database, self.versions, self.feature_states, self.classes, lambda: self.ground
+            )
+            self.layers.notes += notes
+            self.layers.changed.connect(self._reread_map)
             # `block.followed` tells of scenes, points or an orientation that a merge or an undo has changed.
             self.block = BlockRecords(self.database, self.versions, lambda: _load_ground(self.database))
             self.block.followed.connect(self._reread_block)
-            self.block.start()
+            if self.database.is_writable:
+                self.block.start()
         except BaseException as error:
             self.database.close()
             if isinstance(error, ValueError | KeyError | TypeError | CRSError):
@@ -70,26 +80,35 @@ class ProjectStore:
     ) -> Self:
         """The file appears whole or not at all."""
         with staged(path) as scratch, closing(Database(scratch, create=True, known_as=path)) as database:
-            schema.create(database, ground)
-            VersionLog(database).create_tables()
+            schema.create(database)
             with database.transaction():
                 _store_ground(database, ground)
                 database.settings.put(MATCHED, matched_height_m)
                 SceneStore(database).add(scenes)
-                ClassStore(database).replace_all(classes)
+                database.settings.put(schema.PROJECT_ID, str(uuid4()))
+                GisLayers.first(database, ground).classes.replace_all(classes)
         return cls(path)
 
     @cached_property
     def features(self) -> FeatureStore:
         """Read on first use: most commands have no need of them."""
-        features = FeatureStore(self.database, self.classes)
-        self.classes.admit(features.values())
-        features.changed.connect(lambda keys: self.classes.admit(filter(None, map(features.get, keys))))
-        return features
+        return FeatureStore(
+            self.database, self.versions, self.feature_states, self.classes, self.layers, self.steps
+        )
+
+    @property
+    def project_id(self) -> str:
+        return str(self.settings.get(schema.PROJECT_ID))
 
     @cached_property
     def points(self) -> PointStore:
         return PointStore(self.database, self.scenes.numbers)
+
+    def _reread_map(self) -> None:
+        if "features" in vars(self):
+            self.features.follow()
+        else:
+            self.classes.refresh()
 
     def _reread_block(self) -> None:
         self.scenes.refresh()

@@ -32,8 +32,7 @@ class Draft:
         vertices = np.frombuffer(base64.b64decode(record["vertices"]), "<f8").reshape(-1, ORIGIN)
         origins = [*map(int, record.get("origins", ""))] or Origin.UNKNOWN
         vertices = np.insert(vertices, ORIGIN, origins, axis=1)
-        continues = FeatureKey("line", record["continues"]) if record["continues"] else None
-        draft = cls(settings, record["code"], vertices, continues)
+        draft = cls(settings, record["code"], vertices, record["continues"])
         draft._earlier = [*range(len(vertices))]
         return draft
 
@@ -73,7 +72,7 @@ class Draft:
         """Make `vertices` the draft, on the disk first. Returns the previous ones."""
         record = {
             "code": self.code,
-            "continues": self.continues and self.continues.fid,
+            "continues": self.continues,
             "vertices": base64.b64encode(vertices[:, :ORIGIN].astype("<f8").tobytes()).decode(),
             "origins": (vertices[:, ORIGIN] + ord("0")).astype(np.uint8).tobytes().decode(),  # a digit each
         }

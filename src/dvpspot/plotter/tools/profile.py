@@ -33,8 +33,8 @@ class ProfileTool(Tool):
         self.grid = grid
         self.done = 0
         self.proposal: Ground | None = None
-        self._recent: list[int | None] = []
-        self._undone: list[int | None] = []
+        self._recent: list[FeatureKey | None] = []
+        self._undone: list[FeatureKey | None] = []
         self._finder = GroundFinder(plotter)
         self._request: object = None  # while a proposal is awaited
         self._placed = plotter.mark.xyz
@@ -95,7 +95,7 @@ class ProfileTool(Tool):
         point = rated(project, Feature(self.grid.code, "point", self.plotter.mark.vertex[None]))
         passed = {"done": self.done + 1, "recent": []}  # so that a crash cannot repeat the node
         (key,) = project.features.edit(_LABEL, add=[point], settings={PROFILE_PLACE: passed})
-        self._save_place(self.done + 1, [*self._recent, key.fid])
+        self._save_place(self.done + 1, [*self._recent, key])
         self._undone.clear()
         self._arrive()
         self.plotter.capture.tell_if_held(point.vertices[0])
@@ -127,20 +127,20 @@ class ProfileTool(Tool):
         return ("skip" if self._undone[-1] is None else _LABEL) if self._undone else None
 
     def undo(self) -> None:
-        features, fid = self.plotter.project.features, self._recent[-1]
-        if fid is not None and (key := FeatureKey("point", fid)) in features:
+        features, key = self.plotter.project.features, self._recent[-1]
+        if key is not None and key in features:
             if features.undo_label == _LABEL:
                 features.undo()
             else:  # from before the project was opened, or before another edit
                 features.edit(f"delete {_LABEL}", {key: None})
         self._save_place(self.done - 1, self._recent[:-1])
-        self._undone = [*self._undone, fid] if fid is None or features.redo_label == _LABEL else []
+        self._undone = [*self._undone, key] if key is None or features.redo_label == _LABEL else []
         self._arrive()
 
     def redo(self) -> None:
-        if (fid := self._undone.pop()) is not None:
+        if (key := self._undone.pop()) is not None:
             self.plotter.project.features.redo()
-        self._save_place(self.done + 1, [*self._recent, fid])
+        self._save_place(self.done + 1, [*self._recent, key])
         self._arrive()
 
     def batches(self) -> list[Batch]:
@@ -157,7 +157,7 @@ class ProfileTool(Tool):
                 f"Profiling needs an editable class of points, which '{self.grid.code}' is not."
             )
 
-    def _save_place(self, done: int, recent: list[int | None]) -> None:
+    def _save_place(self, done: int, recent: list[FeatureKey | None]) -> None:
         place: dict[str, Any] = {"done": done, "recent": recent[-_STEPS_BACK:]}
         self.plotter.project.settings.put(PROFILE_PLACE, place)
         self.done, self._recent = done, place["recent"]

@@ -43,8 +43,8 @@ CREATE TABLE IF NOT EXISTS dvpspot_withdrawn (
     key TEXT NOT NULL, parents TEXT NOT NULL, author TEXT NOT NULL, time TEXT NOT NULL, state TEXT);
 CREATE TABLE IF NOT EXISTS dvpspot_blobs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS dvpspot_steps (
-    number INTEGER PRIMARY KEY, stack TEXT NOT NULL, label TEXT NOT NULL, undone BOOLEAN NOT NULL,
-    moves TEXT NOT NULL)
+    number INTEGER PRIMARY KEY AUTOINCREMENT, stack TEXT NOT NULL, label TEXT NOT NULL,
+    undone BOOLEAN NOT NULL, moves TEXT NOT NULL)
 """
 _COLUMNS = "v.id, v.kind, v.key, v.parents, v.author, v.time, v.state"
 _HEADS = f"SELECT {_COLUMNS} FROM dvpspot_heads h CROSS JOIN dvpspot_versions v USING (sequence)"

@@ -17,22 +17,28 @@ _Step = dict[str, Any]
 
 
 class Steps:
-    """One stack. It is this copy's own, and is not shared."""
+    """One stack. It is this copy's own, and is not shared.
+
+    A program takes the steps that it found on opening, and its own: not those of another that runs beside it.
+    """
 
     def __init__(self, database: Database, log: VersionLog, stack: str = MAP) -> None:
         self._database, self._log, self._stack = database, log, stack
+        self._found: int | None = None  # the last step's number at the first look
+        self._own: list[int] = []
 
     def push(self, label: str, moves: Sequence[Move], taken: Sequence[Version] = ()) -> None:
         """Call it with what `commit`, `apply` or `take` returned, in the same transaction."""
         with self._database.transaction() as connection:
             if connection.execute(
-                "DELETE FROM dvpspot_steps WHERE stack = ? AND undone", [self._stack]
+                f"DELETE FROM dvpspot_steps WHERE stack = ? AND undone AND {self._ours()}", [self._stack]
             ).rowcount:
                 connection.execute("DELETE FROM dvpspot_withdrawn WHERE ?", [self._stack == MAP])
             number = connection.execute(
                 "INSERT INTO dvpspot_steps VALUES (NULL, ?, ?, 0, ?)",
                 [self._stack, label, json.dumps(_step(moves, taken))],
             ).lastrowid
+            self._database.after_commit(lambda: self._own.append(number or 0))
             connection.execute(
                 "DELETE FROM dvpspot_steps WHERE number <= ? - ? AND stack = ?",
                 [number, _KEPT_STEPS, self._stack],
@@ -56,10 +62,16 @@ class Steps:
     def _next(self, undone: bool) -> tuple[int, str] | None:
         rows = self._database.query(
             "SELECT number, label FROM dvpspot_steps WHERE stack = ? AND undone = ? "
-            f"ORDER BY number {'' if undone else 'DESC'} LIMIT 1",
+            f"AND {self._ours()} ORDER BY number {'' if undone else 'DESC'} LIMIT 1",
             [self._stack, undone],
         )
         return rows[0] if rows else None
+
+    def _ours(self) -> str:
+        if self._found is None:
+            [(self._found,)] = self._database.query("SELECT coalesce(max(number), 0) FROM dvpspot_steps")
+        del self._own[:-_KEPT_STEPS]
+        return f"(number <= {self._found} OR number IN (SELECT value FROM json_each('{self._own}')))"
 
     def _travel(self, undone: bool) -> None:
         with self._database.transaction() as connection:
