@@ -17,6 +17,7 @@ from dvpspot.geodesy.crs_names import Place, settled
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.operations.provenance.sources import Sources, warnings_of
 from dvpspot.operations.provenance.survey import outdated_inputs
+from dvpspot.operations.team.conflicts import warnings_of_conflicts
 from dvpspot.options.assessing import HeightsOptions, RepeatsOptions, VectorsOptions
 from dvpspot.options.shared import DemSource
 from dvpspot.progress import Progress, silent
@@ -143,7 +144,7 @@ def _read(
                     layer.parts.append(Part(feature.geometry, rings, {**feature.attributes, "code": code}))
         if layer.parts:
             used = [f for f in store.features.values() if store.classes[f.code].reference == reference_layers]
-            notes = warnings_of(outdated_inputs(store, features=used))
+            notes = [*warnings_of(outdated_inputs(store, features=used)), *warnings_of_conflicts(used)]
             return Dataset(path, [layer], notes=[*notes, *filter(None, [store.features.caveat])])
         if or_dem and not reference_layers and (dem := project_dem(store)):
             return Dataset(

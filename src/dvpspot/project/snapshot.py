@@ -16,8 +16,8 @@ from dvpspot.project.store import ProjectStore
 
 class Snapshot(NamedTuple):
     store: ProjectStore
-    format_version: int  # of the file itself
     images: list[Path]  # of its scenes, as seen from the file itself
+    caveat: str | None  # of what a GIS has left in it
 
 
 @contextmanager
@@ -30,7 +30,7 @@ def snapshot(path: Path) -> Iterator[Snapshot]:
         try:
             with closing(Database(copy, known_as=path)) as database:
                 schema.check(database)
-                version, ground = map(database.settings.get, ("format_version", "ground"))
+                ground = database.settings.get("ground")
                 rows = database.query("SELECT image FROM dvpspot_scenes")
                 images = [paths.restored(json.loads(image), path) for (image,) in rows]
                 if not isinstance(ground["heights"], str):
@@ -40,8 +40,10 @@ def snapshot(path: Path) -> Iterator[Snapshot]:
             raise DvpspotError(f"The project {path} is damaged: its own tables were altered.") from error
         try:
             with closing(ProjectStore(copy)) as store:
-                store.features.refresh()
-                yield Snapshot(store, version, images)
+                # Its migration is no news, since it is only the scratch file's.
+                store.layers.notes[:] = [each for each in store.layers.notes if ".format1" not in each]
+                caveat = store.features.caveat
+                yield Snapshot(store, images, caveat and caveat.replace(str(copy), str(path)))
         except DvpspotError as error:
             error.args = (str(error).replace(str(copy), str(path)),)
             raise

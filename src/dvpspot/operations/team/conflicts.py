@@ -61,9 +61,12 @@ class Conflict:
 
     @property
     def sentence(self) -> str:
+        one, other = self.first.author, self.second.author
+        if one == other or not (one and other):
+            one, other = "one side", "the other"
         if self.first.feature is None:
-            return f"{self.first.author} deleted it, and {self.second.author} has it"
-        return f"{self.first.author} and {self.second.author} differ in {', '.join(self.fields) or 'nothing'}"
+            return f"{one} deleted it, and {other} has it"
+        return f"{one} and {other} differ in {', '.join(self.fields) or 'nothing'}"
 
 
 def conflicts(project: ProjectStore) -> list[Conflict]:

@@ -60,30 +60,25 @@ def merge(project: ProjectStore, other: Path, progress: Progress = silent) -> Me
     if other.is_file() and other.samefile(project.path):
         raise DvpspotError(f"{other} is the project itself: name a colleague's copy of it.")
     progress(0.0, f"Reading {other.name}")
-    with snapshot(other) as (theirs, _, images):
-        if not is_copy(project, theirs):
+    with snapshot(other) as (theirs, images, caveat):
+        if theirs.project_id != project.project_id:
             raise DvpspotError(
                 f"{other} is another project, and no copy of {project.path}: import adds its features."
             )
         versions = theirs.versions.since()
         known = project.versions.known(each.id for each in versions)
         batch = theirs.versions.batch([each for each in versions if each.id not in known])
-        their_notes = [f"In {other.name}: {note}" for note in filter(None, [theirs.features.caveat])]
-        their_notes = [note.replace(str(theirs.path), str(other)) for note in their_notes]
     progress(0.5, "Merging")
     project.features.refresh()
     with project.transaction():
         taken = project.versions.take(batch)
         if any(move.was != move.after.state for move in taken.moves):
             project.steps.push(f"merge of {other.name}", taken.moves, taken.versions)
-    notes = [*_without_history(project, taken), *clash_notes(project, taken.clashes), *their_notes]
+    notes = [*_without_history(project, taken), *clash_notes(project, taken.clashes)]
+    notes += [f"Of {other.name}: {caveat}"] * bool(caveat)
     if any(move.after.kind == "scene" for move in taken.moves):
         notes += _find_images(project, images)
     return _report(project, other, taken.moves, notes)
-
-
-def is_copy(project: ProjectStore, other: ProjectStore) -> bool:
-    return bool(project.settings.get("project_id") == other.settings.get("project_id"))
 
 
 def clash_notes(project: ProjectStore, clashes: Iterable[Clash]) -> list[str]:

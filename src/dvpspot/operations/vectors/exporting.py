@@ -15,6 +15,7 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.provenance.features import are_stale
 from dvpspot.operations.provenance.sources import outdated_features, warnings_of
+from dvpspot.operations.team.conflicts import warnings_of_conflicts
 from dvpspot.options.vectors import ExportOptions
 from dvpspot.project.store import ProjectStore
 
@@ -43,6 +44,7 @@ def export_features(project: ProjectStore, options: ExportOptions) -> ExportRepo
             notes.append(
                 f"{listed(sorted(working))} is a working layer: to leave it out, name the others (--layer)."
             )
+    notes += warnings_of_conflicts(features)
     if outdated := outdated_features(project, features):
         stale = are_stale(project, features)
         features = [

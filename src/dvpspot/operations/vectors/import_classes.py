@@ -27,12 +27,22 @@ class Classifier:
     def __init__(self, classes: Mapping[str, FeatureClass], reference: bool) -> None:
         self.classes = dict(classes)
         self._reference = reference
+        self._adopted: dict[tuple[str, Geometry], str] = {}
 
     def features(self, layer: Layer, file_zs: Sequence[float]) -> list[Feature]:
         """`file_zs` are what `middle_heights` gave before the layer was converted."""
         self._fields = {field.name: field for field in layer.fields}
         self._chosen: dict[tuple[str, Geometry], str] = {}
         return [self._feature(layer, *each) for each in zip(layer.features(), file_zs, strict=True)]
+
+    def adopted(self, feature: Feature, kind: FeatureClass) -> Feature:
+        """Another project's feature. Its class, `kind`, comes along if this project has none of that code."""
+        if (key := (kind.code, feature.geometry)) not in self._adopted:
+            self.classes.setdefault(kind.code, replace(kind, hotkey="", reference=self._reference))
+            self._adopted[key] = self._class_for(kind.code, kind.name, feature.geometry, list(kind.fields))
+        self._fields = {field.name: field for field in kind.fields}
+        code = self._adopted[key]
+        return replace(feature, code=code, attributes=self._fitted(code, dict(feature.attributes), own=True))
 
     def _feature(self, layer: Layer, parts: list[Part], file_z: float) -> Feature:
         attributes, geometry = dict(parts[0].attributes), parts[0].geometry

@@ -23,9 +23,11 @@ from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.operations.vectors.import_classes import Classifier, middle_heights, with_fields
 from dvpspot.operations.vectors.import_heights import Draping, drape
 from dvpspot.operations.vectors.import_places import convert, coverage, without_duplicates
+from dvpspot.operations.vectors.import_project import project_features
 from dvpspot.options.shared import OWN_DEM
 from dvpspot.options.vectors import ImportOptions
 from dvpspot.progress import Progress, silent
+from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.model import EARTH_HEIGHTS_M
 from dvpspot.terrain.elevation.dem import Dem
@@ -71,9 +73,10 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
     if path.is_file() and path.samefile(project.path):
         raise DvpspotError(f"{path} is the project itself.")
     present = list(project.features.values())
-    classifier, features, notes = Classifier(project.classes, options.reference), [], []
-    rises_m = {}
-    for layer in read_features(path, options.layers, heights_named=bool(options.heights)):
+    classifier, rises_m = Classifier(project.classes, options.reference), {}
+    is_project = path.is_file() and is_project_file(path)
+    features, notes = project_features(project, options, classifier) if is_project else ([], [])
+    for layer in [] if is_project else read_features(path, options.layers, bool(options.heights)):
         notes += [*layer.notes, *_tallies(layer)]
         if layer.parts:
             file_zs = middle_heights(layer)
