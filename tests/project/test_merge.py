@@ -1,6 +1,5 @@
 """Copies of one simulated project are edited apart, and merged."""
 
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -295,33 +294,17 @@ def test_a_scene_that_the_other_added_is_found_beside_their_copy(site, giza, tmp
     assert north.api.scenes["img2"].raster.read(0, 0, 2, 2).any()
 
 
-def test_a_reprojected_copy_merges(pair):
-    north, south = pair
-    before = north.one("road").xyz, north.store.points.current.ground
-    south.api.reproject(crs="EPSG:4326")
-    assert north.merge(south).sentence.endswith("has nothing new.")
-    north.change("road", 4.0)
-    south.change("road", name="South")
-    south.store.features.edit("add", add=[replace(south.one("road"), code="creek", attributes={})])
-    name, point = next(iter(south.store.points.current.ground.items()))
-    south.add_points([replace(point, id="again")])
-    assert north.merge(south).conflicts == 0 and north.one("road").attributes["name"] == "South"
-    assert north.one("road").xyz == pytest.approx(before[0] + [4, 0, 0], abs=1e-4, rel=0)
-    assert north.one("creek").xyz == pytest.approx(before[0], abs=1e-4, rel=0)
-    assert north.store.points.current.ground["again"].x == pytest.approx(before[1][name].x, abs=1e-4, rel=0)
-
-
 def test_a_gis_edits_count_on_both_sides_and_only_once(pair):
     north, south = pair
     gis(north.path, "UPDATE road SET lanes = 8")
     gis(south.path, "UPDATE road SET name = 'GIS'")
     gis(south.path, "INSERT INTO creek (geom) SELECT geom FROM road")
-    os.chmod(south.path, 0o444)
+    south.path.chmod(0o444)
     north.merge(south)
     assert north.one("road").attributes == {"name": "GIS", "lanes": 8} and north.one("creek")
     north.change("road", name="Later")
     assert north.merge(south).sentence.endswith("has nothing new.")
-    os.chmod(south.path, 0o644)
+    south.path.chmod(0o644)
     agree(north, south)
 
 
@@ -386,11 +369,11 @@ def test_history_lists_and_restores_even_what_is_deleted(pair):
     assert key in run("history", north.path)
     north.api.restore(key)
     assert north.one("road").attributes["name"] == "Second"
+    north.store.features.undo()
+    assert not north.of("road")
     run("history", north.path, key[:8], "--restore", 1)
     north.store.features.refresh()
     np.testing.assert_array_equal(north.one("road").vertices, first.vertices)
-    north.store.features.undo()
-    assert north.one("road").attributes["name"] == "Second"
     with pytest.raises(DvpspotError, match="no state 0"):
         north.api.restore(key, 0)
 

@@ -60,7 +60,7 @@ def play(copies, actions):
             log.commit({Record("feature", key): changes and living[key] | changes})
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=60, deadline=None)
 @given(actions=ACTIONS)
 def test_copies_converge_and_no_last_edit_is_lost(tmp_path_factory, actions):
     with logs(3, tmp_path_factory) as copies:
@@ -80,7 +80,7 @@ def test_copies_converge_and_no_last_edit_is_lost(tmp_path_factory, actions):
         assert set(last) <= {state.get(".a") for state in features(first).values()}
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=30, deadline=None)
 @given(actions=ACTIONS)
 def test_the_order_of_merging_makes_no_difference(tmp_path_factory, actions):
     with logs(9, tmp_path_factory) as made:

@@ -27,6 +27,7 @@ from dvpspot.project.versions.states import catalogue_states
 from dvpspot.project.versions.version import Record, State, Version, derived_id
 
 _PATIENCE_S = 120.0  # for another program's converting of the same file
+_MOST_DELETED = 100_000  # of a table: a GIS may have skipped to any number
 _JOURNAL_MODE = slice(18, 20)  # of SQLite's header
 
 
@@ -94,6 +95,13 @@ def _convert(database: Database, layers: GisLayers) -> None:
             columns = format_1.added_columns(connection, table)
             rows = list(format_1.read_rows(connection, geometry, table, columns, layers.notes))
             added[table] = _as_fields(columns, rows, geometry, catalogue)
+            # So that a merge can tell a row that was deleted here from one that only another copy added.
+            log.append(
+                [
+                    first_version(Record("feature", _key(identity, table, fid)), None)
+                    for fid in _deleted(connection, table, rows)
+                ]
+            )
             for row in rows:
                 attributes = row.attributes | {
                     c.field: row.added[c.name] for c in added[table] if c.name in row.added
@@ -128,6 +136,13 @@ def _convert(database: Database, layers: GisLayers) -> None:
         former_layers.keep(connection, places, added)
         database.settings.put(PROJECT_ID, identity)
         _rekey_settings(database, identity)
+
+
+def _deleted(connection: sqlite3.Connection, table: str, rows: Sequence[format_1.Row]) -> list[int]:
+    """The numbers that the table has given out, and no longer holds."""
+    [(last,)] = connection.execute("SELECT max(seq) FROM sqlite_sequence WHERE name = ?", [table])
+    given = range(1, min(last or 0, len(rows) + _MOST_DELETED) + 1)
+    return sorted({*given} - {row.fid for row in rows})
 
 
 def first_version(record: Record, state: State | None) -> Version:

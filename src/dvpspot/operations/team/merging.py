@@ -15,7 +15,7 @@ from dvpspot.project.store import ProjectStore
 from dvpspot.project.versions.log import Taken
 from dvpspot.project.versions.merging import changed_fields
 from dvpspot.project.versions.rules import MODELS, RAY, SOLVED
-from dvpspot.project.versions.version import CONFLICT_OF, Clash, Kind, Move, State
+from dvpspot.project.versions.version import CONFLICT_OF, SHAPE, Clash, Kind, Move, State
 
 _NAMED = 5  # clashes of one kind, in the notes
 _NOUNS: dict[Kind, str] = {
@@ -145,12 +145,19 @@ def _find_images(project: ProjectStore, images: Sequence[Path]) -> list[str]:
 def _report(project: ProjectStore, other: Path, moves: Sequence[Move], notes: list[str]) -> MergeReport:
     counts = {verb: Counter[str]() for verb in ("added", "changed", "deleted")}
     conflicts, reoriented = 0, False
+    # Which side keeps a key is a matter of chance: the other's going on under a new one is no change.
+    arrived = [each for move in moves if move.before is None and (each := move.after.state)]
+    held, shapes = ({each.get(name) for each in arrived} - {None} for name in (CONFLICT_OF, SHAPE))
     for move in moves:
         kind, was, state = move.after.kind, _listed(move.was), _listed(move.after.state)
         if kind == "orientation":
             reoriented |= was.get(MODELS) != state.get(MODELS)
         elif CONFLICT_OF in state and CONFLICT_OF not in was:
             conflicts += 1
+        elif (
+            was and state and move.after.parents[1:] and (move.after.key in held or was.get(SHAPE) in shapes)
+        ):
+            continue
         elif changed_fields(was, state):
             counts["changed" if was and state else "added" if state else "deleted"][kind] += 1
     if conflicts:

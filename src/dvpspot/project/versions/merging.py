@@ -4,8 +4,11 @@ A record's head depends only on which edits are known, not on the order in which
 that know the same edits agree.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from itertools import combinations
+from operator import or_
 from typing import NamedTuple
 from uuid import UUID
 
@@ -63,17 +66,30 @@ class History:
         self, versions: Iterable[Version], are_one: Callable[[Version, Version], bool] = lambda *_: True
     ) -> None:
         self._versions = {each.id: each for each in versions}
-        self._ranks: dict[str, tuple[int, str]] = {}  # no clock decides anything: one may be wrong
         self._families = self._sorted_out(are_one)  # of each version: the id of the thing's first
+        depths: dict[str, int] = {}  # no clock decides anything: one may be wrong
         for each in self._versions.values():
-            self._ranks[each.id] = max((self._ranks[i][0] + 1 for i in each.parents), default=0), each.id
-        self._family = min(self._families.values())
-        self._ancestries: dict[str, frozenset[str]] = {}
-        self._states: dict[frozenset[str], State | None] = {}
+            depths[each.id] = max((depths[parent] + 1 for parent in each.parents), default=0)
+        # A set of edits is the bits of a number, since a record may have thousands.
+        self._edits = sorted(
+            (each for each in self._versions.values() if len(each.parents) < 2),
+            key=lambda each: (depths[each.id], each.id),
+        )
+        self._ancestries = {each.id: 1 << place for place, each in enumerate(self._edits)}
+        self._members: dict[str, int] = defaultdict(int)  # of each family
+        for each in self._edits:
+            self._members[self._families[each.id]] |= self._ancestries[each.id]
+        for each in self._versions.values():
+            own = self._ancestries.get(each.id, 0)
+            self._ancestries[each.id] = reduce(or_, map(self._ancestries.__getitem__, each.parents), own)
+        self._states: dict[int, State | None] = {0: None}
 
     def merged(self) -> Merged:
-        tips = self._tips(i for i, family in self._families.items() if family == self._family)
-        strays = [each for each in self._tips(self._versions) if self._families[each.id] != self._family]
+        family = min(self._members)
+        tips = self._tips(self._members[family])
+        strays = [
+            each for each in self._tips(sum(self._members.values())) if self._families[each.id] != family
+        ]
         if len(tips) == 1 and not strays:
             return Merged(tips[0], [], [])
         found: list[Clash] = []
@@ -119,37 +135,31 @@ class History:
                 state = {CONFLICT_OF: tip.key, **state}
         return state
 
-    def _state_of(self, ids: frozenset[str]) -> State | None:
+    def _state_of(self, edits: int) -> State | None:
         """What a copy would hold that knew just these. After a criss-cross, that is itself a merge."""
-        if ids not in self._states:
-            self._states[ids] = self._fold(self._tips(ids), []) if ids else None
-        return self._states[ids]
+        if edits not in self._states:
+            tips = self._tips(edits)
+            made = self._versions.get(derived_id("merge", *(each.id for each in tips)))
+            self._states[edits] = made.state if made else self._fold(tips, [])
+        return self._states[edits]
 
-    def _tips(self, ids: Iterable[str]) -> list[Version]:
-        """The edits that no other builds on, in the order of the edits by which their sides parted.
+    def _tips(self, edits: int) -> list[Version]:
+        """Those that no other builds on, in the order of the edits by which their sides parted.
 
         So whoever holds a uuid keeps it, however long both sides go on editing.
         """
-        edits = [self._versions[each] for each in ids if len(self._versions[each].parents) < 2]
-        passed = self._reached(parent for each in edits for parent in each.parents)
-        tips = [each for each in edits if each.id not in passed]
-        return sorted(
-            tips, key=lambda tip: (sorted(map(self._ranks.__getitem__, self._ancestry(tip))), tip.id)
-        )
+        tips = []
+        while edits:
+            tips.append(self._edits[edits.bit_length() - 1])
+            edits &= ~self._ancestries[tips[-1].id]
+        return sorted(tips, key=lambda tip: f"{self._ancestry(tip):b}"[::-1], reverse=True)
 
-    def _ancestry(self, version: Version) -> frozenset[str]:
+    def _ancestry(self, version: Version) -> int:
         """The edits of the same thing that it builds on, and itself."""
-        if version.id not in self._ancestries:
-            self._ancestries[version.id] = frozenset(
-                each
-                for each in self._reached([version.id])
-                if len(self._versions[each].parents) < 2
-                and self._families[each] == self._families[version.id]
-            )
-        return self._ancestries[version.id]
+        return self._ancestries[version.id] & self._members[self._families[version.id]]
 
-    def _reached(self, ids: Iterable[str]) -> set[str]:
-        reached, waiting = set(), list(ids)
+    def _reached(self, tip: Version) -> set[str]:
+        reached, waiting = set(), [tip.id]
         while waiting:
             if (each := waiting.pop()) not in reached:
                 reached.add(each)
@@ -158,16 +168,16 @@ class History:
 
     def _rival(self, clash: Clash) -> list[Version]:
         """The losing side's versions, as those of a second feature. Later edits on that side extend it."""
-        own = self._ancestry(clash.loser) - self._ancestry(clash.winner)
-        start = min(own, key=self._ranks.__getitem__)
-        return self._copied(start, clash.loser, {CONFLICT_OF: clash.loser.key})
+        own = self._ancestry(clash.loser) & ~self._ancestry(clash.winner)
+        start = self._edits[(own & -own).bit_length() - 1]
+        return self._copied(start.id, clash.loser, {CONFLICT_OF: clash.loser.key})
 
     def _stray(self, tip: Version) -> list[Version]:
         return self._copied(self._families[tip.id], tip, {})
 
     def _copied(self, start: str, tip: Version, mark: State) -> list[Version]:
         """From `start` to `tip`, under a key that every copy works out alike."""
-        name, line = derived_id("rival", tip.key, start), self._reached([tip.id])
+        name, line = derived_id("rival", tip.key, start), self._reached(tip)
         key = str(UUID(name, version=4)) if tip.kind == "feature" else f"{tip.key}-{name[:4]}"
         copies: dict[str, Version] = {}
         for each in self._versions.values():
