@@ -4,6 +4,7 @@ import json
 import subprocess
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime
 
 import ezdxf
 import numpy as np
@@ -21,6 +22,7 @@ from dvpspot.formats.vectors.reading import read_layers
 from dvpspot.operations.vectors.catalogue_editing import revise_class
 from dvpspot.plotter.attribute_table import AttributeTable
 from dvpspot.project.store import ProjectStore
+from dvpspot.project.versions.author import author
 
 SHAPES = {
     "spot_height": ["MULTIPOINT Z ((0 0 1), (60 0 2))", "POINT Z (5 5 7.25)"],
@@ -57,15 +59,21 @@ def records(path, *layer):
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb"])
-def test_gdal_reads_the_parts_and_the_elevations(project, tmp_path, suffix):
+def test_gdal_reads_the_parts_elevations_and_authors(project, tmp_path, suffix, monkeypatch):
+    maker = author()
+    monkeypatch.setenv("DVPSPOT_USER", "Second operator")
+    project.features.edit("name", {k: replace(f, attributes={"name": "a"}) for k, f in project.features.items()})
     files = Project(project).export(tmp_path / f"map{suffix}", crs=project.ground.crs_title).files
     sources = [(files[0], code) for code in SHAPES] if suffix == ".gpkg" else [(file,) for file in files]
     found = [record for source in sources for record in records(*source)]
     assert len(found) == len(project.features)
-    for feature in project.features.values():
+    for key, feature in project.features.items():
         (twin,) = (each for each in found if shape(each["geometry"]).equals(feature.shape()))
         assert shapely.get_num_geometries(shape(twin["geometry"])) == len(feature.parts) + 1
-        assert twin["properties"].get("elevation") == (None if feature.parts else feature.xyz[0, 2])
+        told = twin["properties"]
+        assert (told["uuid"], told["created_by"], told["changed_by"]) == (key, maker, "Second operator")
+        assert datetime.fromisoformat(told["created_at"]) < datetime.fromisoformat(told["changed_at"])
+        assert told.get("elevation") == (None if feature.parts else feature.xyz[0, 2])
     if suffix == ".gpkg":
         assert "Geometry: 3D Line String" in run("ogrinfo", "-so", files[0], "contour")
         listed = run("ogrinfo", "-so", files[0], "-fielddomain", f"road.{SURFACE.name}")

@@ -155,6 +155,17 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             self._fids |= {each: fid for each, (_, fid) in self._layers.rows(wanted).items()}
         return self._fids.get(key)
 
+    def authorship(self) -> dict[FeatureKey, tuple[str | None, ...]]:
+        """Who made each feature and when, and who last changed it and when. None where that is not known."""
+        rows = self._database.query(
+            "SELECT h.key, born.author, born.time, last.author, last.time FROM dvpspot_heads h "
+            "JOIN dvpspot_versions last ON last.sequence = h.sequence "
+            "JOIN dvpspot_versions born ON born.sequence = "
+            "(SELECT min(sequence) FROM dvpspot_versions WHERE kind = h.kind AND key = h.key) "
+            "WHERE h.kind = 'feature'"
+        )
+        return {key: tuple(each or None for each in told) for key, *told in rows}
+
     def refresh(self) -> set[FeatureKey]:
         """Take up what another program has stored. Returns the features that it changed."""
         with self._database.lock:

@@ -10,7 +10,13 @@ from dvpspot.features.catalogue import FeatureClass, FieldType, Geometry
 from dvpspot.features.feature import Feature, Value
 
 ELEVATION = "elevation"
-RECORD: dict[str, FieldType] = {}
+RECORD: dict[str, FieldType] = {  # named as in the project's own layers
+    "uuid": "text",
+    "created_by": "text",
+    "created_at": "datetime",
+    "changed_by": "text",
+    "changed_at": "datetime",
+}
 FACTS: dict[str, FieldType] = {ELEVATION: "real", **RECORD}
 _LEVEL_M = 0.011  # an elevation is rounded to the centimetre
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 from dvpspot.formats.export.attributes import Column, attribute_columns
+from dvpspot.formats.export.facts import RECORD
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import cut
 from dvpspot.formats.export.ogr import write_layer
@@ -52,7 +53,8 @@ def _fit(job: Job, column: Column) -> str:
     if column.type in ("date", "boolean"):
         return "date" if column.type == "date" else "bool"
     if column.type == "datetime":
-        job.note(f"The attribute '{column.name}' is written as text: a shapefile has no type for times.")
+        if column.field or column.name not in RECORD:  # every export has those
+            job.note(f"The attribute '{column.name}' is written as text: a shapefile has no type for times.")
     elif column.type != "text":
         numbers = [value for value in column.values if isinstance(value, int | float)]
         if column.type == "integer" and all(len(str(number)) <= _MAX_DIGITS for number in numbers):
