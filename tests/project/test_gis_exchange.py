@@ -62,7 +62,9 @@ def records(path, *layer):
 def test_gdal_reads_the_parts_elevations_and_authors(project, tmp_path, suffix, monkeypatch):
     maker = author()
     monkeypatch.setenv("DVPSPOT_USER", "Second operator")
-    project.features.edit("name", {k: replace(f, attributes={"name": "a"}) for k, f in project.features.items()})
+    project.features.edit(
+        "name", {k: replace(f, attributes={"name": "a"}) for k, f in project.features.items()}
+    )
     files = Project(project).export(tmp_path / f"map{suffix}", crs=project.ground.crs_title).files
     sources = [(files[0], code) for code in SHAPES] if suffix == ".gpkg" else [(file,) for file in files]
     found = [record for source in sources for record in records(*source)]

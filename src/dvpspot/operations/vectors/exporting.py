@@ -9,7 +9,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export import ExportReport, write_features
-from dvpspot.formats.export.facts import ELEVATION, Described, facts_of, has_elevation
+from dvpspot.formats.export.facts import ELEVATION, RECORD, Described, facts_of, has_elevation
 from dvpspot.formats.export.job import listed
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.overwriting import guard
@@ -23,7 +23,11 @@ from dvpspot.project.store import ProjectStore
 def export_features(project: ProjectStore, options: ExportOptions) -> ExportReport:
     path, crs, heights, layers = options.output, options.crs, options.heights, options.layers
     guard(project, path)
-    features = list(project.features.values())
+    held, authorship = dict(project.features), project.features.authorship()
+    features: list[Feature] = [
+        Described.of(each, dict(zip(RECORD, (key, *authorship.get(key, ())), strict=False)))
+        for key, each in held.items()
+    ]
     notes = [project.features.caveat] if project.features.caveat else []
     if layers is not None:
         if unknown := [code for code in layers if code not in project.classes]:
