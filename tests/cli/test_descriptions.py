@@ -12,6 +12,7 @@ from dvpspot.options import assessing, control, pictures, relief, vectors
 
 DESCRIBED = {
     Project.create: control.NewOptions,
+    Project.reproject: control.ReprojectOptions,
     Project.import_points: control.PointImportOptions,
     Project.export_points: control.PointLists,
     Project.find_tie_points: control.TieOptions,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PyQt6.QtCore import Qt
 
 import dvpspot
 from dvpspot.render.outputs import StereoMode
@@ -61,7 +62,25 @@ def test_a_crs_is_offered_and_found_by_name(operator, giza_project):
     operator.qtbot.waitUntil(
         lambda: "Egypt 1907 / Red Belt (EPSG:22992)" in field.offers.stringList(), timeout=30_000
     )
-    field.completer().popup().hide()
+    popup = field.completer().popup()
+    popup.hide()
+    operator.qtbot.keyClicks(field, "belt")
+    operator.qtbot.waitUntil(lambda: "Belt" in field.offers.stringList()[0], timeout=30_000)
+    operator.qtbot.keyClick(popup, Qt.Key.Key_Return)
+    assert field.text() == "belt"  # nothing was chosen
     dialog.reject()
     operator.go_to(place[0] + 1e-4, place[1], place[2], crs="wgs 84")
     assert operator.plotter.mark.geographic == pytest.approx(place + np.array([1e-4, 0, 0]), abs=1e-6)
+
+
+def test_the_window_converts_the_project_and_stays_in_place(operator, giza_project):
+    operator.open(giza_project)
+    operator.drag(60, 40)
+    place = operator.plotter.mark.geographic
+    operator.window.commands["reproject"].trigger()
+    dialog = operator.dialog()
+    operator.type(dialog.crs, "Red Belt")
+    dialog.crs.completer().popup().hide()
+    operator.push(dialog.button)
+    assert operator.session.project.ground.crs_title == "EPSG:22992"
+    assert operator.plotter.mark.geographic == pytest.approx(place, abs=1e-6)

@@ -51,6 +51,7 @@ def test_a_removed_scene_leaves_its_features_and_comes_back_whole(block, data):
     assert "1 feature(s)" in block.remove_scenes("OBLIQUE").notes[0]
     with closing(ProjectStore(block.path)) as again:
         assert list(again.scenes.current) == list(again.scenes.orientation["scenes"]) == ["nadir", "middle"]
+        assert again.database.query("SELECT name FROM footprints") == [("nadir",), ("middle",)]
         assert {scene for _, scene in again.points.current.measurements} == {"nadir", "middle"}
         assert precision_at(again, ["nadir", "middle"], place) == pytest.approx(others)
         assert np.array_equal(next(iter(again.features.values())).vertices, feature.vertices)
@@ -135,3 +136,17 @@ def test_a_scene_gets_its_colours_later(data, tmp_path):
             site.add_scenes(giza / "colour1.tif")
     with dvpspot.Project.open(site.path) as site:
         assert list(site.scenes) == ["img1", "img2"] and site.scenes["img1"].multispectral.name == "colour1"
+
+
+def test_the_changes_reach_a_copy(block, data, tmp_path):
+    with dvpspot.Project.open(shutil.copy(block.path, tmp_path / "copy.gpkg")) as copy:
+        points = copy._store.points.current
+        block.remove_scenes("oblique")
+        block.rename_scene("nadir", "down")
+        copy.merge(block.path)
+        assert list(copy.scenes) == list(copy.info()["orientation"]["scenes"]) == ["down", "middle"]
+        assert {scene for _, scene in copy._store.points.current.measurements} == {"down", "middle"}
+        copy.add_scenes(data / "spot-block/oblique")
+        block.merge(copy.path)
+    assert list(block.scenes) == ["oblique", "down", "middle"] and block._store.scenes.is_oriented("oblique")
+    assert len(block._store.points.current.measurements) == len(points.measurements)

@@ -1,15 +1,19 @@
 """`Project`'s methods that change its scenes or its ground system."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from os import PathLike
 from typing import TYPE_CHECKING
 
 from dvpspot.api.base import AnyPath, Calls
 from dvpspot.formats.deliveries import open_scenes
 from dvpspot.imagery.scene import Scene
+from dvpspot.options.control import ReprojectOptions
+from dvpspot.project.store import ProjectStore
 
 if TYPE_CHECKING:
     from dvpspot.operations.scenes.changing import SceneChange
+    from dvpspot.operations.scenes.reprojecting import Reprojection
 
 
 def opened(scenes: Sequence[AnyPath | Scene]) -> list[Scene]:
@@ -35,3 +39,14 @@ class ChangingCalls(Calls):
         from dvpspot.operations.scenes.changing import rename_scene
 
         return rename_scene(self._store, name, new_name)
+
+    def reproject(self, crs: str | None = None, heights: str | None = None) -> "Reprojection":
+        """Convert all that the project holds to another CRS, other heights, or both."""
+        from dvpspot.operations.scenes.reprojecting import reproject
+
+        options = ReprojectOptions.of(locals())
+        with closing(ProjectStore(self._store.path)) as store:
+            result = reproject(store, options)
+        self._store.close()
+        self._store = ProjectStore(store.path)
+        return result

@@ -1,12 +1,14 @@
 """`scenes add`, `scenes remove`, `scenes rename` and `reproject`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 import dvpspot
 from dvpspot.cli import options
 from dvpspot.cli.console import print_result
+from dvpspot.options.control import ReprojectOptions
 
 
 @click.command()
@@ -37,4 +39,13 @@ def rename(path: Path, name: str, new_name: str) -> None:
         print_result(project.rename_scene(name, new_name))
 
 
-COMMANDS = (click.Group("scenes", [add, remove, rename], help="Add, remove or rename a project's scenes."),)
+@options.command("reproject", ReprojectOptions, options.project)
+def reproject(path: Path, **given: Any) -> None:
+    with dvpspot.Project.open(path) as project:
+        print_result(project.reproject(**given))
+
+
+COMMANDS = (
+    click.Group("scenes", [add, remove, rename], help="Add, remove or rename a project's scenes."),
+    reproject,
+)

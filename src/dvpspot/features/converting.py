@@ -23,8 +23,10 @@ def converted(feature: Feature, xyz: Floats) -> Feature:
     """At `xyz`, the same places. An elevation that told its height still does, and it is no more edited."""
     vertices, attributes = feature.vertices.copy(), feature.attributes
     vertices[:, XYZ] = xyz
+    if not feature.has_heights:  # its z stays the 0 that says so
+        vertices[:, 2] = feature.xyz[:, 2]
     told, z = attributes.get(ELEVATION), feature.xyz[:, 2]
-    if isinstance(told, int | float) and (z != xyz[:, 2]).any() and np.abs(z - told).max() <= _TOLD_M:
+    if isinstance(told, int | float) and (z != vertices[:, 2]).any() and np.abs(z - told).max() <= _TOLD_M:
         attributes = {**attributes, ELEVATION: round(float(xyz[:, 2].mean()), 2)}
     moved = replace(feature, vertices=vertices, attributes=attributes)
     stamp, _, last = (feature.orientation or "").rpartition(" ")

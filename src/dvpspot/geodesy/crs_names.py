@@ -75,7 +75,7 @@ def settled(text: str | None, near: Place | None) -> tuple[str | None, list[str]
 def offered(text: str, near: Place | None, most: int = 40) -> list[str]:
     """Completions of what has been typed so far, the best first; of nothing, the place's own grids."""
     plan, vertical = _parts(text.strip()[:_LONGEST_NAME])
-    if _DEFINITION.match(plan) and vertical is None and not re.fullmatch(r"(\w+:)?\w+", plan):
+    if _DEFINITION.match(plan) and vertical is None and not plan.isdecimal():
         return []
     if vertical is not None:
         return [f"{plan} + {each.label}" for each in _matching(vertical, _VERTICAL, near)[:most]]

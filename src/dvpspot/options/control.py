@@ -154,3 +154,10 @@ class OrientOptions(Options):
     dem: Annotated[DemSource, Option("Holds the jitter. Default: autocontrol's.")] = OWN_DEM
     segments: Annotated[bool, _SEGMENTS] = True
     report: Annotated[Path | None, REPORT] = None
+
+
+class ReprojectOptions(Options):
+    """Convert all that a project holds to another CRS or height reference, in place."""
+
+    crs: Annotated[str | None, shared.crs("By code or by name. Default: as it is.")] = None
+    heights: Annotated[str | None, shared.heights("Default: the CRS's own, else as they are.")] = None

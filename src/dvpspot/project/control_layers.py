@@ -17,6 +17,7 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project import geopackage
 from dvpspot.project.geometry_blobs import to_blob
 from dvpspot.project.ground_height import MATCHED
+from dvpspot.project.scene_records import SET_ASIDE
 from dvpspot.project.schema import guard, guarded, writing
 from dvpspot.sensors.records import load_model
 from dvpspot.sensors.viewing import footprint
@@ -71,7 +72,9 @@ def _footprints(connection: sqlite3.Connection, ground: GroundSystem) -> list[_R
     level_m = json.loads(matched[0]) if matched else median(known) if known else None
     rows = []
     for name, sensor, acquired, delivered, oriented in connection.execute(
-        "SELECT name, sensor, acquired, delivered_model, oriented_model FROM dvpspot_scenes ORDER BY rowid"
+        "SELECT name, sensor, acquired, delivered_model, oriented_model FROM dvpspot_scenes "
+        "WHERE instr(name, ?) != 1 ORDER BY rowid",
+        [SET_ASIDE],
     ):
         model = load_model(oriented or delivered)
         height_m = model.nominal_height_m if level_m is None else level_m

@@ -15,6 +15,7 @@ from dvpspot.imagery.scene import Scene
 from dvpspot.project import paths
 
 Record = dict[str, Any]
+SET_ASIDE = "\tremoved "  # with its number, the name of a removed scene
 _IDENTITY = ("name", "sensor", "acquired", "simulated")
 
 

@@ -22,6 +22,7 @@ from dvpspot.orientation.precision import Precision
 from dvpspot.project.database import Database
 from dvpspot.project.ground_height import GroundHeight
 from dvpspot.project.scene_records import (
+    SET_ASIDE,
     detailed,
     details_record,
     image_record,
@@ -186,7 +187,7 @@ class SceneStore:
     def remove(self, name: str, kept: object) -> None:
         """`kept` are JSON values, which `add` hands back."""
         with self._database.transaction() as connection:
-            self._rename(connection, name, aside := f"\tremoved {self.numbers[name]}")
+            self._rename(connection, name, aside := f"{SET_ASIDE}{self.numbers[name]}")
             details = self._database.settings.get(_DETAILS + aside, {})
             self._database.settings.put(_DETAILS + aside, details | {_REMOVED: kept})
         self.reload()

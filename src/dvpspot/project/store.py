@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -10,7 +11,7 @@ from uuid import uuid4
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from dvpspot.errors import DvpspotError
+from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.heights import HeightReference
@@ -49,7 +50,9 @@ class ProjectStore:
         try:
             version = schema.check(self.database)
             self.database.keep_whole()  # only now: any other file is left as it is
+            self._ground_record = self.settings.get("ground")
             self.ground = _load_ground(self.database)
+            self.database.committing.connect(self._check_ground)
             self.scenes = SceneStore(self.database, self.ground_height)
             notes = migrate(self.database, self.ground) if version < schema.FORMAT_VERSION else []
             self.classes = ClassStore(self.database, self.versions)
@@ -102,7 +105,32 @@ class ProjectStore:
 
     @cached_property
     def points(self) -> PointStore:
+        self._check_ground()
         return PointStore(self.database, self.scenes.numbers)
+
+    def change_ground(self, ground: GroundSystem) -> None:
+        """Convert the points and the layers. If the caller's transaction then fails, close the store."""
+        with self.transaction():
+            self.versions.catching_up.emit()
+            grids = [
+                *self.ground.former_grids,
+                *[self.ground.heights.name] * self.ground.heights.is_grid_file,
+            ]
+            _store_ground(self.database, replace(ground, former_grids=tuple(dict.fromkeys(grids))))
+            self._ground_record, self.ground = self.settings.get("ground"), _load_ground(self.database)
+            self.block.convert()
+            self.layers.redraw()
+        self._reread_map()
+        self._reread_block()
+
+    @property
+    def was_reprojected(self) -> bool:
+        """By another program, since it was opened here."""
+        return bool(self.settings.get("ground") != self._ground_record)
+
+    def _check_ground(self) -> None:
+        if self.was_reprojected:
+            raise Refusal(f"{self.path} has been given another coordinate system meanwhile: open it again.")
 
     def _reread_map(self) -> None:
         if "features" in vars(self):
@@ -143,7 +171,9 @@ class ProjectStore:
 
 def _store_ground(database: Database, ground: GroundSystem) -> None:
     reference = paths.stored_heights(ground.heights, database.path)
-    record = {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near}
+    record: dict[str, object] = {"crs": ground.crs.to_wkt(), "heights": reference, "near": ground.near}
+    if ground.former_grids:  # which the coordinates given under them still need
+        record["former_grids"] = [paths.stored(Path(each), database.path) for each in ground.former_grids]
     database.settings.put(
         "ground", record | ({"vertical": ground.vertical.to_wkt()} if ground.vertical else {})
     )
@@ -153,6 +183,11 @@ def _load_ground(database: Database) -> GroundSystem:
     record = database.settings.get("ground")
     name = paths.restored_heights(record["heights"], database.path)
     vertical = CRS.from_wkt(record["vertical"]) if "vertical" in record else None
+    former = tuple(str(paths.restored(each, database.path)) for each in record.get("former_grids", ()))
     return GroundSystem(
-        CRS.from_wkt(record["crs"]), HeightReference(name), tuple(record["near"]), vertical=vertical
+        CRS.from_wkt(record["crs"]),
+        HeightReference(name),
+        tuple(record["near"]),
+        vertical=vertical,
+        former_grids=former,
     )

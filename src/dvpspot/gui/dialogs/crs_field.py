@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from PyQt6.QtCore import QStringListModel, QTimer
+from PyQt6.QtCore import QModelIndex, QStringListModel, QTimer
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QCompleter, QLineEdit
 
@@ -55,3 +55,5 @@ class CrsField(QLineEdit):
             if self.hasFocus() or not self.text():
                 self.setFocus()
                 self._completer.complete()
+                if popup := self._completer.popup():  # or Enter would put the first in place of what is typed
+                    popup.setCurrentIndex(QModelIndex())

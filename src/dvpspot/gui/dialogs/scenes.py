@@ -11,12 +11,15 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLineEdit, QTreeWidget, QTreeWidgetItem
 
 from dvpspot.errors import DvpspotError
+from dvpspot.gui.dialogs.crs_field import CrsField
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.new_project import ScenesDialog
 from dvpspot.gui.layouts import row_of
-from dvpspot.gui.widgets import side_button
+from dvpspot.gui.widgets import HeightsField, side_button
 from dvpspot.operations.scenes.changing import add_scenes, remove_scenes, rename_scene
+from dvpspot.operations.scenes.reprojecting import reproject
+from dvpspot.options.control import ReprojectOptions
 from dvpspot.project.store import ProjectStore
 
 Reopen = Callable[[str], object]
@@ -114,3 +117,22 @@ class ProjectScenesDialog(FormDialog):
             change(self, self._host, lambda store: remove_scenes(store, names), self._reopen)
         except DvpspotError as error:
             self.show_fault(error)
+
+
+class ReprojectDialog(FormDialog):
+    def __init__(self, host: Host, reopen: Reopen) -> None:
+        ground = host.project.ground
+        about = (
+            f"The project is in {ground.title}. Its features, points and history are converted in place, and "
+            "keep their place on the ground. DEMs and other files stay as they are."
+        )
+        super().__init__(host.window, "Change the coordinate system", "Convert", about)
+        self._host, self._reopen = host, reopen
+        self.crs = self.row("Coordinate system", CrsField(f"{ground.crs_title}, as it is", ground.near))
+        self.heights = self.row("Heights above", HeightsField(f"{ground.heights.title}, as they are"))
+
+    def submit(self) -> None:
+        options = ReprojectOptions(self.crs.text().strip() or None, self.heights.value)
+        if options == ReprojectOptions():
+            raise DvpspotError("Choose another coordinate system, other heights, or both.")
+        change(self, self._host, lambda store: reproject(store, options), self._reopen)

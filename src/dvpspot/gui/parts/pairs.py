@@ -4,7 +4,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QComboBox
 
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.scenes import AddScenesDialog, ProjectScenesDialog
+from dvpspot.gui.dialogs.scenes import AddScenesDialog, ProjectScenesDialog, ReprojectDialog
 from dvpspot.gui.session import Session
 from dvpspot.plotter.hand_over import HandOver
 
@@ -12,6 +12,7 @@ COMMANDS = (
     Command("hand_over", "Change pair as the mark leaves one", "View/pairs", checkable=True),
     Command("add_scenes", "Add scenes…", "File/in", icon="image-plus-outline"),
     Command("scenes", "Scenes…", "File/in"),
+    Command("reproject", "Change the coordinate system…", "File/in"),
     Command("next_pair", "Next pair", "View/pairs", ("Ctrl+Tab",)),
 )
 
@@ -39,6 +40,7 @@ def install(session: Session) -> None:
 
     session.bind("add_scenes", lambda: AddScenesDialog(session, session.reopen).open())
     session.bind("scenes", lambda: ProjectScenesDialog(session, session.reopen).open())
+    session.bind("reproject", lambda: ReprojectDialog(session, session.reopen).open())
     box.activated.connect(choose)
     session.bind("next_pair", next_pair).setEnabled(len(scenes.pairs) > 1)
     hand_over = HandOver(plotter)

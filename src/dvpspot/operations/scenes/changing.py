@@ -192,4 +192,5 @@ def _take_back(store: ProjectStore, scene: str, kept: dict[str, Any]) -> list[st
     restored = points.adding(measurements=rays).switched(False, rays=off)
     store.points.edit("add scenes", replace(restored, automatic=points.automatic))
     oriented = " and its orientation" * store.scenes.is_oriented(scene)
-    return [f"{scene} was in the project before, and has its {len(rays):,} measurement(s){oriented} back."]
+    told = f"{scene} was in the project before, and has its {len(rays):,} measurement(s){oriented} back."
+    return [told] if rays or oriented else []

@@ -65,6 +65,10 @@ class BlockRecords:
                 run(f"INSERT INTO noted {_ALL}")
                 self._record(first=True)
 
+    def convert(self) -> None:
+        """After the ground system has changed, in the same transaction. It makes no version."""
+        self._points.convert(self._log.heads("point"))
+
     def _record(self, first: bool = False) -> None:
         if not (noted := self._database.query("SELECT DISTINCT kind, key FROM noted")):
             return

@@ -5,15 +5,21 @@ Its coordinates are one field, which names their system. Each scene's measuremen
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from dvpspot.arrays import Floats
+from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project.database import Database
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.rules import AUTOMATIC, GROUND, RAY
 from dvpspot.project.versions.version import Record, State, Version
+from dvpspot.sensors.model import SensorModel
+from dvpspot.sensors.records import load_model
+from dvpspot.sensors.viewing import locate
 
 _AMONG = "WHERE id IN (SELECT value FROM json_each(?))"
 _Xyz = list[float | None]
@@ -27,14 +33,14 @@ class PointStates:
         """Coordinates that have only been converted to another system keep the head's field."""
         listed, states = [json.dumps(list(names))], dict[str, dict[str, Any]]()
         points = self._database.query(f"SELECT * FROM dvpspot_points {_AMONG} ORDER BY rowid", listed)
-        systems = _Systems(self._ground()) if any(row[1] != "tie" for row in points) else None
+        systems = self._systems() if any(row[1] != "tie" for row in points) else None
         for name, role, x, y, z, sigma_xy, sigma_z, used, automatic in points:
             states[name] = {"used": bool(used)}
             states[name] |= {AUTOMATIC: True} if automatic else {}
             if systems and role != "tie":
                 ground = {"xyz": [x, y, z], "sigmas": [sigma_xy, sigma_z], "system": systems.own}
-                was = (heads[name].state or {}).get(GROUND) if name in heads else None
-                if was and was["sigmas"] == ground["sigmas"] and systems.is_converted(was, [x, y, z]):
+                was = (head := (heads[name].state or {}) if name in heads else {}).get(GROUND)
+                if was and was["sigmas"] == ground["sigmas"] and systems.is_converted(head, [x, y, z]):
                     ground = was
                 states[name] |= {"role": role, GROUND: ground}
         for name, scene, *ray in self._database.query(f"SELECT * FROM dvpspot_measurements {_AMONG}", listed):
@@ -43,9 +49,7 @@ class PointStates:
         return {Record("point", name): states.get(name) for name in (*states, *names)}
 
     def write(self, states: Mapping[str, State | None]) -> None:
-        systems = (
-            _Systems(self._ground()) if any(each and GROUND in each for each in states.values()) else None
-        )
+        systems = self._systems() if any(each and GROUND in each for each in states.values()) else None
         points, rays = [], []
         for name, state in states.items():
             state = state or {}
@@ -53,7 +57,7 @@ class PointStates:
             switches = state.get("used", True), bool(state.get(AUTOMATIC))
             if systems and (ground := state.get(GROUND)):
                 role = state.get("role", "control")
-                points.append((name, role, *systems.xyz(ground), *ground["sigmas"], *switches))
+                points.append((name, role, *systems.xyz(state), *ground["sigmas"], *switches))
             elif own:
                 points.append((name, "tie", *[None] * 5, *switches))
             rays += own
@@ -63,26 +67,55 @@ class PointStates:
             connection.executemany("INSERT INTO dvpspot_points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", points)
             connection.executemany("INSERT INTO dvpspot_measurements VALUES (?, ?, ?, ?, ?, ?)", rays)
 
+    def convert(self, heads: Mapping[str, Version]) -> None:
+        """Put the rows in the project's new system, from the coordinates as they were given."""
+        systems, states = self._systems(), {name: head.state or {} for name, head in heads.items()}
+        rows = [(*systems.xyz(state), name) for name, state in states.items() if GROUND in state]
+        for *xyz, name in rows:
+            if not np.isfinite([each for each in xyz if each is not None]).all():
+                raise DvpspotError(f"The point {name} has no position in {self._ground().crs_title}.")
+        with self._database.transaction() as connection:
+            connection.executemany("UPDATE dvpspot_points SET x = ?, y = ?, z = ? WHERE id = ?", rows)
+
+    def _systems(self) -> "_Systems":
+        return _Systems(self._ground(), cache(self._model))
+
+    def _model(self, number: int) -> SensorModel | None:
+        rows = self._database.query("SELECT delivered_model FROM dvpspot_scenes WHERE number = ?", [number])
+        return load_model(rows[0][0]) if rows else None
+
 
 class _Systems:
-    def __init__(self, ground: GroundSystem) -> None:
+    def __init__(self, ground: GroundSystem, model: Callable[[int], SensorModel | None]) -> None:
+        self._model = model
         self._ground, self.own = ground, shapes.packed_system(ground).decode()
         self._others: dict[str, GroundSystem] = {}
 
-    def xyz(self, ground: State) -> _Xyz:
-        """In the project's system. A height point is converted as if it lay in the middle of the scenes."""
+    def xyz(self, state: State) -> _Xyz:
+        """In the project's system."""
+        ground = state[GROUND]
         given: _Xyz = ground["xyz"]
         if (name := ground["system"]) == self.own:
             return given
         if name not in self._others:
             self._others[name] = shapes.unpacked_system(name.encode(), self._ground)
         xyz, source = np.array(given, float), self._others[name]
-        xyz = np.where(np.isnan(xyz), source.from_geographic([*(source.near or (0, 0)), 0.0]), xyz)
+        if given[0] is None:
+            xyz[:2] = source.from_geographic(self._place(state, given[2] or 0.0))[:2]
+        xyz = np.nan_to_num(xyz)
         converted = source.convert(xyz, self._ground).tolist()
         return [None if was is None else each for was, each in zip(given, converted, strict=True)]
 
-    def is_converted(self, ground: State, xyz: _Xyz) -> bool:
-        if ground["system"] == self.own:
+    def _place(self, state: State, height_m: float) -> Floats:
+        """A height point's on the geoid: by a ray as delivered, which all copies share; else the middle."""
+        for key in sorted(key for key in state if key[0] == RAY):
+            model = self._model(int(key[1:]))
+            if model and np.isfinite(place := locate(model, state[key][:2], height_m)).all():
+                return place
+        return np.array([*(self._ground.near or (0, 0)), 0.0])
+
+    def is_converted(self, state: State, xyz: _Xyz) -> bool:
+        if state[GROUND]["system"] == self.own:
             return False
-        one, other = np.array(self.xyz(ground), float), np.array(xyz, float)
+        one, other = np.array(self.xyz(state), float), np.array(xyz, float)
         return bool(np.isclose(one, other, 0, shapes.same_place(self._ground), equal_nan=True).all())
