@@ -6,7 +6,21 @@ from PyQt6.QtGui import QKeySequence, QWheelEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QDialog, QMessageBox
 
+from dvpspot.gui.main_window import MainWindow
+from dvpspot.gui.preferences import Preferences
+
 NO_KEY = Qt.KeyboardModifier.NoModifier
+
+
+def seated(qtbot, folder):
+    """At a new window, whose preferences are kept in that folder."""
+    window = MainWindow(Preferences(folder / "preferences.json"))
+    window.setWindowState(Qt.WindowState.WindowNoState)
+    window.setGeometry(0, 0, 1366, 768)
+    qtbot.addWidget(window)
+    with qtbot.waitExposed(window):
+        window.show()
+    return Operator(qtbot, window)
 
 
 class Operator:

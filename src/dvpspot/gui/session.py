@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtGui import QAction
-from PyQt6.QtWidgets import QDockWidget, QMessageBox, QToolButton, QWidget
+from PyQt6.QtWidgets import QApplication, QDockWidget, QMessageBox, QToolButton, QWidget
 
 from dvpspot.errors import Refusal
 from dvpspot.gui.frame import Frame
@@ -35,10 +35,21 @@ class Session(QObject):
         self.pointer = Pointer(self.viewport, self.plotter, self.actions, self)
         self.docks: dict[str, QDockWidget] = {}
         self.closing: Signal[[]] = Signal()  # before the layout is remembered; `on_close` comes after
+        self.written: Signal[[]] = Signal()  # a job has changed the file, through a connection of its own
+        self.taken_up: Signal[[]] = Signal()  # what another connection stored is now shown
         self._on_close: list[Callable[[], object]] = []
         self._wanted_pair: object = None
         self.plotter.said.connect(self.say)
         self.viewport.show_plotter(self.plotter)
+
+    @property
+    def is_read_only(self) -> bool:
+        return not self.project.database.is_writable
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether opening the project afresh would cut something short."""
+        return bool(self.jobs.long or QApplication.activeModalWidget() or self.plotter.tool.is_engaged)
 
     def say(self, message: str) -> None:
         self.messages.say(self.actions.worded(message))
@@ -110,13 +121,19 @@ class Session(QObject):
     def on_close(self, action: Callable[[], object]) -> None:
         self._on_close.append(action)
 
-    def show_pair(self, names: Sequence[str]) -> None:
-        """Put a pair on the plotter, with the orientation now in force."""
+    def show_pair(self, names: Sequence[str], same_detail: bool = False) -> None:
+        """Put a pair on the plotter, with the orientation now in force.
+
+        The mark keeps its coordinates, or for the pair that is there already may stay on the `same_detail`.
+        """
         request = self._wanted_pair = object()
-        self.jobs.run(
-            lambda: Setup.of(self.project.scenes.pair(names)),
-            lambda setup: self.plotter.show(setup) if self._wanted_pair is request else None,
-        )
+
+        def show(setup: Setup) -> None:
+            if self._wanted_pair is request:
+                stays = same_detail and {*names} == {*self.plotter.view.pair.names}
+                (self.plotter.reorient if stays else self.plotter.show)(setup)
+
+        self.jobs.run(lambda: Setup.of(self.project.scenes.pair(names)), show)
 
     def close(self) -> None:
         self.jobs.abandon()

@@ -1,15 +1,19 @@
 """The features as rows and columns, without a screen. A cell is worked out only when it is asked for."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
 from dvpspot.features.feature import DOUBTFUL, Feature, Origin, Value
 from dvpspot.features.values import entered
+from dvpspot.operations.team.history import local_time
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
+
+_SIGNED = ("Made by", "Made", "Changed by", "Changed")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class AttributeTable:
         self.keys: list[FeatureKey] = []
         self.columns: list[Column] = []
         self.row_of: dict[FeatureKey, int] = {}
+        self._signed: dict[FeatureKey, tuple[Feature, tuple[str, ...]]] = {}  # good while it is that feature
 
     def refresh(self) -> None:
         classes = self._project.classes
@@ -62,9 +67,13 @@ class AttributeTable:
             Column("Heights", lambda _, feature: _origins(feature)),
             _precision("CE90 (m)", 0),
             _precision("LE90 (m)", 1),
+            *(Column(title, partial(self._signature, place)) for place, title in enumerate(_SIGNED)),
         ]
         if sought := self.search.casefold():
             rows = [row for row in rows if sought in _words(row[1])]
+        self._signed.clear()
+        if self.order and self.order[0] in _SIGNED:
+            self._read_signatures(dict(rows))
         self.keys = self._sorted(rows)
         self.row_of = {key: row for row, key in enumerate(self.keys)}
 
@@ -109,6 +118,16 @@ class AttributeTable:
         if changes:
             self._project.features.edit(f"change of {name}", changes)
         return count
+
+    def _signature(self, place: int, key: FeatureKey, feature: Feature) -> Value:
+        if key not in self._signed or self._signed[key][0] is not feature:
+            self._read_signatures({key: feature})
+        text = self._signed[key][1][place]
+        return (local_time(text) if place % 2 else text) if text else None
+
+    def _read_signatures(self, features: Mapping[FeatureKey, Feature]) -> None:
+        for key, signature in self._project.versions.signatures("feature", features).items():
+            self._signed[key] = features[key], signature
 
     def _sorted(self, rows: list[tuple[FeatureKey, Feature]]) -> list[FeatureKey]:
         """Numbers come before text, and empty cells last."""

@@ -69,9 +69,10 @@ class Conflict:
         return f"{one} and {other} differ in {', '.join(self.fields) or 'nothing'}"
 
 
-def conflicts(project: ProjectStore) -> list[Conflict]:
-    """Those that are open."""
-    marked = [str(key) for key, feature in project.features.items() if feature.conflict_of]
+def conflicts(project: ProjectStore, marked: Iterable[str] | None = None) -> list[Conflict]:
+    """Those that are open: all, or those of these uuids."""
+    if marked is None:
+        marked = [str(key) for key, feature in project.features.items() if feature.conflict_of]
     heads = project.versions.heads("feature", marked) if marked else {}
     return [
         _conflict(project, heads[key]) for key in sorted(heads) if CONFLICT_OF in (heads[key].state or {})

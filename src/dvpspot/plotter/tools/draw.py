@@ -19,6 +19,7 @@ from dvpspot.plotter.tools.draft import Draft
 from dvpspot.plotter.tools.stream import Stream
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
+from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.personal import DRAFT
 
 
@@ -71,6 +72,14 @@ class DrawTool(Tool):
     @property
     def feature_class(self) -> FeatureClass:
         return self.plotter.project.classes[self.code]
+
+    @property
+    def is_engaged(self) -> bool:
+        return len(self.draft) > 0
+
+    @property
+    def held_keys(self) -> tuple[FeatureKey, ...]:
+        return (self.draft.continues,) if self.draft.continues and len(self.draft) else ()
 
     @property
     def hint(self) -> str:

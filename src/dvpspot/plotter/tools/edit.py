@@ -32,6 +32,14 @@ class EditTool(Tool):
         return self._grip
 
     @property
+    def is_engaged(self) -> bool:
+        return self.grip is not None
+
+    @property
+    def held_keys(self) -> Collection[FeatureKey]:
+        return self.grip.features.keys() if self.grip else ()
+
+    @property
     def hint(self) -> str:
         if self.grip:
             return f"{self.grip.hint}; {{cancel}} lets go."

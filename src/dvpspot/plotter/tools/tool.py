@@ -1,7 +1,10 @@
 """What every tool answers to. A tool acts at the floating mark, never at the mouse pointer."""
 
+from collections.abc import Collection
+
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.workbench import Workbench
+from dvpspot.project.feature_rows import FeatureKey
 
 
 class Tool:
@@ -17,6 +20,16 @@ class Tool:
     @property
     def is_streaming(self) -> bool:
         return False
+
+    @property
+    def is_engaged(self) -> bool:
+        """Whether it is between the first and the last click of something."""
+        return False
+
+    @property
+    def held_keys(self) -> Collection[FeatureKey]:
+        """The stored features that it is changing just now."""
+        return ()
 
     def record(self) -> None:
         """The operator's main button."""

@@ -103,6 +103,16 @@ class VersionLog:
         """Parents first."""
         return self._select("kind = ? AND key = ?", kind, key)
 
+    def signatures(self, kind: Kind, keys: Iterable[str]) -> dict[str, tuple[str, ...]]:
+        """By key: who made each record and when, and then who last changed it and when."""
+        query = (
+            "SELECT h.key, f.author, f.time, v.author, v.time FROM dvpspot_heads h "
+            "CROSS JOIN dvpspot_versions v USING (sequence) CROSS JOIN dvpspot_versions f ON f.sequence = "
+            "(SELECT min(sequence) FROM dvpspot_versions WHERE kind = h.kind AND key = h.key) "
+            f"WHERE h.kind = ? AND h.key IN {_LISTED}"
+        )
+        return {row[0]: row[1:] for row in self._database.query(query, [kind, _encode(list(keys))])}
+
     def named(self, ids: Iterable[str]) -> dict[str, Version]:
         return {each.id: each for each in self._select(f"id IN {_LISTED}", _encode(list(ids)))}
 
