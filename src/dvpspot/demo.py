@@ -64,6 +64,7 @@ def _furnish(project: ProjectStore, block: SimulatedBlock, seed: int) -> None:
     put_in_force(project, solve(project, Settings()))
     examples = [feature for feature in block.features if feature.code in _SHOWN]
     project.features.edit("add examples", add=examples)
+    project.steps.clear()  # one undo too many should not take the examples away
     true_models = {name: dump_model(model) for name, model in block.true_models.items()}
     (block.dem_path.parent / "models.json").write_text(json.dumps(true_models), encoding="utf-8")
 

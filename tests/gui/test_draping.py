@@ -10,9 +10,9 @@ from dvpspot.plotter.attribute_table import AttributeTable
 def test_a_line_pasted_in_a_gis_is_announced_and_draped(operator, demo_copy, demo_project, qtbot):
     plotter = operator.open(demo_copy).plotter
     features, xy = plotter.project.features, plotter.mark.xyz[:2] + np.outer(range(-2, 3), [150, 40])
-    with fiona.open(demo_copy, "a", layer="lines") as layer:
-        values = dict.fromkeys(layer.schema["properties"]) | {"code": "road"}
-        layer.write({"geometry": shapely.geometry.mapping(shapely.LineString(xy)), "properties": values})
+    with fiona.open(demo_copy, "a", layer="road") as layer:
+        values = dict.fromkeys(layer.schema["properties"])
+        layer.write({"geometry": shapely.MultiLineString([xy]).__geo_interface__, "properties": values})
     qtbot.waitUntil(lambda: any("no heights" in text for text in operator.complaints))
     operator.dismiss_notes()
     [key], table = features.lacking_heights, AttributeTable(plotter.project)

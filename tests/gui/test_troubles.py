@@ -84,9 +84,13 @@ def test_a_second_plotter_is_refused_until_the_first_closes(giza, giza_project):
 
 def test_a_gis_edit_shows_up(giza, giza_project, qtbot):
     giza.press("8", "Space")
-    subprocess.run(["ogrinfo", "-q", giza_project, "-sql", "UPDATE points SET code = 'well'"], check=True)
-    qtbot.waitUntil(lambda: "changed 1 feature" in giza.message)
-    assert "well" in giza.session.docks["Layers"].widget().rows
+    for sql in (
+        "UPDATE spot_height SET name = 'Well'",
+        "UPDATE feature_classes SET code = 'well' WHERE fid = 1",
+    ):
+        subprocess.run(["ogrinfo", "-q", giza_project, "-sql", sql], check=True)
+        qtbot.waitUntil(lambda: "changed 1 feature" in giza.message)
+    qtbot.waitUntil(lambda: "well" in giza.session.docks["Layers"].widget().rows)
 
 
 def test_missing_scenes_are_asked_for(operator, data, tmp_path):

@@ -17,6 +17,7 @@ SQUARE = [(0, 0), (50, 0), (0, 50), (-50, 0)]
 def plotter(demo_copy, open_plotter):
     plotter = open_plotter(demo_copy)
     plotter.project.features.edit("clear", dict.fromkeys(plotter.project.features))
+    plotter.project.steps.clear()
     return open_plotter(demo_copy)
 
 
@@ -36,8 +37,8 @@ def on_disk(plotter, geometry):
     found = []
     for code in (code for code, each in plotter.project.classes.items() if each.geometry == geometry):
         with fiona.open(plotter.project.path, layer=code) as layer:
-            found += [(code, np.squeeze(each.geometry.coordinates)) for each in layer]
-    return found
+            found += [(each.properties["created_at"], code, each.geometry.coordinates) for each in layer]
+    return [(code, np.squeeze(xyz)) for _, code, xyz in sorted(found)]
 
 
 def edges(plotter):

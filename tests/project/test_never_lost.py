@@ -170,7 +170,7 @@ def test_any_run_of_edits_undos_and_redos_matches_a_list_of_states(project):
     def run(steps):
         with closing(ProjectStore(project.path)) as opened:
             features = opened.features
-            opened.database.query("DELETE FROM dvpspot_steps")  # those of the example before
+            opened.steps.clear()  # those of the example before
             states, place = [state(features)], 0
             for verb, number in steps:
                 keys = sorted(features)

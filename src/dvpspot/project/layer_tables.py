@@ -91,8 +91,13 @@ class LayerTables:
             if any(each.system not in ("", system) for each in self._layers.values()):
                 former_layers.reproject(self._connection, self._srs(), self._ground.title)
             for old in list(self._layers.values()):
-                new = self._designed(old)
-                if old.id in spoiled or ({*new.columns}, system) != ({*old.columns}, old.system):
+                new = self._designed(self._inherited(old))
+                if old.id in spoiled or ({*new.columns}, system, new.code) != (
+                    {*old.columns},
+                    old.system,
+                    old.code,
+                ):
+                    del self._layers[old.code, old.geometry]
                     self._remake(old, new)
                     keys += self._keys_in(old)
                 if new != old or old.id in spoiled:
@@ -126,7 +131,8 @@ class LayerTables:
             if shown and was != now and was in layers:
                 leaving[was].append((fid,))
             if feature and now:
-                coming[now].append((fid if was == now else None, shown and was == now, head, feature))
+                keeps = was == now or now not in layers  # as when its class is renamed
+                coming[now].append((fid if keeps else None, shown and was == now, head, feature))
         by_id = {each.id: each for each in self._layers.values()}
         with writing(self._connection):
             run(f"UPDATE dvpspot_rows SET shown = 0 WHERE uuid IN {LISTED}", [keys])
@@ -146,7 +152,8 @@ class LayerTables:
     def layer(self, code: str, geometry: Geometry) -> Layer:
         """Made if need be. Features of another geometry than their class's get a layer to themselves."""
         if (code, geometry) not in self._layers:
-            usual = self.classes[code].geometry == geometry if code in self.classes else True
+            usual = all(own != code for own, _ in self._layers)
+            usual = self.classes[code].geometry == geometry if code in self.classes else usual
             table = self._free_name(code if usual else f"{code}_{geometry}s")
             number = self._connection.execute(
                 "INSERT INTO dvpspot_layers VALUES (NULL, ?, ?, ?, '[]', '', '')", [code, geometry, table]
@@ -185,6 +192,7 @@ class LayerTables:
             "coalesce((SELECT max(fid) FROM dvpspot_rows WHERE layer = ?), 0))",
             [layer.table, layer.id],
         )
+        last = max(last, *(fid or 0 for fid, *_ in rows))
         updated, added, places = list[list[Any]](), list[list[Any]](), []
         for fid, shown, head, feature in rows:
             if fid is None or (fid in taken and not shown):
@@ -229,6 +237,16 @@ class LayerTables:
     def _kind(self, layer: Layer) -> FeatureClass:
         return replace(self.classes.get(layer.code) or unlisted(layer.code, "line"), geometry=layer.geometry)
 
+    def _inherited(self, old: Layer) -> Layer:
+        """A code that has only changed its case takes over the table: it could have none beside it."""
+        if old.code not in self.classes and old.table == old.code:
+            for code, each in self.classes.items():
+                if (code.lower(), each.geometry) == (old.code.lower(), old.geometry):
+                    return (
+                        old if (code, old.geometry) in self._layers else replace(old, code=code, table=code)
+                    )
+        return old
+
     def _designed(self, old: Layer) -> Layer:
         """A field keeps the column that it has."""
         kind, have = self._kind(old), {each.field: each for each in old.columns}
@@ -269,7 +287,7 @@ class LayerTables:
             kept = run(f"SELECT {cells} FROM {quoted(old.table)} WHERE {fid} NOT IN {mine}").fetchall()
         query = "SELECT sql FROM sqlite_master WHERE type = 'index' AND tbl_name = ? AND sql NOT NULL"
         indexes = run(query, [old.table]).fetchall()
-        geopackage.drop_layer(self._connection, old.table, for_good=False)
+        geopackage.drop_layer(self._connection, old.table, for_good=new.table != old.table)
         self._create(new)
         run(
             "INSERT INTO sqlite_sequence SELECT ?, coalesce(max(fid), 0) FROM dvpspot_rows WHERE layer = ?",
@@ -287,8 +305,8 @@ class LayerTables:
         kind, run = self._kind(layer), self._connection.execute
         self._layers[layer.code, layer.geometry] = layer
         run(
-            "UPDATE dvpspot_layers SET name = ?, columns = ?, look = ?, system = ? WHERE id = ?",
-            [layer.table, json.dumps(layer.columns), layer.look, layer.system, layer.id],
+            "UPDATE dvpspot_layers SET code = ?, name = ?, columns = ?, look = ?, system = ? WHERE id = ?",
+            [layer.code, layer.table, json.dumps(layer.columns), layer.look, layer.system, layer.id],
         )
         description = f"{kind.name}: {self._ground.title}"
         run("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [description, layer.table])

@@ -44,6 +44,10 @@ class Steps:
                 [number, _KEPT_STEPS, self._stack],
             )
 
+    def clear(self) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM dvpspot_steps WHERE stack = ?", [self._stack])
+
     @property
     def undo_label(self) -> str | None:
         return step[1] if (step := self._next(undone=False)) else None
