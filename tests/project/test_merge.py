@@ -267,6 +267,10 @@ def test_the_newer_orientation_comes_with_its_covariance_and_outdates_the_map(pa
     assert shifts[0] == shifts[1] and shifts[0]["road"] > 10
     assert any("road" in note for note in report.notes) and not north.store.settings.get("points_changed")
     assert not south.merge(north).reoriented
+    north.add_points(rays=[Measurement("T", each, 5.0, 5.0) for each in ("west", "east")])
+    assert not south.store.settings.get("points_changed")
+    south.merge(north)
+    assert south.store.settings.get("points_changed")
     south.api.update()
     assert north.merge(south).changed["feature"] and "road" not in {e.name for e in north.api.outdated()}
     agree(north, south)
@@ -332,6 +336,10 @@ def test_copies_that_parted_in_format_1_lose_and_double_nothing_without_a_word(o
     assert (report.added, report.changed, report.conflicts) == ({"feature": 1}, {}, 2)
     assert "kept no history" in report.notes[0]
     agree(north, opened(theirs))
+    with pytest.raises(DvpspotError, match="'nobody' is none"):
+        north.api.settle("nobody")
+    assert north.api.settle("south.gpkg") == 2 and not north.of("forest")
+    np.testing.assert_array_equal(north.one("road").xyz, bent[:, :3])
 
 
 def test_copies_migrated_apart_and_then_edited_merge_in_full(old_pair, opened):
@@ -403,3 +411,19 @@ def test_a_project_of_either_format_is_imported_and_assessed(pair, folder, opene
     assert np.isnan(road.vertices[:, 3:9]).all()
     result = dvpspot.assess_vectors(other.path, folder / name)
     assert len(result.classes) >= 3 and all(each.distance_90_m < 0.01 for each in result.classes)
+
+
+def test_a_reprojected_copy_merges(pair):
+    north, south = pair
+    before = north.one("road").xyz, north.store.points.current.ground
+    south.api.reproject(crs="EPSG:4326")
+    assert north.merge(south).sentence.endswith("has nothing new.")
+    north.change("road", 4.0)
+    south.change("road", name="South")
+    south.store.features.edit("add", add=[replace(south.one("road"), code="creek", attributes={})])
+    name, point = next(iter(south.store.points.current.ground.items()))
+    south.add_points([replace(point, id="again")])
+    assert north.merge(south).conflicts == 0 and north.one("road").attributes["name"] == "South"
+    assert north.one("road").xyz == pytest.approx(before[0] + [4, 0, 0], abs=1e-4, rel=0)
+    assert north.one("creek").xyz == pytest.approx(before[0], abs=1e-4, rel=0)
+    assert north.store.points.current.ground["again"].x == pytest.approx(before[1][name].x, abs=1e-4, rel=0)

@@ -7,7 +7,7 @@ from dvpspot.api.base import AnyPath, Calls
 from dvpspot.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from dvpspot.operations.team.conflicts import Conflict, Keep
+    from dvpspot.operations.team.conflicts import Conflict
     from dvpspot.operations.team.history import Revision
     from dvpspot.operations.team.merging import MergeReport
 
@@ -26,8 +26,8 @@ class MergingCalls(Calls):
         self._store.features.refresh()
         return conflicts(self._store)
 
-    def settle(self, keep: "Keep", uuid: str | None = None) -> int:
-        """Keep the first side, the second or both, of one conflict or of all. Returns how many."""
+    def settle(self, keep: str, uuid: str | None = None) -> int:
+        """Keep `first`, `second`, `both` or an author's side, of one conflict or all. Returns how many."""
         from dvpspot.operations.team.conflicts import settle
 
         return settle(self._store, keep, uuid)

@@ -1,7 +1,6 @@
 """`merge`, `conflicts`, `history` and `user`."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -23,10 +22,10 @@ def merge(path: Path, other: Path) -> None:
 @click.argument("uuid", required=False)
 @click.option(
     "--keep",
-    type=click.Choice(["first", "second", "both"]),
+    metavar="first|second|both|AUTHOR",
     help="Settle the conflict whose uuid starts with UUID, or else all of them.",
 )
-def conflicts(path: Path, uuid: str | None, keep: Any) -> None:
+def conflicts(path: Path, uuid: str | None, keep: str | None) -> None:
     """List the features that two operators changed differently, or settle them."""
     with dvpspot.Project.open(path) as project:
         if keep:

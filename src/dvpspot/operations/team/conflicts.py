@@ -1,8 +1,8 @@
 """Features that two operators changed in ways that do not combine, and choosing between the two."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.feature import Feature
@@ -61,8 +61,8 @@ class Conflict:
 
     @property
     def sentence(self) -> str:
-        one, other = self.first.author, self.second.author
-        if one == other or not (one and other):
+        one, other = (side.author or "the other side" for side in (self.first, self.second))
+        if one == other:
             one, other = "one side", "the other"
         if self.first.feature is None:
             return f"{one} deleted it, and {other} has it"
@@ -81,27 +81,35 @@ def conflicts(project: ProjectStore, marked: Iterable[str] | None = None) -> lis
 
 def choose(project: ProjectStore, uuid: str, keep: Keep) -> None:
     """Settle the conflict of that `uuid`, as an undoable edit. What is not kept stays in the history."""
-    choose_all(project, [uuid], keep)
+    _choose(project, {uuid: keep})
 
 
-def settle(project: ProjectStore, keep: Keep, start: str | None) -> int:
-    """The conflict whose uuid starts so, or else all. Returns how many."""
+def settle(project: ProjectStore, keep: str, start: str | None) -> int:
+    """The conflict whose uuid starts so, or else all. `keep` may also be an author. Returns how many."""
     project.features.refresh()
-    found = [each.uuid for each in conflicts(project) if start is None or each.is_named(start)]
+    found = [each for each in conflicts(project) if start is None or each.is_named(start)]
     if start is not None and len(found) != 1:
         cause = f"{len(found)} conflicts whose uuids start" if found else "no conflict whose uuid starts"
         raise DvpspotError(f"{project.path} has {cause} with '{start}'.")
-    choose_all(project, found, keep)
-    return len(found)
+    choices = {each.uuid: side for each in found if (side := _side_named(each, keep))}
+    if found and not choices:
+        raise DvpspotError(f"Keep first, second, both or one side's author: '{keep}' is none of these.")
+    _choose(project, choices)
+    return len(choices)
 
 
-def choose_all(project: ProjectStore, uuids: Iterable[str], keep: Keep) -> None:
-    if keep not in get_args(Keep):
-        raise DvpspotError(f"Keep the first, the second or both, not '{keep}'.")
+def _side_named(conflict: Conflict, name: str) -> Keep | None:
+    if name in get_args(Keep):
+        return cast(Keep, name)
+    first, second = (side.author.casefold() == name.casefold() for side in (conflict.first, conflict.second))
+    return None if first == second else "first" if first else "second"
+
+
+def _choose(project: ProjectStore, choices: Mapping[str, Keep]) -> None:
     with project.transaction():
         project.versions.catching_up.emit()
         states: dict[Record, State | None] = {}
-        for uuid in uuids:
+        for uuid, keep in choices.items():
             marked = project.versions.head("feature", uuid)
             if not marked or not marked.state or CONFLICT_OF not in marked.state:
                 raise Refusal("That conflict has been settled already.")

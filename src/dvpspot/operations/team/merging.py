@@ -67,11 +67,16 @@ def merge(project: ProjectStore, other: Path, progress: Progress = silent) -> Me
             )
         versions = theirs.versions.since()
         known = project.versions.known(each.id for each in versions)
-        batch = theirs.versions.batch([each for each in versions if each.id not in known])
+        # Format 1 named no author, but the operator must be able to tell the two sides apart.
+        new = [v if v.author else v._replace(author=other.name) for v in versions if v.id not in known]
+        batch = theirs.versions.batch(new)
     progress(0.5, "Merging")
     project.features.refresh()
     with project.transaction():
-        taken = project.versions.take(batch)
+        try:
+            taken = project.versions.take(batch)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise DvpspotError(f"The project {other} is damaged: its history was altered.") from error
         if any(move.was != move.after.state for move in taken.moves):
             project.steps.push(f"merge of {other.name}", taken.moves, taken.versions)
     notes = [*_without_history(project, taken), *clash_notes(project, taken.clashes)]
@@ -99,7 +104,7 @@ def _clash_note(project: ProjectStore, clash: Clash) -> str:
     scenes = {str(number): name for name, number in project.scenes.numbers.items()}
     if winner.kind == "orientation":
         if not (winner.state or {}).get(SOLVED) and fields:
-            return "Both copies were oriented, and nothing tells which is the newer: orient again."
+            return "The copies' orientations differ, and nothing tells which is the newer: orient again."
         return f"Both copies were oriented, and {winner.author}'s, the newer, is in force: orient again."
     name = f"{winner.kind} '{scenes.get(winner.key, winner.key) if winner.kind == 'scene' else winner.key}'"
     if not fields:

@@ -18,13 +18,15 @@ from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.merging import changed_fields
 from dvpspot.project.versions.point_states import PointStates
 from dvpspot.project.versions.rules import MODELS, SOLVED
-from dvpspot.project.versions.version import INCIDENTAL, Move, Record, State, now
+from dvpspot.project.versions.version import INCIDENTAL, Move, Record, State, derived_id, now
+from dvpspot.sensors.records import load_model
 from dvpspot.signals import Signal
 
 IN_FORCE = Record("orientation", "")  # its other keys are stamps
 _SETTINGS = (ORIENTATION, COVARIANCE, "orientation_settings")
 _STAMP, _DETAILS, _REMOVED = "orientation:", "scene:", "removed"
 _FILES = f"{INCIDENTAL}files"  # of a scene: where they were for whoever added it. Each copy has its own.
+_POINTS = f"{INCIDENTAL}points"  # of an orientation: a digest of those that it was solved with
 _NOTED = {  # by table: the kind and key of a row's record
     "dvpspot_points": "SELECT 'point', ROW.id",
     "dvpspot_measurements": "SELECT 'point', ROW.id",
@@ -73,11 +75,10 @@ class BlockRecords:
         if not (noted := self._database.query("SELECT DISTINCT kind, key FROM noted")):
             return
         self._database.query("DELETE FROM noted")
-        states: dict[Record, State | None] = {}
-        if ("block", "") in noted:
-            states |= self._scenes() | self._orientations("" if first else now())
         names = [key for kind, key in noted if kind == "point"]
-        self._log.commit(states | self._points.read(names, self._log.heads("point", names)))
+        self._log.commit(self._points.read(names, self._log.heads("point", names)))
+        if ("block", "") in noted:
+            self._log.commit(self._scenes() | self._orientations("" if first else now()))
 
     def _scenes(self) -> dict[Record, State | None]:
         heads, states = self._log.heads("scene"), dict[Record, State | None]()
@@ -97,11 +98,12 @@ class BlockRecords:
 
     def _orientations(self, time: str) -> dict[Record, State | None]:
         rows = self._database.query("SELECT number, oriented_model FROM dvpspot_scenes")
-        state = {MODELS: {str(number): model for number, model in rows if model}}
+        state: dict[str, Any] = {MODELS: {str(number): model for number, model in rows if model}}
         state = _filled(state | {name: self._settings.get(name) for name in _SETTINGS})
         head = self._log.head(*IN_FORCE)
         was = head.state if head and head.state else {}
         solved = was.get(SOLVED) if was.get(MODELS) == state.get(MODELS) else time
+        state[_POINTS] = was.get(_POINTS) if self._settings.get(POINTS_CHANGED) else self._points_digest()
         stamps = self._database.query(
             "SELECT substr(key, ?1), value FROM dvpspot_settings WHERE key GLOB ?2 "
             "AND substr(key, ?1) NOT IN (SELECT key FROM dvpspot_heads WHERE kind = 'orientation')",
@@ -127,6 +129,7 @@ class BlockRecords:
                 details.setdefault("multispectral", files["details"]["multispectral"])
             told = state.get("sensor", ""), state.get("acquired"), state.get("simulated", False)
             name = listing["name"]
+            load_model(state["model"])
             run(
                 "INSERT INTO dvpspot_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
                 [number, name, *told, image, state["model"]],
@@ -140,7 +143,7 @@ class BlockRecords:
         for _, head in moves:
             if head.record == IN_FORCE:
                 self._write_orientation()
-                self._settings.put(POINTS_CHANGED, None)
+                self._compare_points()
             elif head.state:  # a stamp is kept even if its merge is undone, since a product may bear it
                 self._settings.put(_STAMP + head.key, json.loads(head.state["changes"]))
         return self._done()
@@ -148,6 +151,8 @@ class BlockRecords:
     def _write_orientation(self) -> None:
         head = self._log.head(*IN_FORCE)
         state = head.state if head and head.state else {}
+        for model in state.get(MODELS, {}).values():
+            load_model(model)  # a damaged one must fail now, and not when the project is next opened
         self._database.query(
             "UPDATE dvpspot_scenes SET oriented_model = "
             "(SELECT value FROM json_each(?) WHERE key = number || '')",
@@ -158,10 +163,21 @@ class BlockRecords:
 
     def _follow_points(self, moves: Sequence[Move]) -> Callable[[], None]:
         self._points.write({head.key: head.state for _, head in moves})
-        solved = self._log.head(*IN_FORCE)
-        if not solved or any(head.time > (solved.state or {}).get(SOLVED, "") for _, head in moves):
-            self._settings.put(POINTS_CHANGED, True)
+        self._compare_points()
         return self._done()
+
+    def _points_digest(self) -> str:
+        query = (
+            "SELECT id FROM dvpspot_heads h CROSS JOIN dvpspot_versions USING (sequence) "
+            "WHERE h.kind = 'point' AND state NOT NULL ORDER BY h.key"
+        )
+        return derived_id(self._database.query(query))
+
+    def _compare_points(self) -> None:
+        """Whoever oriented may not have had all the points that are here."""
+        head = self._log.head(*IN_FORCE)
+        used = (head.state or {}).get(_POINTS) if head else None
+        self._settings.put(POINTS_CHANGED, used != self._points_digest() or None)
 
     def _done(self) -> Callable[[], None]:
         self._database.query("DELETE FROM noted")  # those rows are no edit

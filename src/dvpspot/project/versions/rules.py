@@ -18,12 +18,17 @@ def whole_choice(kind: str, base: State, first: State, second: State) -> tuple[S
     """For two edits that make no sense if mixed: the one that stands, and whether that is a clash."""
     if kind == "orientation":
         solved = [each for each in (first, second) if each.get(MODELS) != base.get(MODELS)]
-        newest = max(solved or [first], key=lambda each: each.get(SOLVED, ""))
+        newest = max(solved or [first], key=_age)
         return newest, len(solved) == 2 and first.get(MODELS) != second.get(MODELS)
     if kind == "point" and any(each.get(AUTOMATIC) for each in (first, second)):
         # Each search gives the same ids to other places, and an operator's own work counts for more.
         return (second if first.get(AUTOMATIC) and not second.get(AUTOMATIC) else first), False
     return None
+
+
+def _age(orientation: State) -> tuple[str, float]:
+    """Format 1 kept no time. Points are more often added than removed, so the later has more."""
+    return orientation.get(SOLVED, ""), orientation.get("orientation", {}).get("redundancy", 0)
 
 
 def are_one_point(first: State, second: State) -> bool:
