@@ -14,10 +14,10 @@ from dvpspot.plotter.comparison import Comparison
 
 TITLE = "Conflicts"
 COMMANDS = (
-    Command("next_conflict", "Next conflict", "Team/conflicts", ("F4",), "source-branch"),
-    Command("keep_first", "Keep the solid version", "Team/conflicts", ("Ctrl+1",)),
-    Command("keep_second", "Keep the beaded version", "Team/conflicts", ("Ctrl+2",)),
-    Command("keep_both", "Keep both versions", "Team/conflicts", ("Ctrl+3",)),
+    Command("next_conflict", "Next conflict", "Team/conflicts", ("Ctrl+F3",), "source-branch"),
+    Command("keep_first", "Keep the solid version", "Team/conflicts", ("Alt+1",)),
+    Command("keep_second", "Keep the beaded version", "Team/conflicts", ("Alt+2",)),
+    Command("keep_both", "Keep both versions", "Team/conflicts", ("Alt+3",)),
 )
 _CHOICES: dict[Keep, str] = {"first": "Keep solid", "second": "Keep beaded", "both": "Keep both"}
 _HEIGHT_PX = 190
