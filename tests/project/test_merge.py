@@ -427,3 +427,33 @@ def test_a_reprojected_copy_merges(pair):
     assert north.one("road").xyz == pytest.approx(before[0] + [4, 0, 0], abs=1e-4, rel=0)
     assert north.one("creek").xyz == pytest.approx(before[0], abs=1e-4, rel=0)
     assert north.store.points.current.ground["again"].x == pytest.approx(before[1][name].x, abs=1e-4, rel=0)
+
+
+def test_an_update_gives_way_to_edits_and_two_updates_do_not_conflict(pair):
+    north, south = pair
+    for copy, east_m in ((north, 20), (south, 40)):
+        copy.add_points(
+            [replace(each, x=each.x + east_m) for each in copy.store.points.current.ground.values()]
+        )
+        copy.api.orient()
+        copy.api.update()
+    [(key, road)] = north.of("road").items()
+    north.store.features.edit("cut", {key: replace(road, vertices=road.vertices[:2])})
+    north.delete("forest")
+    assert north.merge(south).conflicts == 0
+    assert len(north.one("road").vertices) == 2 and not north.of("forest")
+    north.api.update()
+    assert north.one("road").xyz == pytest.approx(south.one("road").xyz[:2], abs=0.01, rel=0)
+    agree(north, south)
+
+
+def test_one_code_given_to_two_kinds_of_class_loses_no_feature(pair):
+    north, south = pair
+    for copy, like in ((north, "road"), (south, "forest")):
+        feature = replace(copy.one(like), code="wall", attributes={})
+        classes = [*copy.store.classes.values(), FeatureClass("wall", "Walls", feature.geometry, "#222222")]
+        copy.store.features.edit("add", add=[feature], classes=classes)
+    assert any("class 'wall'" in note for note in north.merge(south).notes)
+    assert {each.geometry for each in north.of("wall").values()} == {"line", "polygon"}
+    assert north.api.export(north.path.with_name("map.gpkg"), layers=["wall"]).count == 2
+    agree(north, south)

@@ -4,11 +4,14 @@ from contextlib import closing, contextmanager
 from itertools import count, permutations
 from unittest.mock import patch
 
+import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.project import database
 from dvpspot.project.versions.log import VersionLog
+from dvpspot.project.versions.shapes import packed
 from dvpspot.project.versions.version import CONFLICT_OF, Record
 
 COPIES = st.integers(0, 2)
@@ -32,7 +35,8 @@ def logs(number, tmp_path_factory):
     made = [VersionLog(each) for each in files]
     for log in made:
         log.create_tables()
-        shape = log.blobs.put(log.blobs.put(b"system").encode())
+        line = Feature("road", "line", unmeasured(np.zeros((2, 3))))
+        shape = log.blobs.put(packed(line, log.blobs.put(b"system")))
         log.commit({Record("feature", "road"): {"code": "road", "shape": shape, ".a": 0}})
     with closing(files[0]):
         yield made

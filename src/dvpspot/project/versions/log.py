@@ -236,7 +236,9 @@ class VersionLog:
             else:
                 old = self.history(*record)
                 new = _parents_first(new, {each.id for each in old})
-                last, clashes, copies = History([*old, *new], self._are_one).merged()
+                last, clashes, copies = History(
+                    [*old, *new], self._are_one, self._is_same_measurement
+                ).merged()
                 new += [last] * all(each.id != last.id for each in (*old, *new))
                 behind += [last] * (not new or new[-1].id != last.id)
                 if head is None or head.id != last.id:
@@ -255,6 +257,10 @@ class VersionLog:
             blobs = self.blobs.get([one[SHAPE], other[SHAPE]])
             return rules.are_one_feature(one, other, blobs[one[SHAPE]], blobs[other[SHAPE]])
         return first.kind != "point" or rules.are_one_point(one, other)
+
+    def _is_same_measurement(self, shape: str, later: str) -> bool:
+        blobs = self.blobs.get([shape, later])
+        return rules.is_same_measurement(blobs[shape], blobs[later])
 
     def _revive_classes(self, taken: Taken, moves: dict[Record, Move]) -> None:
         """A class that one side has removed comes back if the other has features in it."""

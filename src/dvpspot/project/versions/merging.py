@@ -13,7 +13,7 @@ from typing import NamedTuple
 from uuid import UUID
 
 from dvpspot.project.versions.rules import whole_choice
-from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, Clash, State, Version, derived_id
+from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, SHAPE, Clash, State, Version, derived_id
 
 
 class Merged(NamedTuple):
@@ -63,8 +63,12 @@ class History:
     """
 
     def __init__(
-        self, versions: Iterable[Version], are_one: Callable[[Version, Version], bool] = lambda *_: True
+        self,
+        versions: Iterable[Version],
+        are_one: Callable[[Version, Version], bool],
+        is_same_measurement: Callable[[str, str], bool],
     ) -> None:
+        self._is_same_measurement = is_same_measurement  # of two shapes' ids
         self._versions = {each.id: each for each in versions}
         self._families = self._sorted_out(are_one)  # of each version: the id of the thing's first
         depths: dict[str, int] = {}  # no clock decides anything: one may be wrong
@@ -124,7 +128,14 @@ class History:
         state, seen = first.state, self._ancestry(first)
         for tip in tips[1:]:
             before, common = state, seen & self._ancestry(tip)
-            state, fields = three_way(self._state_of(common), state, tip.state, tip.kind)
+            base = self._state_of(common)
+            state, fields = three_way(base, state, tip.state, tip.kind)
+            if base and fields is not None and (SHAPE in fields or not fields) and SHAPE in base:
+                # Moving with an orientation is nobody's work, and gives way to an edit or a deletion.
+                if (second := self._unmoved(base, tip.state)) != tip.state:
+                    state, fields = three_way(base, before, second)
+                else:
+                    state, fields = three_way(base, self._unmoved(base, before), second)
             if tip.kind == "feature" and not common and (before is None) != (tip.state is None):
                 fields = ()  # nothing tells whether it was edited before the other side deleted it
             seen |= self._ancestry(tip)
@@ -133,6 +144,11 @@ class History:
                 clashes.append(Clash(tip, first, fields) if overruled else Clash(first, tip, fields))
             if fields == () and state is not None and tip.kind == "feature":
                 state = {CONFLICT_OF: tip.key, **state}
+        return state
+
+    def _unmoved(self, base: State, state: State | None) -> State | None:
+        if state and state[SHAPE] != base[SHAPE] and self._is_same_measurement(base[SHAPE], state[SHAPE]):
+            return {**state, SHAPE: base[SHAPE]}
         return state
 
     def _state_of(self, edits: int) -> State | None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import shapely
 
+from dvpspot.features.feature import SIGHTINGS
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.version import INCIDENTAL, State
 
@@ -29,6 +30,16 @@ def whole_choice(kind: str, base: State, first: State, second: State) -> tuple[S
 def _age(orientation: State) -> tuple[str, float]:
     """Format 1 kept no time. Points are more often added than removed, so the later has more."""
     return orientation.get(SOLVED, ""), orientation.get("orientation", {}).get("redundancy", 0)
+
+
+def is_same_measurement(shape: bytes, later_shape: bytes) -> bool:
+    """Whether it has only been intersected or draped anew, under another orientation."""
+    one, other = map(shapes.unpacked, (shape, later_shape))
+    if (one.holes, one.parts) != (other.holes, other.parts) or one.orientation == other.orientation:
+        return False
+    is_draped = all((each.orientation or "").endswith(" draped") for each in (one, other))
+    kept = slice(2) if is_draped else SIGHTINGS
+    return np.array_equal(one.vertices[:, kept], other.vertices[:, kept])  # never, if a vertex was not seen
 
 
 def are_one_point(first: State, second: State) -> bool:
