@@ -84,3 +84,6 @@ def test_the_window_converts_the_project_and_stays_in_place(operator, giza_proje
     operator.push(dialog.button)
     assert operator.session.project.ground.crs_title == "EPSG:22992"
     assert operator.plotter.mark.geographic == pytest.approx(place, abs=1e-6)
+    with dvpspot.Project.open(giza_project) as other:
+        other.reproject("EPSG:4326")
+    operator.qtbot.waitUntil(lambda: operator.session.project.ground.crs.is_geographic, timeout=60_000)

@@ -25,7 +25,7 @@ def install(session: Session) -> None:
         nonlocal seen, told
         try:
             seen = project.version
-            if project.scenes.was_relisted:
+            if project.was_reprojected or project.scenes.was_relisted:
                 session.reopen()
                 return
             reoriented, count = project.scenes.refresh(), len(project.features.refresh())
