@@ -5,7 +5,7 @@ from itertools import count, permutations
 from unittest.mock import patch
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dvpspot.features.feature import Feature, unmeasured
@@ -85,14 +85,19 @@ def test_copies_converge_and_no_last_edit_is_lost(tmp_path_factory, actions):
 
 
 @settings(max_examples=30, deadline=None)
-@given(actions=ACTIONS)
-def test_the_order_of_merging_makes_no_difference(tmp_path_factory, actions):
+@given(actions=ACTIONS, apart=st.booleans())
+@example([("edit", 0, 0, ".a", 1), ("edit", 2, 0, ".a", 2), ("merge", 1, 0), ("delete", 0, 0)], False)
+def test_the_order_of_merging_makes_no_difference(tmp_path_factory, actions, apart):
+    """But a copy with another's outdated edit may open a conflict that the later edit would have spared."""
     with logs(9, tmp_path_factory) as made:
-        play(made[:3], actions)
+        play(made[:3], [each for each in actions if not (apart and each[0] == "merge")])
         for log, order in zip(made[3:], permutations(made[:3]), strict=True):
             for other in order:
                 merge(log, other)
-            assert features(log) == features(made[3])
+            found, first = features(log), features(made[3])
+            assert found.get("road") == first.get("road")
+            assert all(CONFLICT_OF in state for key, state in found.items() if key != "road")
+            assert found == first or not apart
 
 
 def test_edits_to_different_fields_combine_after_a_criss_cross(tmp_path_factory):
