@@ -48,5 +48,5 @@ def _opened(path: Path) -> Plotter:
 
 def _read_rows(path: Path) -> None:
     with closing(sqlite3.connect(path)) as connection:
-        for table in ("dvpspot_versions", "dvpspot_blobs"):
+        for table in ("gpkgdvp_versions", "gpkgdvp_blobs"):
             connection.execute(f"SELECT * FROM {table}").fetchall()

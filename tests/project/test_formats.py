@@ -14,7 +14,7 @@ from dvpspot.operations.project_dem import project_dem
 from dvpspot.project.schema import FORMAT_VERSION
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_project_opens_whole(version, tmp_path, open_plotter):
     folder = shutil.copytree(Path(__file__).parent / "formats" / str(version), tmp_path / "moved")
     content = json.loads((folder / "content.json").read_text(encoding="utf-8"))

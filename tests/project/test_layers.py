@@ -1,5 +1,6 @@
 """Each class's layer, as GDAL reads it and after GDAL's edits."""
 
+import sqlite3
 import struct
 import subprocess
 from contextlib import closing
@@ -68,6 +69,16 @@ def test_a_layer_has_types_pick_lists_an_index_and_a_style(project):
     [style] = [each for each in rows(project.path, "layer_styles") if each["f_table_name"] == "road"]
     assert style["useAsDefault"] and "255,112,67" in style["styleQML"]
     assert_valid(project.path)
+
+
+def test_no_internal_table_is_listed(project, reopen):
+    others = {"feature_classes", "footprints", "control_points", "layer_styles"}
+    assert listed(project.path) == {*project.classes, *others}
+    assert in_gis(project.path, "VACUUM") == ""
+    reopen(project.path)
+    assert listed(project.path) == {*project.classes, *others}
+    with closing(sqlite3.connect(project.path)) as older:  # which looks here, and then says to upgrade
+        assert older.execute("SELECT * FROM dvpspot_settings").fetchall() == [("format_version", "2")]
 
 
 def test_who_made_and_changed_a_feature_and_undo_after_closing(project, monkeypatch, reopen):

@@ -95,11 +95,11 @@ def test_an_interrupted_creation_leaves_nothing(site, giza, monkeypatch):
     ("damage", "cause"),
     [
         ("UPDATE dvpspot_settings SET value = '3' WHERE key = 'format_version'", "format 3, newer"),
-        ("DELETE FROM dvpspot_settings", "damaged"),
-        ("DELETE FROM dvpspot_settings WHERE key = 'ground'", "damaged"),
-        ("UPDATE dvpspot_scenes SET delivered_model = '{'", "damaged"),
-        ("DELETE FROM dvpspot_scenes", "damaged"),
-        ("DROP TABLE dvpspot_settings", "not a dvpspot project"),
+        ("DELETE FROM gpkgdvp_settings", "damaged"),
+        ("DELETE FROM gpkgdvp_settings WHERE key = 'ground'", "damaged"),
+        ("UPDATE gpkgdvp_scenes SET delivered_model = '{'", "damaged"),
+        ("DELETE FROM gpkgdvp_scenes", "damaged"),
+        ("DROP TABLE gpkgdvp_settings", "not a dvpspot project"),
     ],
 )
 def test_an_altered_project(project, damage, cause):

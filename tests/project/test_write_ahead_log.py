@@ -15,7 +15,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 
-PUT = "INSERT INTO dvpspot_settings VALUES ('theirs', '1')"
+PUT = "INSERT INTO gpkgdvp_settings VALUES ('theirs', '1')"
 
 
 def gis(path):
@@ -69,7 +69,7 @@ def test_a_copy_holds_every_edit_and_the_log_ends_once_the_other_lets_go(giza_pr
 def test_an_edit_that_a_reader_held_back_reaches_the_file_when_it_has_read(giza_project):
     with closing(ProjectStore(giza_project)) as project, gis(giza_project) as other:
         other.execute("BEGIN")
-        other.execute("SELECT * FROM dvpspot_settings").fetchall()
+        other.execute("SELECT * FROM gpkgdvp_settings").fetchall()
         project.settings.put("ours", 2)
         other.execute("COMMIT")
         project.was_changed_since(0)

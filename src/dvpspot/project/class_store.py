@@ -106,7 +106,7 @@ class ClassStore(Mapping[str, FeatureClass]):
         )
 
     def _geometry_in_use(self, code: str) -> Geometry:
-        query = "SELECT geometry FROM dvpspot_layers WHERE code = ? ORDER BY id"
+        query = "SELECT geometry FROM gpkgdvp_layers WHERE code = ? ORDER BY id"
         return next((row[0] for row in self._database.query(query, [code])), "line")
 
     def admit(self, features: Iterable[Feature]) -> None:

@@ -42,37 +42,37 @@ def watch(connection: sqlite3.Connection) -> None:
         for event, rows in (("insert", ["NEW"]), ("update", ["OLD", "NEW"]), ("delete", ["OLD"])):
             shown = " OR ".join(f"{row}.role != 'tie'" for row in rows) if table == "points" else "1"
             connection.execute(
-                f"CREATE TRIGGER dvpspot_outdate_{layer}_{event} AFTER {event} ON dvpspot_{table} "
-                f"WHEN ({shown}) AND '{layer}' NOT IN dvpspot_outdated "
-                f"BEGIN INSERT INTO dvpspot_outdated VALUES ('{layer}'); END"
+                f"CREATE TRIGGER dvpspot_outdate_{layer}_{event} AFTER {event} ON gpkgdvp_{table} "
+                f"WHEN ({shown}) AND '{layer}' NOT IN gpkgdvp_outdated "
+                f"BEGIN INSERT INTO gpkgdvp_outdated VALUES ('{layer}'); END"
             )
-        connection.execute("INSERT INTO dvpspot_outdated VALUES (?)", [layer])
+        connection.execute("INSERT INTO gpkgdvp_outdated VALUES (?)", [layer])
 
 
 def update(connection: sqlite3.Connection, ground: GroundSystem) -> None:
     """Those that the transaction has outdated."""
-    for (layer,) in connection.execute("SELECT layer FROM dvpspot_outdated").fetchall():
+    for (layer,) in connection.execute("SELECT layer FROM gpkgdvp_outdated").fetchall():
         if layer == _FOOTPRINTS.code:
             _write(connection, _FOOTPRINTS, _footprints(connection, ground), ground)
         else:
             _write(connection, _CONTROL, _control(connection), ground)
-        connection.execute("DELETE FROM dvpspot_outdated WHERE layer = ?", [layer])
+        connection.execute("DELETE FROM gpkgdvp_outdated WHERE layer = ?", [layer])
 
 
 def _control(connection: sqlite3.Connection) -> list[_Row]:
     """A point known only in height has no geometry, and one known only in plan has Z = 0."""
     names = ", ".join(_COLUMNS[_CONTROL.code])
-    rows = connection.execute(f"SELECT {names} FROM dvpspot_points WHERE role != 'tie' ORDER BY rowid")
+    rows = connection.execute(f"SELECT {names} FROM gpkgdvp_points WHERE role != 'tie' ORDER BY rowid")
     return [(None if None in row[2:4] else shapely.Point(*row[2:4], row[4] or 0), *row) for row in rows]
 
 
 def _footprints(connection: sqlite3.Connection, ground: GroundSystem) -> list[_Row]:
-    matched = connection.execute("SELECT value FROM dvpspot_settings WHERE key = ?", [MATCHED]).fetchone()
-    known = [z for (z,) in connection.execute("SELECT z FROM dvpspot_points WHERE z NOT NULL")]
+    matched = connection.execute("SELECT value FROM gpkgdvp_settings WHERE key = ?", [MATCHED]).fetchone()
+    known = [z for (z,) in connection.execute("SELECT z FROM gpkgdvp_points WHERE z NOT NULL")]
     level_m = json.loads(matched[0]) if matched else median(known) if known else None
     rows = []
     for name, sensor, acquired, delivered, oriented in connection.execute(
-        "SELECT name, sensor, acquired, delivered_model, oriented_model FROM dvpspot_scenes "
+        "SELECT name, sensor, acquired, delivered_model, oriented_model FROM gpkgdvp_scenes "
         "WHERE instr(name, ?) != 1 ORDER BY rowid",
         [SET_ASIDE],
     ):

@@ -217,17 +217,17 @@ class Settings:
         self._database = database
 
     def get(self, key: str, default: Any = None) -> Any:
-        rows = self._database.query("SELECT value FROM dvpspot_settings WHERE key = ?", [key])
+        rows = self._database.query("SELECT value FROM gpkgdvp_settings WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else default
 
     def beginning(self, prefix: str) -> list[str]:
         """The keys that begin so."""
-        rows = self._database.query("SELECT key FROM dvpspot_settings WHERE instr(key, ?) = 1", [prefix])
+        rows = self._database.query("SELECT key FROM gpkgdvp_settings WHERE instr(key, ?) = 1", [prefix])
         return [key for (key,) in rows]
 
     def put(self, key: str, value: Any) -> None:
         """None removes it."""
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM dvpspot_settings WHERE key = ?", [key])
+            connection.execute("DELETE FROM gpkgdvp_settings WHERE key = ?", [key])
             if value is not None:
-                connection.execute("INSERT INTO dvpspot_settings VALUES (?, ?)", [key, json.dumps(value)])
+                connection.execute("INSERT INTO gpkgdvp_settings VALUES (?, ?)", [key, json.dumps(value)])

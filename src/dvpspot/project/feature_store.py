@@ -158,10 +158,10 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
     def authorship(self) -> dict[FeatureKey, tuple[str | None, ...]]:
         """Who made each feature and when, and who last changed it and when. None where that is not known."""
         rows = self._database.query(
-            "SELECT h.key, born.author, born.time, last.author, last.time FROM dvpspot_heads h "
-            "JOIN dvpspot_versions last ON last.sequence = h.sequence "
-            "JOIN dvpspot_versions born ON born.sequence = "
-            "(SELECT min(sequence) FROM dvpspot_versions WHERE kind = h.kind AND key = h.key) "
+            "SELECT h.key, born.author, born.time, last.author, last.time FROM gpkgdvp_heads h "
+            "JOIN gpkgdvp_versions last ON last.sequence = h.sequence "
+            "JOIN gpkgdvp_versions born ON born.sequence = "
+            "(SELECT min(sequence) FROM gpkgdvp_versions WHERE kind = h.kind AND key = h.key) "
             "WHERE h.kind = 'feature'"
         )
         return {key: tuple(each or None for each in told) for key, *told in rows}
@@ -181,7 +181,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             turn, system = self._last_turn(), self._states.system[0]
             classes = self._classes.changed_elsewhere()
             if system != self._system:
-                every = self._database.query("SELECT uuid FROM dvpspot_rows WHERE shown ORDER BY rowid")
+                every = self._database.query("SELECT uuid FROM gpkgdvp_rows WHERE shown ORDER BY rowid")
                 changes: dict[FeatureKey, Feature | None] = dict.fromkeys(self._features)
                 changes |= self._read([key for (key,) in every])
             else:
@@ -198,7 +198,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         return int(self._database.query(LAST_TURN)[0][0])
 
     def _moved(self, since: int | None = None) -> list[FeatureKey]:
-        query = "SELECT uuid FROM dvpspot_rows WHERE turn > ? ORDER BY +rowid"
+        query = "SELECT uuid FROM gpkgdvp_rows WHERE turn > ? ORDER BY +rowid"
         return [key for (key,) in self._database.query(query, [self._turn if since is None else since])]
 
     def _read(self, keys: Sequence[FeatureKey]) -> dict[FeatureKey, Feature | None]:

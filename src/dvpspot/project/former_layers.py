@@ -28,11 +28,11 @@ def keep(
     """`rows` give the uuid, table and fid of each feature, and `added` the columns of each table."""
     geopackage.run(
         connection,
-        "CREATE TABLE dvpspot_former_rows (uuid TEXT NOT NULL, name TEXT NOT NULL, fid INTEGER NOT NULL, "
+        "CREATE TABLE gpkgdvp_former_rows (uuid TEXT NOT NULL, name TEXT NOT NULL, fid INTEGER NOT NULL, "
         "PRIMARY KEY (uuid, name, fid)) WITHOUT ROWID",
     )
-    connection.executemany("INSERT INTO dvpspot_former_rows VALUES (?, ?, ?)", rows)
-    connection.execute("INSERT INTO dvpspot_settings VALUES (?, ?)", [_SETTING, json.dumps(added)])
+    connection.executemany("INSERT INTO gpkgdvp_former_rows VALUES (?, ?, ?)", rows)
+    connection.execute("INSERT INTO gpkgdvp_settings VALUES (?, ?)", [_SETTING, json.dumps(added)])
     for table in added:
         guard(connection, table, "edit the layer of the class instead")
 
@@ -51,10 +51,10 @@ def reproject(connection: sqlite3.Connection, srs_id: int, title: str) -> None:
 
 def show(connection: sqlite3.Connection, features: Mapping[str, Feature | None]) -> None:
     run = connection.execute
-    if not (setting := run("SELECT value FROM dvpspot_settings WHERE key = ?", [_SETTING]).fetchone()):
+    if not (setting := run("SELECT value FROM gpkgdvp_settings WHERE key = ?", [_SETTING]).fetchone()):
         return
     fids: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    query = "SELECT * FROM dvpspot_former_rows WHERE uuid IN (SELECT value FROM json_each(?)) ORDER BY fid"
+    query = "SELECT * FROM gpkgdvp_former_rows WHERE uuid IN (SELECT value FROM json_each(?)) ORDER BY fid"
     for key, name, fid in run(query, [json.dumps(list(features))]):
         fids[name][key].append(fid)
     for geometry, name in TABLES.items():
@@ -91,5 +91,5 @@ def _write(
         for part in feature.exploded():
             row = [next(spare, None), feature_blob(part, found[0] if found else 0, multi=False), *cells]
             fid = run(insert, [row[i] for i in used]).lastrowid
-            run("INSERT OR IGNORE INTO dvpspot_former_rows VALUES (?, ?, ?)", [key, name, fid])
+            run("INSERT OR IGNORE INTO gpkgdvp_former_rows VALUES (?, ?, ?)", [key, name, fid])
     geopackage.touch(connection, table)

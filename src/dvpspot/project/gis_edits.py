@@ -61,7 +61,7 @@ class _Row(NamedTuple):
 def touched_layers(connection: sqlite3.Connection, ground: GroundSystem) -> list[Found]:
     """It only reads, and its cost does not grow with the layers' rows."""
     triggers = dict(connection.execute("SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger'"))
-    noted = {number for (number,) in connection.execute("SELECT DISTINCT layer FROM dvpspot_touched")}
+    noted = {number for (number,) in connection.execute("SELECT DISTINCT layer FROM gpkgdvp_touched")}
     touched = []
     for layer in read_layers(connection):
         table = triggers.get(layer.trigger("insert"), layer.table)  # triggers follow a renamed table
@@ -154,9 +154,9 @@ class RowEdits:
         heads = {key: h.state for key, h in self._log.heads("feature", keys).items() if h.state}
         old = dict(zip(heads, self._states.features(list(heads.values())), strict=True))
         run = self._connection.executemany
-        run("UPDATE dvpspot_rows SET shown = 0 WHERE uuid = ?", [(key,) for key in shown.values()])
+        run("UPDATE gpkgdvp_rows SET shown = 0 WHERE uuid = ?", [(key,) for key in shown.values()])
         run(
-            "INSERT INTO dvpspot_rows (uuid, layer, fid, shown) VALUES (?1, ?2, ?3, 1) "
+            "INSERT INTO gpkgdvp_rows (uuid, layer, fid, shown) VALUES (?1, ?2, ?3, 1) "
             "ON CONFLICT (uuid) DO UPDATE SET layer = ?2, fid = ?3, shown = 1",
             [(key, row.found.now.id, row.fid) for key, row in keys.items()],
         )
@@ -168,12 +168,12 @@ class RowEdits:
         fid, geom = geopackage.key_columns(self._connection, layer.table)
         kept = [found.present.get(name) for name in ("uuid", "ce90_m", "le90_m", OTHERS)]
         names = [fid, geom, *(quoted(n) if n else "NULL" for n in (*kept, *(c.name for c in layer.columns)))]
-        some = f"IN (SELECT fid FROM dvpspot_touched WHERE layer = {layer.id})"
+        some = f"IN (SELECT fid FROM gpkgdvp_touched WHERE layer = {layer.id})"
         if not found.watched or {*layer.columns} != {*found.was.columns}:
             some = "NOT NULL"
         rows = run(f"SELECT {', '.join(names)} FROM {quoted(layer.table)} WHERE {fid} {some}").fetchall()
         before = run(
-            f"SELECT fid, uuid FROM dvpspot_rows WHERE layer = ? AND shown AND fid {some}", [layer.id]
+            f"SELECT fid, uuid FROM gpkgdvp_rows WHERE layer = ? AND shown AND fid {some}", [layer.id]
         )
         return [
             _Row(found, row[0], drawn, _uuid(row[2]), row[3:5], row[5], row[6:])
@@ -182,7 +182,7 @@ class RowEdits:
 
     def _identified(self, rows: Sequence[_Row], shown: Mapping[tuple[int, int], str]) -> dict[str, _Row]:
         """A uuid goes with its row, so that a feature can be moved to another layer. A pasted copy is new."""
-        query = "SELECT uuid FROM dvpspot_rows WHERE shown AND uuid IN (SELECT value FROM json_each(?))"
+        query = "SELECT uuid FROM gpkgdvp_rows WHERE shown AND uuid IN (SELECT value FROM json_each(?))"
         named = json.dumps([key for row in rows for key in (row.uuid, _derived(row)) if key])
         elsewhere = {key for (key,) in self._connection.execute(query, [named])} - {*shown.values()}
         keys: dict[str, _Row] = {}

@@ -75,7 +75,7 @@ class GisLayers:
         with self._database.transaction() as connection:
             self.tables(connection).conform()
             connection.execute(
-                "INSERT OR IGNORE INTO dvpspot_outdated VALUES ('footprints'), ('control_points')"
+                "INSERT OR IGNORE INTO gpkgdvp_outdated VALUES ('footprints'), ('control_points')"
             )
 
     def take_up(self) -> None:
@@ -100,14 +100,14 @@ class GisLayers:
             altered = [self._adopted(connection, each) for each in touched]
             tables.conform(altered, [each.now.id for each in touched if not each.sound])
             tables.show(list(self.log.heads("feature", changes).values()), changes)
-            connection.execute("DELETE FROM dvpspot_touched")
+            connection.execute("DELETE FROM gpkgdvp_touched")
             self._database.after_commit(lambda: self.notes.extend([*notes, *edits.bad_cells]))
             self._database.after_commit(self.changed.emit)
 
     def rows(self, keys: Sequence[str]) -> dict[str, tuple[str, int]]:
         """The table and fid under which a GIS shows each."""
         query = (
-            "SELECT uuid, name, fid FROM dvpspot_rows JOIN dvpspot_layers ON id = layer "
+            "SELECT uuid, name, fid FROM gpkgdvp_rows JOIN gpkgdvp_layers ON id = layer "
             f"WHERE shown AND uuid IN {LISTED}"
         )
         return {key: (table, fid) for key, table, fid in self._database.query(query, [json.dumps(keys)])}
@@ -120,7 +120,7 @@ class GisLayers:
             counts = [
                 connection.execute(f"SELECT count(*) FROM {quoted(each)}").fetchone()[0] for each in tables
             ]
-            [(shown,)] = connection.execute("SELECT count(*) FROM dvpspot_rows WHERE shown")
+            [(shown,)] = connection.execute("SELECT count(*) FROM gpkgdvp_rows WHERE shown")
         return max(int(sum(counts) - shown), 0)
 
     def _update_control(self) -> None:

@@ -47,7 +47,7 @@ KEPT_COLUMNS = {
     CONFLICT_OF: "TEXT",
 }
 WATCHED = {"insert": ["NEW"], "update": ["OLD", "NEW"], "delete": ["OLD"]}
-LAST_TURN = "SELECT coalesce(max(turn), 0) FROM dvpspot_rows"
+LAST_TURN = "SELECT coalesce(max(turn), 0) FROM gpkgdvp_rows"
 LISTED = "(SELECT value FROM json_each(?))"
 _GEOMETRY_TYPES = {"point": "MULTIPOINT", "line": "MULTILINESTRING", "polygon": "MULTIPOLYGON"}
 _MOST_COLUMNS = 1900  # SQLite takes 2,000
@@ -114,10 +114,10 @@ class LayerTables:
         unknown = {each.key: each.state for each in heads if each.state and not known.get(each.key)}
         features = {**known, **dict(zip(unknown, self._states.features(list(unknown.values())), strict=True))}
         keys, run = json.dumps([each.key for each in heads]), self._connection.execute
-        query = f"SELECT uuid, layer, fid, shown FROM dvpspot_rows WHERE uuid IN {LISTED}"
+        query = f"SELECT uuid, layer, fid, shown FROM gpkgdvp_rows WHERE uuid IN {LISTED}"
         places = {row[0]: row[1:] for row in run(query, [keys])}
         query = (
-            "SELECT key, author, time, min(sequence) FROM dvpspot_versions "
+            "SELECT key, author, time, min(sequence) FROM gpkgdvp_versions "
             f"WHERE kind = 'feature' AND key IN {LISTED} GROUP BY key"
         )
         births = {key: (who or None, when or None) for key, who, when, _ in run(query, [keys])}
@@ -135,7 +135,7 @@ class LayerTables:
                 coming[now].append((fid if keeps else None, shown and was == now, head, feature))
         by_id = {each.id: each for each in self._layers.values()}
         with writing(self._connection):
-            run(f"UPDATE dvpspot_rows SET shown = 0 WHERE uuid IN {LISTED}", [keys])
+            run(f"UPDATE gpkgdvp_rows SET shown = 0 WHERE uuid IN {LISTED}", [keys])
             for number, fids in leaving.items():
                 self._connection.executemany(f"DELETE FROM {quoted(by_id[number].table)} WHERE fid = ?", fids)
                 self._touch(by_id[number], [])
@@ -143,7 +143,7 @@ class LayerTables:
                 self._write(by_id[number], rows, births)
             turn = run(LAST_TURN).fetchone()[0] + 1  # by which an open project sees what to read again
             self._connection.executemany(
-                "UPDATE dvpspot_rows SET turn = ?1, version = ?2 WHERE uuid = ?3 AND version IS NOT ?2",
+                "UPDATE gpkgdvp_rows SET turn = ?1, version = ?2 WHERE uuid = ?3 AND version IS NOT ?2",
                 [(turn, head.id if head.state else None, head.key) for head in heads],
             )
             former_layers.show(self._connection, {h.key: features[h.key] if h.state else None for h in heads})
@@ -156,7 +156,7 @@ class LayerTables:
             usual = self.classes[code].geometry == geometry if code in self.classes else usual
             table = self._free_name(code if usual else f"{code}_{geometry}s")
             number = self._connection.execute(
-                "INSERT INTO dvpspot_layers VALUES (NULL, ?, ?, ?, '[]', '', '')", [code, geometry, table]
+                "INSERT INTO gpkgdvp_layers VALUES (NULL, ?, ?, ?, '[]', '', '')", [code, geometry, table]
             ).lastrowid
             layer = self._designed(Layer(number or 0, code, geometry, table))
             self._create(layer)
@@ -189,7 +189,7 @@ class LayerTables:
         taken = present | {fid for fid, shown, *_ in rows if shown}
         [(last,)] = run(
             "SELECT max(0, coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0), "
-            "coalesce((SELECT max(fid) FROM dvpspot_rows WHERE layer = ?), 0))",
+            "coalesce((SELECT max(fid) FROM gpkgdvp_rows WHERE layer = ?), 0))",
             [layer.table, layer.id],
         )
         last = max(last, *(fid or 0 for fid, *_ in rows))
@@ -218,7 +218,7 @@ class LayerTables:
         self._connection.executemany(f"UPDATE {table} SET {cells} WHERE fid = ?", updated)
         self._connection.executemany(_insert(layer, [*names, "fid"]), added)
         self._connection.executemany(
-            "INSERT INTO dvpspot_rows (uuid, layer, fid, shown) VALUES (?1, ?2, ?3, 1) "
+            "INSERT INTO gpkgdvp_rows (uuid, layer, fid, shown) VALUES (?1, ?2, ?3, 1) "
             "ON CONFLICT (uuid) DO UPDATE SET layer = ?2, fid = ?3, shown = 1",
             places,
         )
@@ -272,7 +272,7 @@ class LayerTables:
             self._connection.execute(f"DROP TRIGGER IF EXISTS {layer.trigger(event)}")
             self._connection.execute(
                 f"CREATE TRIGGER {layer.trigger(event)} AFTER {event} ON {quoted(layer.table)} "
-                f"WHEN {BY_OTHERS} BEGIN INSERT INTO dvpspot_touched VALUES {values}; END"
+                f"WHEN {BY_OTHERS} BEGIN INSERT INTO gpkgdvp_touched VALUES {values}; END"
             )
 
     def _remake(self, old: Layer, new: Layer) -> None:
@@ -282,7 +282,7 @@ class LayerTables:
             fid, geom = geopackage.key_columns(self._connection, old.table)
             present = {name.lower() for name in geopackage.columns_of(self._connection, old.table)}
             names = [fid, geom, quoted(OTHERS) if OTHERS in present else "NULL"]
-            mine = f"(SELECT fid FROM dvpspot_rows WHERE layer = {old.id} AND shown)"
+            mine = f"(SELECT fid FROM gpkgdvp_rows WHERE layer = {old.id} AND shown)"
             cells = ", ".join([*names, *(quoted(each.name) for each in old.columns)])
             kept = run(f"SELECT {cells} FROM {quoted(old.table)} WHERE {fid} NOT IN {mine}").fetchall()
         query = "SELECT sql FROM sqlite_master WHERE type = 'index' AND tbl_name = ? AND sql NOT NULL"
@@ -290,7 +290,7 @@ class LayerTables:
         geopackage.drop_layer(self._connection, old.table, for_good=new.table != old.table)
         self._create(new)
         run(
-            "INSERT INTO sqlite_sequence SELECT ?, coalesce(max(fid), 0) FROM dvpspot_rows WHERE layer = ?",
+            "INSERT INTO sqlite_sequence SELECT ?, coalesce(max(fid), 0) FROM gpkgdvp_rows WHERE layer = ?",
             [new.table, new.id],
         )
         for fid, blob, others, *own in kept:
@@ -305,7 +305,7 @@ class LayerTables:
         kind, run = self._kind(layer), self._connection.execute
         self._layers[layer.code, layer.geometry] = layer
         run(
-            "UPDATE dvpspot_layers SET code = ?, name = ?, columns = ?, look = ?, system = ? WHERE id = ?",
+            "UPDATE gpkgdvp_layers SET code = ?, name = ?, columns = ?, look = ?, system = ? WHERE id = ?",
             [layer.code, layer.table, json.dumps(layer.columns), layer.look, layer.system, layer.id],
         )
         description = f"{kind.name}: {self._ground.title}"
@@ -323,7 +323,7 @@ class LayerTables:
             if layer.code not in self.classes or self.classes[layer.code].geometry != layer.geometry:
                 geopackage.drop_layer(self._connection, layer.table)
                 geopackage.set_pick_lists(self._connection, layer.table, f"dvpspot_{layer.id}_", {})
-                self._connection.execute("DELETE FROM dvpspot_layers WHERE id = ?", [layer.id])
+                self._connection.execute("DELETE FROM gpkgdvp_layers WHERE id = ?", [layer.id])
                 del self._layers[layer.code, layer.geometry]
 
     def _free_name(self, wanted: str) -> str:
@@ -331,7 +331,7 @@ class LayerTables:
         return geopackage.free_table_name(self._connection, wanted, taken)
 
     def _keys_in(self, layer: Layer) -> list[str]:
-        query = "SELECT uuid FROM dvpspot_rows WHERE layer = ? AND shown"
+        query = "SELECT uuid FROM gpkgdvp_rows WHERE layer = ? AND shown"
         return [key for (key,) in self._connection.execute(query, [layer.id])]
 
     def _all(self, layer: Layer, column: str) -> sqlite3.Cursor:
@@ -350,7 +350,7 @@ def read_layers(connection: sqlite3.Connection) -> list[Layer]:
     return [
         Layer(number, code, geometry, table, tuple(Column(*each) for each in json.loads(columns)), *rest)
         for number, code, geometry, table, columns, *rest in connection.execute(
-            "SELECT * FROM dvpspot_layers"
+            "SELECT * FROM gpkgdvp_layers"
         )
     ]
 

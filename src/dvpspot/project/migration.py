@@ -6,7 +6,7 @@ All that is made here is derived from the file's content, so that copies migrate
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from itertools import count
@@ -31,7 +31,7 @@ _MOST_DELETED = 100_000  # of a table: a GIS may have skipped to any number
 _JOURNAL_MODE = slice(18, 20)  # of SQLite's header
 
 
-def migrate(database: Database, ground: GroundSystem) -> list[str]:
+def migrate(database: Database, ground: Callable[[], GroundSystem]) -> list[str]:
     """Returns what the user should be told. A read-only project is converted in a temporary copy."""
     with ExitStack() as kept, database.upkeep(_PATIENCE_S) as connection:
         if schema.check(database) == schema.FORMAT_VERSION:  # another program came first
@@ -40,8 +40,9 @@ def migrate(database: Database, ground: GroundSystem) -> list[str]:
         if database.is_writable:
             copy = kept.enter_context(_old_copy(connection, database.path))
             notes.append(f"{database.path.name} is now in format 2. The old file is kept as {copy.name}.")
+        schema.hide_own_tables(database)
         schema.complete(database)
-        layers = GisLayers.first(database, ground)
+        layers = GisLayers.first(database, ground())
         _convert(database, layers)
     return notes + layers.notes
 
@@ -122,7 +123,7 @@ def _convert(database: Database, layers: GisLayers) -> None:
         written.conform()
         # Rows keep their numbers, which the attribute table has shown and other tables may refer to.
         connection.executemany(
-            "INSERT INTO dvpspot_rows (uuid, layer, fid, shown) VALUES (?, ?, ?, 0)",
+            "INSERT INTO gpkgdvp_rows (uuid, layer, fid, shown) VALUES (?, ?, ?, 0)",
             [
                 (key, written.layer(features[key].code, features[key].geometry).id, fid)
                 for key, _, fid in places
@@ -152,7 +153,7 @@ def first_version(record: Record, state: State | None) -> Version:
 
 def _identity(database: Database) -> str:
     """By the first scene, since a copy may have been given more, and by the ground system."""
-    [(image,)] = database.query("SELECT image FROM dvpspot_scenes ORDER BY number LIMIT 1")
+    [(image,)] = database.query("SELECT image FROM gpkgdvp_scenes ORDER BY number LIMIT 1")
     ground = database.settings.get("ground")
     heights = Path(str(ground["heights"])).name if isinstance(ground["heights"], str) else None
     return str(UUID(derived_id(json.loads(image)["identity"], ground["crs"], heights), version=4))

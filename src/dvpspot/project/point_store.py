@@ -74,8 +74,8 @@ class PointStore:
         point_rows = {(name,): self._point_row(points, name) for name in dict.fromkeys(names)}
         ray_rows = {(name, self._numbers[scene]): _ray_row(points, (name, scene)) for name, scene in rays}
         with self._database.transaction() as connection:
-            _update(connection, "dvpspot_points", ("id",), point_rows)
-            _update(connection, "dvpspot_measurements", ("id", "scene"), ray_rows)
+            _update(connection, "gpkgdvp_points", ("id",), point_rows)
+            _update(connection, "gpkgdvp_measurements", ("id", "scene"), ray_rows)
             self._database.settings.put(POINTS_CHANGED, True)
         self.current = points
         return old
@@ -90,8 +90,8 @@ class PointStore:
 
     def _read(self) -> PointSet:
         names = {number: name for name, number in self._numbers.items()}
-        points = self._database.query("SELECT * FROM dvpspot_points ORDER BY rowid")
-        rays = self._database.query("SELECT * FROM dvpspot_measurements ORDER BY rowid")
+        points = self._database.query("SELECT * FROM gpkgdvp_points ORDER BY rowid")
+        rays = self._database.query("SELECT * FROM gpkgdvp_measurements ORDER BY rowid")
         rays = [row for row in rays if row[1] in names]  # a colleague may have measured in a removed scene
         return PointSet(
             {row[0]: GroundPoint(*row[:7]) for row in points if row[1] != "tie"},

@@ -36,7 +36,7 @@ from dvpspot.sensors.records import dump_model, load_model
 ORIENTATION, COVARIANCE = "orientation", "orientation_covariance"  # settings
 _DETAILS = "scene:"  # with its name, the setting of a scene
 _REMOVED = "removed"  # in a scene's details: its name, and what was measured in it
-_ORIENTED = "SELECT name, oriented_model FROM dvpspot_scenes WHERE oriented_model NOT NULL"
+_ORIENTED = "SELECT name, oriented_model FROM gpkgdvp_scenes WHERE oriented_model NOT NULL"
 _Value = TypeVar("_Value")
 
 
@@ -146,7 +146,7 @@ class SceneStore:
         scenes = _halves_named_apart([_without_damaged_half(each) for each in scenes], set(self.images))
         kept = {}
         with self._database.transaction() as connection:
-            rows = self._database.query("SELECT delivered_model, number, name FROM dvpspot_scenes")
+            rows = self._database.query("SELECT delivered_model, number, name FROM gpkgdvp_scenes")
             before = {dump_model(load_model(model)): (number, name) for model, number, name in rows}
             for scene in scenes:
                 model = dump_model(scene.model)
@@ -157,7 +157,7 @@ class SceneStore:
                         raise DvpspotError(f"{scene.raster.file} is already in the project, as {name}.")
                     self._rename(connection, name, scene.name)
                     connection.execute(
-                        "UPDATE dvpspot_scenes SET image = ? WHERE number = ?",
+                        "UPDATE gpkgdvp_scenes SET image = ? WHERE number = ?",
                         [self._dump(scene.raster), number],
                     )
                 else:
@@ -169,7 +169,7 @@ class SceneStore:
                         self._dump(scene.raster),
                     )
                     connection.execute(
-                        "INSERT INTO dvpspot_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
+                        "INSERT INTO gpkgdvp_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
                         [number, *told, model],
                     )
                 self._store_details(scene)
@@ -199,7 +199,7 @@ class SceneStore:
 
     def _rename(self, connection: Connection, old: str, new: str) -> None:
         settings = self._database.settings
-        connection.execute("UPDATE dvpspot_scenes SET name = ? WHERE name = ?", [new, old])
+        connection.execute("UPDATE gpkgdvp_scenes SET name = ? WHERE name = ?", [new, old])
         details = settings.get(_DETAILS + old)
         settings.put(_DETAILS + old, None)
         settings.put(_DETAILS + new, details)
@@ -223,8 +223,8 @@ class SceneStore:
 
     def _read_listing(self) -> list[Any]:
         return self._database.query(
-            "SELECT number, name, json_extract(value, '$.multispectral.name') FROM dvpspot_scenes "
-            "LEFT JOIN dvpspot_settings ON key = ? || name ORDER BY number",
+            "SELECT number, name, json_extract(value, '$.multispectral.name') FROM gpkgdvp_scenes "
+            "LEFT JOIN gpkgdvp_settings ON key = ? || name ORDER BY number",
             [_DETAILS],
         )
 
@@ -232,9 +232,9 @@ class SceneStore:
         """Put new models in force, together with `settings`. Scenes left out return to the vendor's."""
         with self._database.lock:
             with self._database.transaction() as connection:
-                connection.execute("UPDATE dvpspot_scenes SET oriented_model = NULL")
+                connection.execute("UPDATE gpkgdvp_scenes SET oriented_model = NULL")
                 connection.executemany(
-                    "UPDATE dvpspot_scenes SET oriented_model = ? WHERE name = ?",
+                    "UPDATE gpkgdvp_scenes SET oriented_model = ? WHERE name = ?",
                     [(dump_model(models[name]), name) for name in self.delivered if name in models],
                 )
                 for key, value in ({ORIENTATION: None, COVARIANCE: None} | dict(settings)).items():
@@ -255,7 +255,7 @@ class SceneStore:
         with self._database.transaction() as connection:
             for name, scene in moved.items():
                 connection.execute(
-                    "UPDATE dvpspot_scenes SET image = ? WHERE name = ?", [self._dump(scene.raster), name]
+                    "UPDATE gpkgdvp_scenes SET image = ? WHERE name = ?", [self._dump(scene.raster), name]
                 )
                 self._store_details(scene)
         for name, scene in moved.items():
@@ -283,7 +283,7 @@ class SceneStore:
     def _load(self) -> None:
         rows = self._database.query(
             "SELECT number, name, sensor, acquired, simulated, image, delivered_model, oriented_model "
-            "FROM dvpspot_scenes ORDER BY number"
+            "FROM gpkgdvp_scenes ORDER BY number"
         )
         path, self._listing = self._database.path, self._read_listing()
         for number, name, sensor, acquired, simulated, image, delivered, adjusted in rows:

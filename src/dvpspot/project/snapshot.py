@@ -30,8 +30,9 @@ def snapshot(path: Path) -> Iterator[Snapshot]:
         try:
             with closing(Database(copy, known_as=path)) as database:
                 schema.check(database)
+                schema.hide_own_tables(database)
                 ground = database.settings.get("ground")
-                rows = database.query("SELECT image FROM dvpspot_scenes")
+                rows = database.query("SELECT image FROM gpkgdvp_scenes")
                 images = [paths.restored(json.loads(image), path) for (image,) in rows]
                 if not isinstance(ground["heights"], str):
                     grid = paths.restored(ground["heights"], path)

@@ -1,7 +1,7 @@
 """An open project: its file, and the stores that read and write it."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -50,11 +50,16 @@ class ProjectStore:
         try:
             version = schema.check(self.database)
             self.database.keep_whole()  # only now: any other file is left as it is
+            notes = []
+            if version < schema.FORMAT_VERSION:
+                notes = migrate(self.database, lambda: _load_ground(self.database))
+            elif self.database.is_writable:
+                with suppress(DvpspotError):
+                    schema.mark(self.database)
             self._ground_record = self.settings.get("ground")
             self.ground = _load_ground(self.database)
             self.database.committing.connect(self._check_ground)
             self.scenes = SceneStore(self.database, self.ground_height)
-            notes = migrate(self.database, self.ground) if version < schema.FORMAT_VERSION else []
             self.classes = ClassStore(self.database, self.versions)
             self.layers = GisLayers(
                 self.database, self.versions, self.feature_states, self.classes, lambda: self.ground

@@ -20,18 +20,18 @@ class Blobs:
 
     def add(self, blobs: Mapping[str, bytes]) -> None:
         with self._database.transaction() as connection:
-            connection.executemany("INSERT OR IGNORE INTO dvpspot_blobs VALUES (?, ?)", blobs.items())
+            connection.executemany("INSERT OR IGNORE INTO gpkgdvp_blobs VALUES (?, ?)", blobs.items())
 
     def get(self, ids: Iterable[str]) -> dict[str, bytes]:
         wanted = set(ids)
-        query = "SELECT id, content FROM dvpspot_blobs WHERE id IN (SELECT value FROM json_each(?))"
+        query = "SELECT id, content FROM gpkgdvp_blobs WHERE id IN (SELECT value FROM json_each(?))"
         found = dict(self._database.query(query, [json.dumps(list(wanted))]))
         if len(found) < len(wanted):
             raise DvpspotError(f"The project {self._database.path} is damaged: some vertices are gone.")
         return found
 
     def lacking(self, ids: Iterable[str]) -> set[str]:
-        query = "SELECT value FROM json_each(?) WHERE value NOT IN (SELECT id FROM dvpspot_blobs)"
+        query = "SELECT value FROM json_each(?) WHERE value NOT IN (SELECT id FROM gpkgdvp_blobs)"
         return {row[0] for row in self._database.query(query, [json.dumps(list(ids))])}
 
     def named_by(self, versions: Iterable[Version]) -> dict[str, bytes]:

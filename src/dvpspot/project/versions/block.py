@@ -28,12 +28,12 @@ _STAMP, _DETAILS, _REMOVED = "orientation:", "scene:", "removed"
 _FILES = f"{INCIDENTAL}files"  # of a scene: where they were for whoever added it. Each copy has its own.
 _POINTS = f"{INCIDENTAL}points"  # of an orientation: a digest of those that it was solved with
 _NOTED = {  # by table: the kind and key of a row's record
-    "dvpspot_points": "SELECT 'point', ROW.id",
-    "dvpspot_measurements": "SELECT 'point', ROW.id",
-    "dvpspot_scenes": "SELECT 'block', ''",
-    "dvpspot_settings": "SELECT 'block', '' WHERE ROW.key GLOB 'orientation*' OR ROW.key GLOB 'scene:*'",
+    "gpkgdvp_points": "SELECT 'point', ROW.id",
+    "gpkgdvp_measurements": "SELECT 'point', ROW.id",
+    "gpkgdvp_scenes": "SELECT 'block', ''",
+    "gpkgdvp_settings": "SELECT 'block', '' WHERE ROW.key GLOB 'orientation*' OR ROW.key GLOB 'scene:*'",
 }
-_ALL = "SELECT 'block', '' UNION SELECT 'point', id FROM dvpspot_points"
+_ALL = "SELECT 'block', '' UNION SELECT 'point', id FROM gpkgdvp_points"
 
 
 class BlockRecords:
@@ -50,7 +50,7 @@ class BlockRecords:
         """A project that has no such records yet gets its first."""
         run = self._database.query
         if run("PRAGMA query_only")[0][0] or not run(
-            "SELECT 1 FROM sqlite_master WHERE name = 'dvpspot_heads'"
+            "SELECT 1 FROM sqlite_master WHERE name = 'gpkgdvp_heads'"
         ):
             return
         run("CREATE TEMP TABLE IF NOT EXISTS noted (kind TEXT, key TEXT)")
@@ -62,7 +62,7 @@ class BlockRecords:
                 )
         self._database.committing.connect(self._record)
         self._log.catching_up.connect(self._record)
-        if not run("SELECT 1 FROM dvpspot_heads WHERE kind = 'scene'"):
+        if not run("SELECT 1 FROM gpkgdvp_heads WHERE kind = 'scene'"):
             with suppress(DvpspotError), self._database.transaction():  # it may be read-only
                 run(f"INSERT INTO noted {_ALL}")
                 self._record(first=True)
@@ -83,7 +83,7 @@ class BlockRecords:
     def _scenes(self) -> dict[Record, State | None]:
         heads, states = self._log.heads("scene"), dict[Record, State | None]()
         rows = self._database.query(
-            "SELECT number, name, sensor, acquired, simulated, image, delivered_model FROM dvpspot_scenes"
+            "SELECT number, name, sensor, acquired, simulated, image, delivered_model FROM gpkgdvp_scenes"
         )
         for number, name, sensor, acquired, simulated, image, model in rows:
             details = self._settings.get(_DETAILS + name, {})
@@ -97,7 +97,7 @@ class BlockRecords:
         return states
 
     def _orientations(self, time: str) -> dict[Record, State | None]:
-        rows = self._database.query("SELECT number, oriented_model FROM dvpspot_scenes")
+        rows = self._database.query("SELECT number, oriented_model FROM gpkgdvp_scenes")
         state: dict[str, Any] = {MODELS: {str(number): model for number, model in rows if model}}
         state = _filled(state | {name: self._settings.get(name) for name in _SETTINGS})
         head = self._log.head(*IN_FORCE)
@@ -105,8 +105,8 @@ class BlockRecords:
         solved = was.get(SOLVED) if was.get(MODELS) == state.get(MODELS) else time
         state[_POINTS] = was.get(_POINTS) if self._settings.get(POINTS_CHANGED) else self._points_digest()
         stamps = self._database.query(
-            "SELECT substr(key, ?1), value FROM dvpspot_settings WHERE key GLOB ?2 "
-            "AND substr(key, ?1) NOT IN (SELECT key FROM dvpspot_heads WHERE kind = 'orientation')",
+            "SELECT substr(key, ?1), value FROM gpkgdvp_settings WHERE key GLOB ?2 "
+            "AND substr(key, ?1) NOT IN (SELECT key FROM gpkgdvp_heads WHERE kind = 'orientation')",
             [len(_STAMP) + 1, f"{_STAMP}?*"],
         )
         return {IN_FORCE: _filled(state | {SOLVED: solved}) if MODELS in state else None} | {
@@ -117,10 +117,10 @@ class BlockRecords:
         run, heads = self._database.query, self._log.heads("scene")
         states = {int(key): head.state for key, head in heads.items() if head.state}
         own = {}
-        for number, name, image in run("SELECT number, name, image FROM dvpspot_scenes"):
+        for number, name, image in run("SELECT number, name, image FROM gpkgdvp_scenes"):
             own[number] = image, self._settings.get(_DETAILS + name, {})
             self._settings.put(_DETAILS + name, None)
-        run("DELETE FROM dvpspot_scenes")
+        run("DELETE FROM gpkgdvp_scenes")
         for number, listing in _listed({number: each["listing"] for number, each in states.items()}).items():
             state, files = states[number], states[number][_FILES]
             image, details = own.get(number, (files["image"], files["details"]))
@@ -131,7 +131,7 @@ class BlockRecords:
             name = listing["name"]
             load_model(state["model"])
             run(
-                "INSERT INTO dvpspot_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
+                "INSERT INTO gpkgdvp_scenes VALUES (?, ?, ?, ?, ?, ?, ?, NULL)",
                 [number, name, *told, image, state["model"]],
             )
             details |= {_REMOVED: listing[_REMOVED]} if _REMOVED in listing else {}
@@ -154,7 +154,7 @@ class BlockRecords:
         for model in state.get(MODELS, {}).values():
             load_model(model)  # a damaged one must fail now, and not when the project is next opened
         self._database.query(
-            "UPDATE dvpspot_scenes SET oriented_model = "
+            "UPDATE gpkgdvp_scenes SET oriented_model = "
             "(SELECT value FROM json_each(?) WHERE key = number || '')",
             [json.dumps(state.get(MODELS, {}))],
         )
@@ -168,7 +168,7 @@ class BlockRecords:
 
     def _points_digest(self) -> str:
         query = (
-            "SELECT id FROM dvpspot_heads h CROSS JOIN dvpspot_versions USING (sequence) "
+            "SELECT id FROM gpkgdvp_heads h CROSS JOIN gpkgdvp_versions USING (sequence) "
             "WHERE h.kind = 'point' AND state NOT NULL ORDER BY h.key"
         )
         return derived_id(self._database.query(query))

@@ -32,22 +32,22 @@ from dvpspot.project.versions.version import (
 from dvpspot.signals import Signal
 
 TABLES = """
-CREATE TABLE IF NOT EXISTS dvpspot_versions (
+CREATE TABLE IF NOT EXISTS gpkgdvp_versions (
     sequence INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
     key TEXT NOT NULL, parents TEXT NOT NULL, author TEXT NOT NULL, time TEXT NOT NULL, state TEXT);
-CREATE INDEX IF NOT EXISTS dvpspot_versions_record ON dvpspot_versions (kind, key);
-CREATE TABLE IF NOT EXISTS dvpspot_heads (
+CREATE INDEX IF NOT EXISTS gpkgdvp_versions_record ON gpkgdvp_versions (kind, key);
+CREATE TABLE IF NOT EXISTS gpkgdvp_heads (
     kind TEXT NOT NULL, key TEXT NOT NULL, sequence INTEGER NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS dvpspot_withdrawn (
+CREATE TABLE IF NOT EXISTS gpkgdvp_withdrawn (
     sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
     key TEXT NOT NULL, parents TEXT NOT NULL, author TEXT NOT NULL, time TEXT NOT NULL, state TEXT);
-CREATE TABLE IF NOT EXISTS dvpspot_blobs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS dvpspot_steps (
+CREATE TABLE IF NOT EXISTS gpkgdvp_blobs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS gpkgdvp_steps (
     number INTEGER PRIMARY KEY AUTOINCREMENT, stack TEXT NOT NULL, label TEXT NOT NULL,
     undone BOOLEAN NOT NULL, moves TEXT NOT NULL)
 """
 _COLUMNS = "v.id, v.kind, v.key, v.parents, v.author, v.time, v.state"
-_HEADS = f"SELECT {_COLUMNS} FROM dvpspot_heads h CROSS JOIN dvpspot_versions v USING (sequence)"
+_HEADS = f"SELECT {_COLUMNS} FROM gpkgdvp_heads h CROSS JOIN gpkgdvp_versions v USING (sequence)"
 _LISTED = "(SELECT value FROM json_each(?))"
 _encode, _decode = json.JSONEncoder(separators=(",", ":")).encode, json.JSONDecoder().raw_decode
 
@@ -85,7 +85,7 @@ class VersionLog:
     @property
     def sequence(self) -> int:
         """Of the last version. It is this file's own count, and only grows."""
-        rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'dvpspot_versions'")
+        rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'gpkgdvp_versions'")
         return int(rows[0][0]) if rows else 0
 
     def head(self, kind: Kind, key: str) -> Version | None:
@@ -106,9 +106,9 @@ class VersionLog:
     def signatures(self, kind: Kind, keys: Iterable[str]) -> dict[str, tuple[str, ...]]:
         """By key: who made each record and when, and then who last changed it and when."""
         query = (
-            "SELECT h.key, f.author, f.time, v.author, v.time FROM dvpspot_heads h "
-            "CROSS JOIN dvpspot_versions v USING (sequence) CROSS JOIN dvpspot_versions f ON f.sequence = "
-            "(SELECT min(sequence) FROM dvpspot_versions WHERE kind = h.kind AND key = h.key) "
+            "SELECT h.key, f.author, f.time, v.author, v.time FROM gpkgdvp_heads h "
+            "CROSS JOIN gpkgdvp_versions v USING (sequence) CROSS JOIN gpkgdvp_versions f ON f.sequence = "
+            "(SELECT min(sequence) FROM gpkgdvp_versions WHERE kind = h.kind AND key = h.key) "
             f"WHERE h.kind = ? AND h.key IN {_LISTED}"
         )
         return {row[0]: row[1:] for row in self._database.query(query, [kind, _encode(list(keys))])}
@@ -117,11 +117,11 @@ class VersionLog:
         return {each.id: each for each in self._select(f"id IN {_LISTED}", _encode(list(ids)))}
 
     def withdrawn(self, ids: Iterable[str]) -> dict[str, Version]:
-        query = f"SELECT {_COLUMNS} FROM dvpspot_withdrawn v WHERE id IN {_LISTED} ORDER BY sequence"
+        query = f"SELECT {_COLUMNS} FROM gpkgdvp_withdrawn v WHERE id IN {_LISTED} ORDER BY sequence"
         return {each.id: each for each in self._read(query, _encode(list(ids)))}
 
     def known(self, ids: Iterable[str]) -> set[str]:
-        query = f"SELECT id FROM dvpspot_versions WHERE id IN {_LISTED}"
+        query = f"SELECT id FROM gpkgdvp_versions WHERE id IN {_LISTED}"
         return {row[0] for row in self._database.query(query, [_encode(list(ids))])}
 
     def since(self, sequence: int = 0) -> list[Version]:
@@ -161,7 +161,7 @@ class VersionLog:
         with self._database.transaction() as connection:
             last = self.sequence
             connection.executemany(
-                "INSERT INTO dvpspot_versions (id, kind, key, parents, author, time, state) "
+                "INSERT INTO gpkgdvp_versions (id, kind, key, parents, author, time, state) "
                 "VALUES (?, ?, ?, ?, ?, ?, ?)",
                 (
                     (id, kind, key, " ".join(parents), who, when, None if state is None else _encode(state))
@@ -169,8 +169,8 @@ class VersionLog:
                 ),
             )
             connection.execute(
-                "INSERT OR REPLACE INTO dvpspot_heads "
-                "SELECT kind, key, sequence FROM dvpspot_versions WHERE sequence > ? ORDER BY sequence",
+                "INSERT OR REPLACE INTO gpkgdvp_heads "
+                "SELECT kind, key, sequence FROM gpkgdvp_versions WHERE sequence > ? ORDER BY sequence",
                 [last],
             )
 
@@ -196,13 +196,13 @@ class VersionLog:
 
     def withdraw(self, first: str, heads: Mapping[Record, Version | None]) -> None:
         """Put these records back at earlier heads, as if nothing from that version on had ever come."""
-        later = "FROM dvpspot_versions WHERE kind = ? AND key = ? AND sequence >= ?"
+        later = "FROM gpkgdvp_versions WHERE kind = ? AND key = ? AND sequence >= ?"
         with self._database.transaction() as connection:
-            [(start,)] = connection.execute("SELECT sequence FROM dvpspot_versions WHERE id = ?", [first])
+            [(start,)] = connection.execute("SELECT sequence FROM gpkgdvp_versions WHERE id = ?", [first])
             current, rows = self.heads_of(heads), [(*record, start) for record in heads]
-            connection.executemany(f"INSERT OR REPLACE INTO dvpspot_withdrawn SELECT * {later}", rows)
+            connection.executemany(f"INSERT OR REPLACE INTO gpkgdvp_withdrawn SELECT * {later}", rows)
             connection.executemany(f"DELETE {later}", rows)
-            connection.executemany("DELETE FROM dvpspot_heads WHERE kind = ? AND key = ?", heads)
+            connection.executemany("DELETE FROM gpkgdvp_heads WHERE kind = ? AND key = ?", heads)
             self._point_at(filter(None, heads.values()))
             self.tell([Move(each, heads[key] or each._replace(state=None)) for key, each in current.items()])
 
@@ -278,14 +278,14 @@ class VersionLog:
     def _point_at(self, heads: Iterable[Version]) -> None:
         with self._database.transaction() as connection:
             connection.executemany(
-                "INSERT OR REPLACE INTO dvpspot_heads SELECT kind, key, sequence FROM dvpspot_versions "
+                "INSERT OR REPLACE INTO gpkgdvp_heads SELECT kind, key, sequence FROM gpkgdvp_versions "
                 "WHERE id = ?",
                 [(each.id,) for each in heads],
             )
 
     def _select(self, condition: str, *values: Any) -> list[Version]:
         return self._read(
-            f"SELECT {_COLUMNS} FROM dvpspot_versions v WHERE {condition} ORDER BY sequence", *values
+            f"SELECT {_COLUMNS} FROM gpkgdvp_versions v WHERE {condition} ORDER BY sequence", *values
         )
 
     def _read(self, query: str, *values: Any) -> list[Version]:

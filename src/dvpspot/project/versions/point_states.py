@@ -32,7 +32,7 @@ class PointStates:
     def read(self, names: Sequence[str], heads: Mapping[str, Version]) -> dict[Record, State | None]:
         """Coordinates that have only been converted to another system keep the head's field."""
         listed, states = [json.dumps(list(names))], dict[str, dict[str, Any]]()
-        points = self._database.query(f"SELECT * FROM dvpspot_points {_AMONG} ORDER BY rowid", listed)
+        points = self._database.query(f"SELECT * FROM gpkgdvp_points {_AMONG} ORDER BY rowid", listed)
         systems = self._systems() if any(row[1] != "tie" for row in points) else None
         for name, role, x, y, z, sigma_xy, sigma_z, used, automatic in points:
             states[name] = {"used": bool(used)}
@@ -43,7 +43,7 @@ class PointStates:
                 if was and was["sigmas"] == ground["sigmas"] and systems.is_converted(head, [x, y, z]):
                     ground = was
                 states[name] |= {"role": role, GROUND: ground}
-        for name, scene, *ray in self._database.query(f"SELECT * FROM dvpspot_measurements {_AMONG}", listed):
+        for name, scene, *ray in self._database.query(f"SELECT * FROM gpkgdvp_measurements {_AMONG}", listed):
             if name in states:
                 states[name][f"{RAY}{scene}"] = ray
         return {Record("point", name): states.get(name) for name in (*states, *names)}
@@ -62,10 +62,10 @@ class PointStates:
                 points.append((name, "tie", *[None] * 5, *switches))
             rays += own
         with self._database.transaction() as connection:
-            for table in ("dvpspot_points", "dvpspot_measurements"):
+            for table in ("gpkgdvp_points", "gpkgdvp_measurements"):
                 connection.execute(f"DELETE FROM {table} {_AMONG}", [json.dumps(list(states))])
-            connection.executemany("INSERT INTO dvpspot_points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", points)
-            connection.executemany("INSERT INTO dvpspot_measurements VALUES (?, ?, ?, ?, ?, ?)", rays)
+            connection.executemany("INSERT INTO gpkgdvp_points VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", points)
+            connection.executemany("INSERT INTO gpkgdvp_measurements VALUES (?, ?, ?, ?, ?, ?)", rays)
 
     def convert(self, heads: Mapping[str, Version]) -> None:
         """Put the rows in the project's new system, from the coordinates as they were given."""
@@ -75,13 +75,13 @@ class PointStates:
             if not np.isfinite([each for each in xyz if each is not None]).all():
                 raise DvpspotError(f"The point {name} has no position in {self._ground().crs_title}.")
         with self._database.transaction() as connection:
-            connection.executemany("UPDATE dvpspot_points SET x = ?, y = ?, z = ? WHERE id = ?", rows)
+            connection.executemany("UPDATE gpkgdvp_points SET x = ?, y = ?, z = ? WHERE id = ?", rows)
 
     def _systems(self) -> "_Systems":
         return _Systems(self._ground(), cache(self._model))
 
     def _model(self, number: int) -> SensorModel | None:
-        rows = self._database.query("SELECT delivered_model FROM dvpspot_scenes WHERE number = ?", [number])
+        rows = self._database.query("SELECT delivered_model FROM gpkgdvp_scenes WHERE number = ?", [number])
         return load_model(rows[0][0]) if rows else None
 
 

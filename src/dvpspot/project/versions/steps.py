@@ -31,22 +31,22 @@ class Steps:
         """Call it with what `commit`, `apply` or `take` returned, in the same transaction."""
         with self._database.transaction() as connection:
             if connection.execute(
-                f"DELETE FROM dvpspot_steps WHERE stack = ? AND undone AND {self._ours()}", [self._stack]
+                f"DELETE FROM gpkgdvp_steps WHERE stack = ? AND undone AND {self._ours()}", [self._stack]
             ).rowcount:
-                connection.execute("DELETE FROM dvpspot_withdrawn WHERE ?", [self._stack == MAP])
+                connection.execute("DELETE FROM gpkgdvp_withdrawn WHERE ?", [self._stack == MAP])
             number = connection.execute(
-                "INSERT INTO dvpspot_steps VALUES (NULL, ?, ?, 0, ?)",
+                "INSERT INTO gpkgdvp_steps VALUES (NULL, ?, ?, 0, ?)",
                 [self._stack, label, json.dumps(_step(moves, taken))],
             ).lastrowid
             self._database.after_commit(lambda: self._own.append(number or 0))
             connection.execute(
-                "DELETE FROM dvpspot_steps WHERE number <= ? - ? AND stack = ?",
+                "DELETE FROM gpkgdvp_steps WHERE number <= ? - ? AND stack = ?",
                 [number, _KEPT_STEPS, self._stack],
             )
 
     def clear(self) -> None:
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM dvpspot_steps WHERE stack = ?", [self._stack])
+            connection.execute("DELETE FROM gpkgdvp_steps WHERE stack = ?", [self._stack])
 
     @property
     def undo_label(self) -> str | None:
@@ -65,7 +65,7 @@ class Steps:
 
     def _next(self, undone: bool) -> tuple[int, str] | None:
         rows = self._database.query(
-            "SELECT number, label FROM dvpspot_steps WHERE stack = ? AND undone = ? "
+            "SELECT number, label FROM gpkgdvp_steps WHERE stack = ? AND undone = ? "
             f"AND {self._ours()} ORDER BY number {'' if undone else 'DESC'} LIMIT 1",
             [self._stack, undone],
         )
@@ -73,7 +73,7 @@ class Steps:
 
     def _ours(self) -> str:
         if self._found is None:
-            [(self._found,)] = self._database.query("SELECT coalesce(max(number), 0) FROM dvpspot_steps")
+            [(self._found,)] = self._database.query("SELECT coalesce(max(number), 0) FROM gpkgdvp_steps")
         del self._own[:-_KEPT_STEPS]
         return f"(number <= {self._found} OR number IN (SELECT value FROM json_each('{self._own}')))"
 
@@ -82,14 +82,14 @@ class Steps:
             self._log.catching_up.emit()
             if not (found := self._next(undone)):
                 return
-            [(text,)] = connection.execute("SELECT moves FROM dvpspot_steps WHERE number = ?", found[:1])
+            [(text,)] = connection.execute("SELECT moves FROM gpkgdvp_steps WHERE number = ?", found[:1])
             if step := self._taken(json.loads(text), forward=undone):
                 connection.execute(
-                    "UPDATE dvpspot_steps SET undone = ?, moves = ? WHERE number = ?",
+                    "UPDATE gpkgdvp_steps SET undone = ?, moves = ? WHERE number = ?",
                     [not undone, json.dumps(step), found[0]],
                 )
                 return
-            connection.execute("DELETE FROM dvpspot_steps WHERE number = ?", found[:1])
+            connection.execute("DELETE FROM gpkgdvp_steps WHERE number = ?", found[:1])
         raise Refusal("Another program has changed that since, so it is left as it is.")
 
     def _taken(self, step: _Step, forward: bool) -> _Step | None:
