@@ -90,7 +90,9 @@ def test_copies_converge_and_no_last_edit_is_lost(tmp_path_factory, actions):
 def test_the_order_of_merging_makes_no_difference(tmp_path_factory, actions, apart):
     """But a copy with another's outdated edit may open a conflict that the later edit would have spared."""
     with logs(9, tmp_path_factory) as made:
-        play(made[:3], [each for each in actions if not (apart and each[0] == "merge")])
+        if apart:  # and with values of their own, since the same edit in two copies is one
+            actions = [(*each[:4], "new") if each[4:] else each for each in actions if each[0] != "merge"]
+        play(made[:3], actions)
         for log, order in zip(made[3:], permutations(made[:3]), strict=True):
             for other in order:
                 merge(log, other)
