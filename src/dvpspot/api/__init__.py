@@ -14,22 +14,25 @@ from dvpspot.api.changing import ChangingCalls, opened
 from dvpspot.api.merging import MergingCalls
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
+from dvpspot.api.sharing import SharingCalls
 from dvpspot.api.terrain import TerrainCalls
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.formats.catalogue_file import read_catalogue
 from dvpspot.geodesy.crs_names import settled
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.scenes.new import create_project
+from dvpspot.options.sharing import JoinOptions
 from dvpspot.options.vectors import ExportOptions, ImportOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
+from dvpspot.server import require_driver
 
 if TYPE_CHECKING:
     from dvpspot.formats.export import ExportReport
     from dvpspot.operations.vectors.importing import VectorImport
 
 
-class Project(ChangingCalls, MergingCalls, OrientingCalls, TerrainCalls, PictureCalls):
+class Project(ChangingCalls, MergingCalls, OrientingCalls, TerrainCalls, PictureCalls, SharingCalls):
     """A project file. Every change is stored at once; there is nothing to save.
 
     Coordinates are in the project's CRS and height reference unless a method is given others.
@@ -58,6 +61,17 @@ class Project(ChangingCalls, MergingCalls, OrientingCalls, TerrainCalls, Picture
         classes = read_catalogue(Path(catalogue)) if catalogue else TOPOGRAPHIC
         project = cls(create_project(Path(path), opened(scenes), crs, heights, classes))
         project._said = settled(crs, project._store.ground.near)[1]
+        return project
+
+    @classmethod
+    def join(cls, url: str, output: AnyPath, *, name: str | None = None) -> Self:
+        """Make a working copy of the project that is shared at libpq's `url`, and open it."""
+        require_driver()
+        from dvpspot.operations.team.sharing import join
+
+        report = join(JoinOptions.of(locals()))
+        project = cls.open(output)
+        project._said += report.notes
         return project
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """The top command, which opens the plotter, and turns errors into one sentence."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,12 @@ def open_plotter(project: Path | None) -> None:
     run(project)
 
 
+def _without_password(message: str) -> str:
+    """A server's address in another argument's place would be quoted back, as a file that is not found."""
+    message = re.sub(r"(postgres(?:ql)?:[/\\]+[^/\\:@\s]*:).*(?=@)", r"\1...", message)
+    return re.sub(r"(password\s*=\s*)(?:'.*'|\S*)", r"\1...", message)
+
+
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of the work
@@ -37,12 +44,16 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except click.UsageError as error:
+            if (told := _without_password(error.format_message())) != error.format_message():
+                raise click.UsageError(told, error.ctx) from None
+            raise
         except DvpspotError as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(_without_password(str(error))) from None
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise click.ClickException(file_fault(error)) from error
+            raise click.ClickException(_without_password(file_fault(error))) from None
 
 
 @click.group(

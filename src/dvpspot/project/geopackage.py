@@ -74,9 +74,7 @@ def free_name(wanted: str, taken: Iterable[str]) -> str:
 
 
 def free_table_name(connection: sqlite3.Connection, wanted: str, taken: Collection[str] = ()) -> str:
-    if re.match(
-        "(vgpkg|rtree|sqlite|dvpspot)_|gpkg|ogr_empty_table$|qgis_projects$", wanted, re.I
-    ):
+    if re.match("(vgpkg|rtree|sqlite|dvpspot)_|gpkg|ogr_empty_table$|qgis_projects$", wanted, re.I):
         wanted = f"class_{wanted}"
     used = connection.execute(
         "SELECT name FROM sqlite_master UNION SELECT identifier FROM gpkg_contents WHERE identifier NOT NULL"

@@ -30,6 +30,7 @@ from dvpspot.project.versions.block import BlockRecords
 from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.states import FeatureStates
 from dvpspot.project.versions.steps import Steps
+from dvpspot.project.versions.version import Batch
 
 __all__ = ["SUFFIX", "ProjectStore", "Settings"]
 
@@ -97,6 +98,26 @@ class ProjectStore:
                 GisLayers.first(database, ground).classes.replace_all(classes)
         return cls(path)
 
+    @staticmethod
+    def start_copy(
+        file: Path,
+        known_as: Path,
+        ground: GroundSystem,
+        project_id: str,
+        scenes: Batch,
+        matched_height_m: float | None,
+    ) -> None:
+        """Make a file that holds only another copy's scenes. It can then be opened, to take the rest."""
+        with closing(Database(file, create=True, known_as=known_as)) as database:
+            schema.create(database)
+            with database.transaction():
+                _store_ground(database, ground)
+                database.settings.put(schema.PROJECT_ID, project_id)
+                database.settings.put(MATCHED, matched_height_m)
+                log = GisLayers.first(database, ground).log
+                BlockRecords(database, log, lambda: ground).start()
+                log.take(scenes)
+
     @cached_property
     def features(self) -> FeatureStore:
         """Read on first use: most commands have no need of them."""
@@ -159,6 +180,10 @@ class ProjectStore:
     def transaction(self) -> AbstractContextManager[object]:
         """Whatever is stored within it is stored together, or not at all."""
         return self.database.transaction()
+
+    def reading(self) -> AbstractContextManager[object]:
+        """Whatever is read within it is of one moment."""
+        return self.database.reading()
 
     @property
     def version(self) -> int:
