@@ -280,3 +280,11 @@ def test_control_and_footprints_follow_and_refuse_a_gis(project):
     assert moved_m == pytest.approx([20 * 0.55, 0], abs=1.5) and after[0]["oriented"]
     project.points.undo()
     assert rows(project.path, "control_points") == []
+
+
+def test_a_read_only_project_shows_a_gis_edit_that_was_never_taken_up(project, monkeypatch, reopen):
+    in_gis(project.path, "UPDATE road SET name = 'theirs'")
+    before = project.path.read_bytes()
+    monkeypatch.setattr("os.access", lambda *_: False)  # no permission binds root
+    assert [each.attributes["name"] for each in reopen(project.path).features.values()] == ["theirs"] * 2
+    assert project.path.read_bytes() == before

@@ -1,6 +1,7 @@
 """The project's features, with undo and redo. Every edit is on the disk before anyone is told of it."""
 
 import gc
+import json
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from contextlib import contextmanager
 from types import MappingProxyType
@@ -181,9 +182,8 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             turn, system = self._last_turn(), self._states.system[0]
             classes = self._classes.changed_elsewhere()
             if system != self._system:
-                every = self._database.query("SELECT uuid FROM gpkgdvp_rows WHERE shown ORDER BY rowid")
                 changes: dict[FeatureKey, Feature | None] = dict.fromkeys(self._features)
-                changes |= self._read([key for (key,) in every])
+                changes |= self._read_all()
             else:
                 later = set(self._moved(known_at)) if known else set()
                 moved = [key for key in self._moved() if key not in known or key in later]
@@ -206,6 +206,19 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         features: dict[FeatureKey, Feature | None] = dict.fromkeys(keys)
         features.update(zip(states, self._states.features(list(states.values())), strict=True))
         return features
+
+    def _read_all(self) -> dict[FeatureKey, Feature]:
+        """The states alone, and parsed at one go, since opening a large map waits for it."""
+        rows = self._database.query(
+            "SELECT uuid, state FROM gpkgdvp_rows r CROSS JOIN gpkgdvp_versions v ON v.id = r.version "
+            "WHERE shown ORDER BY r.rowid"
+        )
+        try:
+            states = json.loads(f"[{','.join(state for _, state in rows)}]")
+            return dict(zip((key for key, _ in rows), self._states.features(states), strict=True))
+        except (ValueError, TypeError) as error:
+            path = self._database.path
+            raise DvpspotError(f"The project {path} is damaged: its history was altered.") from error
 
     def _travel(self, step: Callable[[], None]) -> None:
         self.refresh()
