@@ -23,7 +23,7 @@ class Qgis:
     def __getattr__(self, call):
         return partial(self._call, call)
 
-    def _call(self, call, *arguments, **keywords):
+    def _call(self, call, /, *arguments, **keywords):
         print(json.dumps([call, arguments, keywords], default=str), file=self._process.stdin, flush=True)
         answer = json.loads(self._process.stdout.readline() or '{"error": "QGIS is missing, or has crashed"}')
         assert "error" not in answer, answer["error"]

@@ -85,7 +85,7 @@ def style(name):
     }
 
 
-def add(name, wkt, **values):
+def add(name, wkt, /, **values):
     """As digitizing or pasting does: with the layer's defaults, and made to fit its type of geometry."""
     layer = _editing(name)
     given = {layer.fields().indexOf(field): value for field, value in values.items()}
@@ -93,7 +93,7 @@ def add(name, wkt, **values):
     assert layer.addFeatures(core.QgsVectorLayerUtils.makeFeatureCompatible(made, layer))
 
 
-def change(name, where, **values):
+def change(name, where, /, **values):
     layer = _editing(name)
     fid = _one(layer, where).id()
     for field, value in values.items():
@@ -113,7 +113,7 @@ def delete(name, where):
 def add_part(name, where, xyz):
     layer = _editing(name)
     layer.selectByIds([_one(layer, where).id()])
-    assert layer.addPartV2([core.QgsPoint(*each) for each in xyz]) == 0
+    assert layer.addCurvedPart(core.QgsLineString([core.QgsPoint(*each) for each in xyz])) == 0
 
 
 def add_hole(name, xyz):
@@ -131,18 +131,18 @@ def split(name, xy):
 
 def add_column(name, column):
     layer = _editing(name)
-    kind = next(each for each in layer.dataProvider().nativeTypes() if each.mType == QVariant.Double)
-    assert layer.addAttribute(core.QgsField(column, kind.mType, kind.mTypeName))
+    kind = [each for each in layer.dataProvider().nativeTypes() if each.mType == QVariant.Double][-1]
+    assert layer.addAttribute(core.QgsField(column, kind.mType, kind.mTypeName, kind.mMinLen, 0))
 
 
 def save(name):
     """Returns its complaints."""
     layer = _layer(name)
     if layer.commitChanges():
-        return []
+        return ""
     complaints = layer.commitErrors()
     layer.rollBack()
-    return complaints
+    return " ".join(complaints)
 
 
 def write_project(path):

@@ -17,6 +17,7 @@ from dvpspot.gui.dialogs.new_project import NewProjectDialog
 from dvpspot.gui.dialogs.relink import RelinkDialog
 from dvpspot.gui.dialogs.scenes import AddScenesDialog
 from dvpspot.gui.dialogs.shortcut_sheet import ShortcutSheet
+from dvpspot.gui.dialogs.team import JoinDialog, NameDialog
 from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
@@ -36,6 +37,8 @@ COMMANDS = (
     Command("grids", "Geoid and datum grids…", "File"),
     Command("close", "Close project", "File/last", ("Ctrl+W",)),
     Command("quit", "Quit", "File/last", ("Ctrl+Q",)),
+    Command("join_team", "Join a team's project…", "Team", (), "account-multiple-plus-outline"),
+    Command("name", "Your name…", "Team/last"),
     Command("dark", "Dark theme", "View/last", checkable=True),
     Command("keys", "Keys and mouse", "Help", ("F1",), "keyboard-outline", toolbar=True),
     Command("about", "About dvpspot", "Help"),
@@ -69,6 +72,8 @@ class MainWindow(Frame):
             "demo": lambda: self.open_project(opening.make_demo),
             "simulate": self._simulate,
             "grids": self._show_grids,
+            "join_team": lambda: JoinDialog(self, self.open_project).open(),
+            "name": lambda: NameDialog(self).open(),
             "quit": self.close,
             "keys": self._show_keys,
             "about": self._about,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from PyQt6.QtCore import QObject, Qt
+from PyQt6.QtCore import QObject, Qt, QTimer
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QApplication, QDockWidget, QMessageBox, QToolButton, QWidget
 
@@ -38,6 +38,7 @@ class Session(QObject):
         self.written: Signal[[]] = Signal()  # a job has changed the file, through a connection of its own
         self.taken_up: Signal[[]] = Signal()  # what another connection stored is now shown
         self._on_close: list[Callable[[], object]] = []
+        self._status_widgets: list[QWidget] = []
         self._wanted_pair: object = None
         self.plotter.said.connect(self.say)
         self.viewport.show_plotter(self.plotter)
@@ -115,6 +116,7 @@ class Session(QObject):
 
     def add_to_status_bar(self, widget: QWidget, stretch: int = 0) -> None:
         self._frame.status.addPermanentWidget(widget, stretch)
+        self._status_widgets.append(widget)
         self.on_close(widget.deleteLater)
         self.on_close(lambda: self._frame.status.removeWidget(widget))
 
@@ -142,5 +144,9 @@ class Session(QObject):
         for action in reversed(self._on_close):
             action()
         self.viewport.show_plotter(None)
+        # These are deleted later, and a timer that fired till then would find the project closed.
+        for owner in (self, *self.docks.values(), *self._status_widgets):
+            for timer in owner.findChildren(QTimer):  # type: ignore[attr-defined]
+                timer.stop()
         self.project.close()
         self.deleteLater()

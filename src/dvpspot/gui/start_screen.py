@@ -12,6 +12,7 @@ from dvpspot.gui.widgets import plain_label
 _CHOICES = {
     "new": "Pick raw scenes, or drop them on this window.",
     "open": "Carry on with a project's GeoPackage.",
+    "join_team": "Make your working copy of a project on a server.",
     "demo": "Practise on a simulated SPOT pair of mountains.",
 }
 
@@ -48,9 +49,9 @@ class StartScreen(QWidget):
             button.setFixedSize(400, 76)
             button.clicked.connect(actions[name].trigger)
             grid.addWidget(button, row, 1)
-        grid.addWidget(self.recent, 5, 2, 3, 1)
-        self.recent.setFixedHeight(3 * 76 + 2 * grid.verticalSpacing())
-        for row, stretch in ((0, 2), (8, 3)):
+        grid.addWidget(self.recent, 5, 2, len(_CHOICES), 1)
+        self.recent.setFixedHeight(len(_CHOICES) * (76 + grid.verticalSpacing()) - grid.verticalSpacing())
+        for row, stretch in ((0, 2), (5 + len(_CHOICES), 3)):
             grid.setRowStretch(row, stretch)
         for column in (0, 3):
             grid.setColumnStretch(column, 1)

@@ -43,6 +43,7 @@ class ProjectStore:
             raise DvpspotError(f"The project {path} {'is a folder' if path.is_dir() else 'does not exist'}.")
         self.path = path
         self.on_close = ExitStack()
+        self.keeps_scene_list = False  # for a plotter, which holds scenes and opens the project afresh
         self.database = Database(path)  # for this package alone
         self.settings, self.lock = self.database.settings, self.database.lock
         self.versions = VersionLog(self.database)
@@ -165,6 +166,8 @@ class ProjectStore:
             self.classes.refresh()
 
     def _reread_block(self) -> None:
+        if self.keeps_scene_list and self.scenes.was_relisted:
+            return
         self.scenes.refresh()
         if "points" in vars(self):
             self.points.refresh()

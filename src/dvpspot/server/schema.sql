@@ -137,7 +137,7 @@ BEGIN
             xmlparse(DOCUMENT NEW.qml), xmlparse(DOCUMENT NEW.sld),
             NOT EXISTS (SELECT FROM public.layer_styles
                 WHERE (f_table_schema, f_table_name) = (TG_TABLE_SCHEMA::text, NEW.name) AND useasdefault),
-            initcap(NEW.geometry)
+            NULL  -- QGIS passes over a style of any other type than it has guessed so far
         WHERE TG_OP <> 'DELETE';
     EXCEPTION WHEN insufficient_privilege OR undefined_column OR invalid_schema_name OR feature_not_supported THEN
         NULL;

@@ -32,6 +32,7 @@ from dvpspot.gui.parts import (
     resuming,
     revision,
     snapshot,
+    team,
     watching,
 )
 from dvpspot.gui.session import Session
@@ -73,5 +74,6 @@ PARTS: tuple[Part, ...] = (
     snapshot,
     information,
     resuming,
+    team,
     conflicts,
 )

@@ -15,7 +15,7 @@ def install(session: Session) -> None:
     project, scenes = session.project, session.project.scenes
     project.layers.notes.clear()  # `guidance` has told them, and a migration is told once
     seen, told = -1, project.features.caveat  # something may have been stored since the project was read
-    listed, shown = scenes.delivered, scenes.current
+    shown, project.keeps_scene_list = scenes.current, True
 
     def look() -> None:
         if session.jobs.idle and project.was_changed_since(seen):
@@ -51,10 +51,9 @@ def install(session: Session) -> None:
 
     def follow_block() -> None:
         """A sync, or the undoing of a merge, has changed the scenes, the points or the orientation."""
-        nonlocal listed
-        if scenes.delivered is not listed:
-            listed = scenes.delivered
-            session.reopen("The project's scenes have changed.")
+        if scenes.was_relisted:
+            if not session.jobs.is_running(f"Opening {project.path.name}"):
+                session.reopen("The project's scenes have changed.")
         elif scenes.current is not shown:
             session.show_pair(session.plotter.view.pair.names, same_detail=True)
             session.say("A new orientation is in force.")

@@ -9,7 +9,7 @@ import selectors
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum
 
@@ -18,6 +18,7 @@ from dvpspot.operations.team.presence import Colleague, Place, Presence
 from dvpspot.operations.team.sharing import READ_ONLY, agreed_remote, connected
 from dvpspot.operations.team.working_copy import Exchanged, WorkingCopy
 from dvpspot.project.store import ProjectStore
+from dvpspot.project.versions.version import Version
 from dvpspot.server import Unreachable
 from dvpspot.server.shared_project import News, Outgoing, SharedProject
 
@@ -46,6 +47,7 @@ class Link:
         self.remote = agreed_remote(project)
         self._project, self._wake, self._copy = project, wake, WorkingCopy(project, self.remote)
         self._presence = Presence()
+        self._counted: tuple[object, int] = None, 0
         self._fault: DvpspotError | None = None
         self._last: News | None = None  # taken since connecting
         self._planned_at: int | None = None  # the log's sequence when `_outgoing` was last worked out
@@ -79,6 +81,19 @@ class Link:
             state := self.state, "In step with"
         )
         return READ_ONLY if state is State.READ_ONLY else f"{told} {self.remote.url}."
+
+    @property
+    def arrived(self) -> Sequence[Version]:
+        """What the next `step` would take. It waits for as long as none is made."""
+        return news.entries.versions if (news := self._news) else ()
+
+    @property
+    def waiting(self) -> int:
+        """How many changes the server lacks. For the project's thread."""
+        with suppress(DvpspotError):  # the file is busy, and the last count stands
+            if (when := (self._project.versions.sequence, self._copy.cursor)) != self._counted[0]:
+                self._counted = when, len(self._copy.unsent())
+        return self._counted[1]
 
     @property
     def colleagues(self) -> tuple[Colleague, ...]:
