@@ -137,7 +137,7 @@ def test_any_name_and_value_reaches_the_server_as_it_is(pair, url):
         "a\0b",
         "geometry",
     ]
-    names += ["dvpspot_log", "pg_class", "xmin", "uuid", "t", "T"]
+    names += ["dvpspot_log", "pg_class", "xmin", "uuid", "t", "T", "excluded"]
     fields = tuple(map(Field, names))
     classes = [FeatureClass(name, name, "line", "#ffffff", fields=fields) for name in names]
     add(first, *(road(code=name, **{each: f"{each}'" for each in names}) for name in names), classes=classes)

@@ -183,7 +183,7 @@ def _write_rows(connection: Connection, layer: Layer, rows: Sequence[tuple[Versi
     arrays = [[None if cell is None else str(cell) for cell in column] for column in zip(*cells, strict=True)]
     places = range(1, len(casts) + 1)
     statement = SQL(
-        "INSERT INTO {table} (geom, created_by, created_at, {names}) "
+        "INSERT INTO {table} AS shown (geom, created_by, created_at, {names}) "
         "SELECT ST_GeomFromWKB(wkb, (SELECT srid FROM dvpspot_project)), nullif(made.author, ''), "
         "nullif(made.time, '')::timestamptz, {values} FROM unnest({arrays}, {wkbs}) AS r({aliases}, wkb) "
         "LEFT JOIN LATERAL (SELECT author, time FROM dvpspot_log "
