@@ -49,13 +49,17 @@ def test_a_copy_is_merged_and_its_conflicts_settled_by_keys(operator, giza_proje
     assert "No conflict is in hand" in operator.message
 
     operator.press("Ctrl+F3")
-    listed = {row[3]: row for row in rows(operator, "Conflicts")}
-    assert set(listed) == {"geometry: 3 | 3 vertices", "name: B south | B north", "deleted | edited"}
-    assert [cell.split(",")[0] for cell in listed["name: B south | B north"][1:3]] == ["<b>south", "north"]
+    listed = {row[3]: [cell.split(",")[0] for cell in row[1:3]] for row in rows(operator, "Conflicts")}
+    assert listed.pop("deleted | edited") == ["north", "<b>south"]
+    north_s_key = f"Alt+{1 + listed.pop('geometry: 3 | 3 vertices').index('north')}"
+    assert listed in (  # either may be the solid one
+        {"name: B south | B north": ["<b>south", "north"]},
+        {"name: B north | B south": ["north", "<b>south"]},
+    )
     table = operator.session.docks["Conflicts"].widget().table
     for _ in range(3):  # each choice drives on to the next
         differences = rows(operator, "Conflicts")[table.currentIndex().row()][3]
-        north, key = {"g": (-20, "Alt+2"), "n": (30, "Alt+3"), "d": (60, "Alt+1")}[differences[0]]
+        north, key = {"g": (-20, north_s_key), "n": (30, "Alt+3"), "d": (60, "Alt+1")}[differences[0]]
         assert abs(operator.plotter.mark.xyz[1] - Y - north) in (0, 30 * (north < 0))
         operator.press(key)
     assert names(operator) == ["A", "B north", "B south"]
