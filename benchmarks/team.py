@@ -48,7 +48,7 @@ def run(folder: Path) -> Iterator[Figure]:
         baseline = seconds(lambda: subprocess.run(ogr2ogr, check=True), 3, warm_up=False)
         yield Figure(
             "Joining a million vertices",
-            seconds(join, 3, False),
+            seconds(join, 1, False),
             "s",
             "ogr2ogr's copy",
             baseline,

@@ -13,12 +13,23 @@ from team_desks import add, change, features_of, map_of, refusal, road, run, ser
 
 import dvpspot
 from dvpspot.features.catalogue import FeatureClass, Field
-from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.features.feature import Feature, Origin, unmeasured
+from dvpspot.operations.provenance.features import captured
 from dvpspot.operations.team.working_copy import WorkingCopy
 from dvpspot.project.store import ProjectStore
+from dvpspot.sensors import viewing
 
 
 def test_a_working_copy_has_everything_and_gets_a_new_orientation(demo_copy, url, tmp_path):
+    with closing(ProjectStore(demo_copy)) as ours:
+        seen = next(each for each in ours.features.values() if each.geometry == "line")
+        vertices, places = unmeasured(seen.xyz, Origin.POINTED), ours.ground.to_geographic(seen.xyz)
+        for at, (name, scene) in zip((3, 6), ours.scenes.current.items(), strict=False):
+            vertices[:, at], vertices[:, at + 1 : at + 3] = (
+                ours.scenes.numbers[name],
+                viewing.project(scene.model, places),
+            )
+        ours.features.edit("measure", add=[captured(ours, replace(seen, vertices=vertices))])
     run("share", demo_copy, url)
     with dvpspot.Project.join(url, copy := tmp_path / "copy.gpkg") as joined:
         assert joined.sync().sent == 0
@@ -32,8 +43,12 @@ def test_a_working_copy_has_everything_and_gets_a_new_orientation(demo_copy, url
     assert after | {"project": ""} == before | {"project": ""} and after["points"] and not after["outdated"]
     assert server_map(url) == map_of(copy) != {}
 
-    run("orient", demo_copy, "--model", "rpc")
-    assert "out of date" in sync(demo_copy, copy)
+    with closing(ProjectStore(demo_copy)) as ours:
+        points = ours.points.current
+        moved = [replace(each, x=each.x + 30) for each in points.ground.values()]
+        ours.points.edit("move", points.adding(moved, ()))
+    run("orient", demo_copy)
+    assert seen.code in sync(demo_copy, copy)
     before, after = (json.loads(run("info", path, "--json")) for path in (demo_copy, copy))
     assert after["orientation"] == before["orientation"] and after["outdated"]
 

@@ -184,6 +184,10 @@ class ProjectStore:
         """Whatever is stored within it is stored together, or not at all."""
         return self.database.transaction()
 
+    def expect_bulk(self) -> None:
+        """Hold more of the file in memory: a whole map's uuids fill their indexes at random."""
+        self.database.query("PRAGMA cache_size = -262144")  # KiB
+
     def reading(self) -> AbstractContextManager[object]:
         """Whatever is read within it is of one moment."""
         return self.database.reading()

@@ -84,6 +84,7 @@ def join(options: JoinOptions) -> SyncReport:
                 scratch, path, ground, remote.project_id, scenes, server_ground.matched_height_m(news.ground)
             )
         with closing(ProjectStore(scratch)) as project:
+            project.expect_bulk()
             WorkingCopy(project, remote).receive(news)
         remote.agree()
     with closing(ProjectStore(path)) as project:
