@@ -8,10 +8,13 @@ import pytest
 
 import dvpspot
 from dvpspot import Project
-from dvpspot.options import assessing, control, pictures, relief, vectors
+from dvpspot.options import assessing, control, pictures, relief, sharing, vectors
 
 DESCRIBED = {
     Project.create: control.NewOptions,
+    Project.share: sharing.ShareOptions,
+    Project.join: sharing.JoinOptions,
+    Project.sync: sharing.SyncOptions,
     Project.reproject: control.ReprojectOptions,
     Project.import_points: control.PointImportOptions,
     Project.export_points: control.PointLists,
@@ -51,8 +54,8 @@ def test_a_signature_has_the_keywords_and_defaults_of_its_description(call):
 def test_every_call_with_options_is_described():
     for name, call in inspect.getmembers(Project, inspect.isroutine):
         if not name.startswith("_") and call not in DESCRIBED:
-            subjects = {"self", "progress", "path", "places", "scenes", "names", "name", "new_name"}
-            assert set(inspect.signature(call).parameters) <= subjects, name
+            arguments = inspect.signature(call).parameters.values()
+            assert {each.name for each in arguments if each.kind is each.KEYWORD_ONLY} <= {"progress"}, name
 
 
 def test_the_commands_load_nothing_heavy():

@@ -294,7 +294,7 @@ def test_box_selection_move_raise_recode_and_delete_are_each_undone(hand, road):
     assert list(hand.features) == [far] and not hand.plotter.selection.keys
     for state in reversed(states):
         hand.plotter.undo()
-        assert dict(hand.features) == state
+        np.testing.assert_equal(*({key: vars(each[key]) for key in each} for each in (hand.features, state)))
 
 
 def test_a_polygon_is_picked_from_inside_and_an_undo_lets_go_of_its_vertex(hand):
