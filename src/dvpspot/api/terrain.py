@@ -94,7 +94,7 @@ class TerrainCalls(Calls):
         from dvpspot.operations.project_dem import set_project_dem
 
         made = correct_dem(self._store, CorrectionOptions.of(locals()), progress)
-        set_project_dem(self._store, Path(output))
+        set_project_dem(self._store, Path(output), kind=made.kind)
         return made
 
     def lakes(

@@ -74,6 +74,9 @@ def _print_project(project: dict[str, Any]) -> None:
         click.echo(f"Points: {', '.join(f'{count} {role}' for role, count in project['points'].items())}")
     if project["orientation"]:
         print_orientation(project["orientation"])
+    for label, path in (("DEM", project["dem"]), ("Terrain", project["terrain"])):
+        if path:
+            click.echo(f"{label}: {path}")
     if project["features"]:
         click.echo("Features")
         print_table([(code, str(count)) for code, count in project["features"].items()], "  ")

@@ -9,7 +9,7 @@ from dvpspot.features.catalogue import GEOMETRIES
 from dvpspot.formats.deliveries import is_metadata
 from dvpspot.formats.scenes.scene_file import is_scene_file
 from dvpspot.geodesy.heights import HeightReference
-from dvpspot.operations.project_dem import stored_sources
+from dvpspot.operations.project_dem import KINDS, SURFACE, Kind, stored_sources
 from dvpspot.options.shared import DemFiles
 from dvpspot.project import paths
 from dvpspot.project.schema import is_project_file
@@ -25,11 +25,12 @@ _VENDORS = (".dim", ".rpb", ".rpc", ".geom", ".imd", ".til", ".xml", ".jp2", ".n
 
 
 def guard(
-    project: ProjectStore | None, output: Path, *inputs: DemFiles | None, new_dem: bool = False
+    project: ProjectStore | None, output: Path, *inputs: DemFiles | None, new_dem: bool | Kind = False
 ) -> None:
     """Refuse an output that, with its sidecars, would replace an input, a scene's file or a project.
 
     A `new_dem` may replace the project's, if dvpspot made that one: it then has a quality raster.
+    That is its surface, unless the kind is named.
     """
     if project and output.resolve() in [Path(f"{project.path.resolve()}{ending}") for ending in _JOURNALS]:
         raise _refusal(output, output, "the project's journal")
@@ -38,7 +39,7 @@ def guard(
     images: list[Path] = []
     if project:
         images = [path for scene in project.scenes.images.values() for path in scene.raster.file.paths]
-        inputs += tuple(_remembered_files(project, new_dem))
+        inputs += tuple(_remembered_files(project, SURFACE if new_dem is True else new_dem or None))
     sources = (files_of(each if isinstance(each, tuple) else [each]) for each in filter(None, inputs))
     needed = [path for source in chain(images, *sources) for path in _read_with(source)]
     for path in replaced:
@@ -48,14 +49,14 @@ def guard(
             raise _refusal(output, path, "a dvpspot project")
 
 
-def _remembered_files(project: ProjectStore, new_dem: bool) -> Iterator[Path | None]:
+def _remembered_files(project: ProjectStore, renewed: Kind | None) -> Iterator[Path | None]:
     yield project.ground.heights.file
     if ortho := project.settings.get("reference_ortho"):
         yield paths.restored(ortho, project.path)
-    for setting in ("dem", "reference_dem"):
+    for setting in (*KINDS, "reference_dem"):
         if record := project.settings.get(setting):
             sources = stored_sources(project, setting)
-            if sources[1:] or not (new_dem and setting == "dem" and quality_path(sources[0]).is_file()):
+            if sources[1:] or not (setting == renewed and quality_path(sources[0]).is_file()):
                 yield from files_of(sources)
             yield HeightReference(paths.restored_heights(record["heights"], project.path)).file
 

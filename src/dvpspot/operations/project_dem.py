@@ -1,9 +1,13 @@
-"""The DEM that a project remembers, for following, draping and checking."""
+"""The DEMs that a project remembers: its surface, with roofs and trees, and its terrain, the bare earth.
+
+Whoever asks names the one that it would rather have, and gets the other if the project holds only that.
+"""
 
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Final, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +18,7 @@ from dvpspot.geodesy.height_faults import TrustedHeights
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.operations.dem_doubts import misread_heights, overruled
 from dvpspot.operations.trusted_heights import height_slack_m, trusted_points
-from dvpspot.options.shared import HEIGHT_UNITS_M, DemFiles, DemSource
+from dvpspot.options.shared import HEIGHT_UNITS_M, DemFiles, DemSource, GroundSource
 from dvpspot.project import paths
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
@@ -22,19 +26,24 @@ from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.opening import Told
 
-_SETTING = "dem"
+Kind = Literal["dem", "terrain"]  # the settings' names
+SURFACE: Final = "dem"
+TERRAIN: Final = "terrain"
+KINDS: tuple[Kind, ...] = (SURFACE, TERRAIN)
+TERRAIN_TAG = "DVPSPOT_TERRAIN_OF"  # marks a bare earth; the digest of its surface, if that was a project's
 _SAMPLES_A_SIDE = 60
 _NEAR_M = 50.0  # within which a point's height stands for the ground's
 
 
 @dataclass
 class _Held:
-    dem: Dem | None = None
+    dems: dict[Kind, Dem] = field(default_factory=dict)
+    ridden: Kind = SURFACE
     changed: Signal[[]] = field(default_factory=Signal)
 
     def close(self) -> None:
-        if self.dem:
-            self.dem.close()
+        for dem in self.dems.values():
+            dem.close()
 
 
 _held: WeakKeyDictionary[ProjectStore, _Held] = WeakKeyDictionary()
@@ -53,20 +62,64 @@ def dem_changed(store: ProjectStore) -> Signal[[]]:
     return _held_by(store).changed
 
 
-def project_dem_path(store: ProjectStore) -> Path | None:
-    """Without opening it."""
-    return next(iter(stored_sources(store)), None)
+def serving(store: ProjectStore, wanted: Kind | DemSource) -> Kind:
+    """The one that is used where this one is wanted."""
+    if isinstance(wanted, DemSource):
+        wanted = TERRAIN if isinstance(wanted, GroundSource) else SURFACE
+    return next((kind for kind in (wanted, *KINDS) if store.settings.get(kind)), SURFACE)
 
 
-def project_dem(store: ProjectStore) -> Dem | None:
+def held_path(store: ProjectStore, kind: Kind) -> Path | None:
+    """Of that very one, without opening it."""
+    return next(iter(stored_sources(store, kind)), None)
+
+
+def project_dem_path(store: ProjectStore, wanted: Kind | DemSource = SURFACE) -> Path | None:
+    return held_path(store, serving(store, wanted))
+
+
+def project_dem(store: ProjectStore, wanted: Kind = SURFACE) -> Dem | None:
     """Opened on first use, and shared. A file that has gone is an error, not None."""
-    held = _held_by(store)
-    if held.dem is None:
-        record, dem = store.settings.get(_SETTING), stored_dem(store, _SETTING)
+    dems, kind = _held_by(store).dems, serving(store, wanted)
+    if kind not in dems:
+        record, dem = store.settings.get(kind), stored_dem(store, kind)
         with store.lock:  # the operator may have loaded another while this one was being opened
-            if held.dem is None and record == store.settings.get(_SETTING):
-                held.dem = dem
-    return held.dem
+            if dem and record == store.settings.get(kind):
+                dems.setdefault(kind, dem)
+    return dems.get(kind)
+
+
+def project_terrain(store: ProjectStore) -> Dem | None:
+    """As `project_dem`, but never the surface."""
+    return project_dem(store, TERRAIN) if store.settings.get(TERRAIN) else None
+
+
+def ridden_dem(store: ProjectStore, kind: Kind | None = None) -> Dem | None:
+    """The one that the mark takes its heights from; with no `kind`, the one that it last did."""
+    held = _held_by(store)
+    held.ridden = kind or held.ridden
+    return project_dem(store, held.ridden)
+
+
+def kind_of(store: ProjectStore, dem: Dem) -> Kind:
+    """Whose place a corrected copy of it takes."""
+    held = (
+        kind for kind in KINDS if (path := held_path(store, kind)) and path.resolve() == dem.path.resolve()
+    )
+    return next(held, TERRAIN if TERRAIN_TAG in dem.tags else SURFACE)
+
+
+def title_of(store: ProjectStore, dem: Dem) -> str:
+    return f"the terrain, {dem.name}" if kind_of(store, dem) == TERRAIN else dem.name
+
+
+def is_overtaken(store: ProjectStore, dem: Dem) -> bool:
+    """Whether it is a terrain made from a surface that the project has since replaced."""
+    if dem.tags.get(TERRAIN_TAG, "none") == "none" or not store.settings.get(SURFACE):
+        return False
+    with suppress(DvpspotError), open_dem(store, DemSource()) as surface:
+        return bool(dem.tags[TERRAIN_TAG] != surface.digest)
+    return False
 
 
 def open_dem(store: ProjectStore | None, source: DemSource, relief_only: bool = False) -> Dem:
@@ -84,7 +137,7 @@ def open_dem(store: ProjectStore | None, source: DemSource, relief_only: bool = 
     if source.heights or source.unit:
         named = "height reference" if source.heights else "unit"
         raise DvpspotError(f"The DEM's {named} is named, but no DEM is: the project's has its own.")
-    if (own := stored_dem(store, _SETTING)) is None:
+    if (own := stored_dem(store, serving(store, source))) is None:
         raise DvpspotError(
             f"{store.path.name} has no DEM: make one (dvpspot dem, or the Terrain menu) or name one."
         )
@@ -117,10 +170,12 @@ def trusted_heights_at(store: ProjectStore, lonlat: Floats) -> TrustedHeights | 
     return None
 
 
-def set_project_dem(store: ProjectStore, path: Path | None, heights: str | None = None) -> Dem | None:
-    """`heights` serves if the file states none. With no `path`, the project forgets its DEM."""
+def set_project_dem(
+    store: ProjectStore, path: Path | None, heights: str | None = None, kind: Kind = SURFACE
+) -> Dem | None:
+    """`heights` serves if the file states none. With no `path`, the project forgets that one."""
     dem = open_for(store, path, heights) if path else None
-    remember(store, dem)
+    remember(store, dem, kind)
     return dem
 
 
@@ -133,11 +188,12 @@ def open_for(store: ProjectStore, path: DemFiles, heights: str | None, unit: str
     return dem
 
 
-def remember(store: ProjectStore, dem: Dem | None) -> None:
+def remember(store: ProjectStore, dem: Dem | None, kind: Kind = SURFACE) -> None:
     held = _held_by(store)
     with store.lock:
-        store_dem(store, _SETTING, dem)
-        held.dem = dem
+        store_dem(store, kind, dem)
+        held.dems.pop(kind, None)
+        held.dems.update({kind: dem} if dem else {})
     held.changed.emit()
 
 
@@ -151,7 +207,7 @@ def stored_dem(store: ProjectStore, setting: str) -> Dem | None:
     return _compared(store, Dem(stored_sources(store, setting), replace(told, unit=unit)))
 
 
-def stored_sources(store: ProjectStore, setting: str = _SETTING) -> tuple[Path, ...]:
+def stored_sources(store: ProjectStore, setting: str = SURFACE) -> tuple[Path, ...]:
     """The files, folders or VRTs, without opening them."""
     record = store.settings.get(setting)
     records = [record["file"], *record.get("more", ())] if record else []

@@ -1,6 +1,7 @@
 """Bringing a project's features and products up to the orientation in force."""
 
 from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -10,7 +11,16 @@ from typing import Any
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
 from dvpspot.operations.products.contours import trace_again
-from dvpspot.operations.project_dem import open_for, project_dem_path, remember
+from dvpspot.operations.project_dem import (
+    KINDS,
+    TERRAIN,
+    held_path,
+    is_overtaken,
+    open_dem,
+    open_for,
+    project_dem_path,
+    remember,
+)
 from dvpspot.operations.provenance import features as marks
 from dvpspot.operations.provenance.recipes import Recipe, forget, recipes, tracing
 from dvpspot.operations.provenance.sources import Outdated
@@ -20,13 +30,14 @@ from dvpspot.operations.vectors.feature_moving import MovePlan
 from dvpspot.operations.vectors.redraping import draped_again
 from dvpspot.options import pictures, relief
 from dvpspot.options.description import Options
+from dvpspot.options.shared import OWN_DEM, OWN_GROUND
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
 
 Work = Callable[[Progress], Any]
 Steps = Generator[Work, Any, None]
-_DEMS = ("dem", "correct-dem")
+_DEMS = ("dem", "dtm", "correct-dem")
 # In the order of making, unless one is another's input. The modules are slow to load.
 _MAKERS: dict[str, tuple[type[Options], str, str]] = {
     "dem": (relief.DemOptions, "dem", "make_dem"),
@@ -107,13 +118,13 @@ class Updater:
         result.outdated = yield lambda _: survey(store)
         remembered = {str(each.path) for each in pending}
         result.notes += [
-            f"The project has no record of how {each.title} was made: make it again with dvpspot dem."
+            f"The project has no record of how {each.title} was made: make it again with dvpspot {each.kind}."
             for each in result.outdated
-            if each.kind == "dem" and each.name not in remembered
+            if each.kind in _DEMS and each.name not in remembered
         ]
 
     def _gives_heights(self, recipe: Recipe) -> bool:
-        return recipe.kind in _DEMS or recipe.path == project_dem_path(self._store)
+        return recipe.kind in _DEMS or any(recipe.path == held_path(self._store, kind) for kind in KINDS)
 
     def _move(self) -> Steps:
         plan = yield MovePlan(self._store).work_out
@@ -141,16 +152,15 @@ class Updater:
             _check_inputs(store, options, recipe.shift(store))
             make = getattr(import_module(f"dvpspot.operations.products.{module}"), function)
             made = make(store, options, lambda share, step: progress(share, f"{recipe.path.name}: {step}"))
-            return made, open_for(store, recipe.path, None) if recipe.path == project_dem_path(
-                store
-            ) else None
+            held = [kind for kind in KINDS if recipe.path == held_path(store, kind)]
+            return made, {kind: open_for(store, recipe.path, None) for kind in held}
 
         try:
-            made, dem = yield work
+            made, dems = yield work
         except DvpspotError as error:
             raise DvpspotError(f"{recipe.path.name} was not made again. {error}") from error
-        if dem:
-            remember(store, dem)
+        for kind, dem in dems.items():
+            remember(store, dem, kind)
         self.result.done.append(f"Made {recipe.path} again.")
         self.result.notes += [note for note in made.notes if note not in self.result.notes]
 
@@ -188,11 +198,14 @@ def _pending(store: ProjectStore) -> list[Recipe]:
     """Each after its inputs. What others are made from is held to half the tolerance, so that they pass."""
     known, limit_m = [each for each in recipes(store) if each.kind in _MAKERS], tolerance_m(store)
     inputs = {recipe: _inputs(store, recipe) for recipe in known}
-    used = {project_dem_path(store)}.union(*inputs.values())
+    used = {held_path(store, kind) for kind in KINDS}.union(*inputs.values())
+    overtaken = _overtaken(store, known)
     waiting = [
         each
         for each in sorted(known, key=lambda recipe: list(_MAKERS).index(recipe.kind))
-        if (shift := each.shift(store)).unknown or shift.size_m > limit_m / (1 + (each.path in used))
+        if (shift := each.shift(store)).unknown
+        or shift.size_m > limit_m / (1 + (each.path in used))
+        or each in overtaken
     ]
     ordered = []
     while waiting:
@@ -202,10 +215,23 @@ def _pending(store: ProjectStore) -> list[Recipe]:
     return ordered
 
 
+def _overtaken(store: ProjectStore, known: Sequence[Recipe]) -> list[Recipe]:
+    """What led to the project's terrain, if a new surface has left that behind."""
+    by_path: dict[Path | None, Recipe] = {each.path: each for each in known}
+    chain, path = [], held_path(store, TERRAIN)
+    with suppress(DvpspotError), open_dem(store, OWN_GROUND) as terrain:
+        behind = is_overtaken(store, terrain)
+        while behind and (recipe := by_path.pop(path, None)):
+            chain.append(recipe)
+            path = recipe.given.get("dem") if recipe.kind == "correct-dem" else None
+    return chain
+
+
 def _inputs(store: ProjectStore, recipe: Recipe) -> set[Path | None]:
     found: set[Path | None] = {recipe.given.get("ortho")}
     if "dem" in recipe.given:
-        dem = recipe.given["dem"] or project_dem_path(store)
+        usual = getattr(_MAKERS[recipe.kind][0], "dem", OWN_DEM)
+        dem = recipe.given["dem"] or project_dem_path(store, usual)
         found.update(dem if isinstance(dem, tuple) else [dem])
     return found - {None, recipe.path}
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from dvpspot.options import shared
 from dvpspot.options.description import Option, Options
-from dvpspot.options.shared import OWN_DEM, AnyDem, Bounds, GeoTiff, Scheduler
+from dvpspot.options.shared import OWN_DEM, OWN_GROUND, AnyDem, AnyGround, Bounds, GeoTiff, Scheduler
 
 TIN_LAYERS = ("spot_height", "breakline", "creek", "contour", "lake")
 CORRECTING_LAYERS = ("spot_height", "breakline", "lake", "bad_patch")
@@ -69,7 +69,7 @@ class ContourOptions(Options):
     """Trace a DEM's contours as 3D lines. The extension chooses the format."""
 
     output: Annotated[Path, shared.output("VECTORS")]
-    dem: AnyDem = OWN_DEM
+    dem: AnyGround = OWN_GROUND
     style: Annotated[ContourStyle, Option()] = ContourStyle()
     add: Annotated[bool, shared.add("contour", "Also add them to the contour layer")] = False
 
@@ -89,7 +89,7 @@ class CorrectionOptions(Options):
     """Correct a DEM by the digitized features. The new DEM becomes the project's."""
 
     output: GeoTiff
-    dem: AnyDem = OWN_DEM
+    dem: AnyGround = OWN_GROUND
     radius_m: Annotated[float | None, _RADIUS] = None
     layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
 
@@ -137,4 +137,4 @@ class SheetOptions(Options):
     bounds: Bounds = None
     interval_m: Annotated[float | None, _SHEET_INTERVAL] = None
     ortho: Annotated[Path | None, _ortho("made for the sheet", "Made for the sheet")] = None
-    dem: AnyDem = OWN_DEM
+    dem: AnyGround = OWN_GROUND

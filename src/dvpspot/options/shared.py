@@ -83,8 +83,13 @@ class DemSource(Options):
     unit: Annotated[str | None, _DEM_UNIT] = None
 
 
-OWN_DEM = DemSource()
+class GroundSource(DemSource):
+    """With no `file`, the project's terrain, or its DEM if it has none."""
+
+
+OWN_DEM, OWN_GROUND = DemSource(), GroundSource()
 AnyDem = Annotated[DemSource, Option("In any CRS. Default: the project's DEM.")]
+AnyGround = Annotated[GroundSource, Option("In any CRS. Default: the project's terrain, or else its DEM.")]
 GeoTiff = Annotated[Path, output("TIF")]
 Bounds = Annotated[Sequence[float] | None, bounds()]
 Size = Annotated[tuple[int, int], Option("In pixels.", "WxH", "Size")]

@@ -6,14 +6,14 @@ from typing import Annotated
 
 from dvpspot.options import shared
 from dvpspot.options.description import Option, Options
-from dvpspot.options.shared import OWN_DEM, DemSource
+from dvpspot.options.shared import OWN_GROUND, GroundSource
 
 _REFERENCE = Option("To be shown and snapped to, but not edited or exported.", label="Import as")
 _CRS = shared.crs(
     "The file's CRS, if it states none or a wrong one.", "As the file states, or a code such as EPSG:4326"
 )
 _LAYERS = shared.layers("all of the file's", "All, or their names apart by commas")
-_DRAPE = Option("Drape 2D data on this. Default: the project's DEM, or correlation.")
+_DRAPE = Option("Drape 2D data on this. Default: the project's terrain, its DEM, or correlation.")
 
 
 class ImportOptions(Options):
@@ -32,7 +32,7 @@ class ImportOptions(Options):
         str | None, shared.height_unit("The unit of the file's heights, if it does not say.")
     ] = None
     layers: Annotated[Collection[str] | None, _LAYERS] = None
-    dem: Annotated[DemSource, _DRAPE] = OWN_DEM
+    dem: Annotated[GroundSource, _DRAPE] = OWN_GROUND
 
 
 class ExportOptions(Options):

@@ -1,4 +1,4 @@
-"""The project's DEM in stereo, as dots and contours, for the part that is in view."""
+"""The project's terrain, or else its DEM, in stereo, as dots and contours, for the part that is in view."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.products.product import open_surface
 from dvpspot.operations.project_dem import dem_changed
+from dvpspot.options.shared import OWN_GROUND
 from dvpspot.plotter import overlay
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.mark import ModelSpace
@@ -97,7 +98,7 @@ class DemOverlay:
 
         def work() -> _Drawn | DvpspotError:
             try:
-                return _drawn(surface or open_surface(plotter.project), patch)
+                return _drawn(surface or open_surface(plotter.project, OWN_GROUND), patch)
             except DvpspotError as error:
                 return error
 

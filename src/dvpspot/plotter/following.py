@@ -3,9 +3,9 @@
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.operations.project_dem import dem_changed, project_dem_path
+from dvpspot.operations.project_dem import dem_changed, held_path
 from dvpspot.plotter import overlay
-from dvpspot.plotter.ground_finder import NO_DEM, Ground, GroundFinder, Source
+from dvpspot.plotter.ground_finder import NO_DEM, NO_TERRAIN, Ground, GroundFinder, Source
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.signals import Signal
@@ -31,8 +31,8 @@ class Follower:
         dem_changed(plotter.project).connect(self._dem_changed)
 
     def follow(self, source: Source | None) -> None:
-        if source == "dem" and project_dem_path(self._plotter.project) is None:
-            raise DvpspotError(NO_DEM)
+        if source and source != "correlation" and held_path(self._plotter.project, source) is None:
+            raise DvpspotError(NO_DEM if source == "dem" else NO_TERRAIN)
         if source == "correlation" and not self._plotter.view.pair.is_stereo:
             raise DvpspotError("Correlation needs a stereo pair: with one scene, follow a DEM.")
         self.source, self.ground, self._read_at = source, None, np.full(2, np.nan)
@@ -52,7 +52,7 @@ class Follower:
         if self.ground is None:
             return "Holding Z", _LOST
         if self.ground.correlation is None:
-            return "On the DEM", _GOOD
+            return "On the DEM" if self.source == "dem" else "On terrain", _GOOD
         return f"Match {self.ground.correlation:.2f}", _GOOD if self.ground.correlation >= _SURE else _WEAK
 
     def _step(self) -> None:
@@ -77,8 +77,8 @@ class Follower:
         self._finder.find(source, lambda probe: probe(start.model), found, lambda: self.follow(None))
 
     def _dem_changed(self) -> None:
-        if self.source == "dem":
-            self.follow("dem" if project_dem_path(self._plotter.project) else None)
+        if self.source and self.source != "correlation":
+            self.follow(self.source if held_path(self._plotter.project, self.source) else None)
 
     def _ring(self) -> list[Batch]:
         if self.source is None:

@@ -1,4 +1,4 @@
-"""The ground's height in the pair on the plotter, by correlation or from the project's DEM."""
+"""The ground's height in the pair on the plotter, by correlation or from one of the project's DEMs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +10,13 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Origin
 from dvpspot.matching.tracking import Tracker
-from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.project_dem import Kind, ridden_dem
 from dvpspot.plotter.instrument import Instrument
 from dvpspot.plotter.latest import Latest
 
-Source = Literal["correlation", "dem"]
+Source = Literal["correlation", "dem", "terrain"]
 NO_DEM = "The project has no DEM: load one from the Terrain menu."
+NO_TERRAIN = "The project has no terrain: make or load one from the Terrain menu."
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class GroundFinder(Latest):
         failed: Callable[[], None],
     ) -> None:
         """After `failed`, the error is raised on the plotter's thread."""
-        probe = self._on_dem() if source == "dem" else self._by_correlation()
+        probe = self._by_correlation() if source == "correlation" else self._on_dem(source)
 
         def raise_after(error: Exception) -> None:
             failed()
@@ -53,11 +54,11 @@ class GroundFinder(Latest):
 
         self.run(lambda: search(probe), done, raise_after)
 
-    def _on_dem(self) -> Probe:
+    def _on_dem(self, kind: Kind) -> Probe:
         project, frame = self._plotter.project, self._plotter.space.pair.frame
 
         def probe(point: Floats) -> Ground | None:
-            if (dem := project_dem(project)) is None:
+            if (dem := ridden_dem(project, kind)) is None:
                 raise DvpspotError(NO_DEM)
             height_m = float(dem.heights_at(*frame.to_geographic(point)[:2]))
             return Ground(height_m) if np.isfinite(height_m) else None

@@ -16,6 +16,7 @@ from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.jobs import Done, Failed, Jobs
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.overwriting import guard
+from dvpspot.operations.project_dem import Kind
 from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.options.description import Options
 from dvpspot.progress import Progress, silent
@@ -48,7 +49,9 @@ class JobDialog(FormDialog):
     def ask(self, described: type[Options], *first: str, **own: QWidget) -> None:
         self.fields = OptionFields(self.form, self.project, described, *first, **own)
 
-    def chosen(self, described: type[Described], new_dem: bool = False, **more: Any) -> Described | None:
+    def chosen(
+        self, described: type[Described], new_dem: bool | Kind = False, **more: Any
+    ) -> Described | None:
         """The options as filled in; None until the operator has agreed to replace the file."""
         given = self.fields.given() | more
         self.options = options = (
@@ -62,7 +65,7 @@ class JobDialog(FormDialog):
         self.file = PathField("Write to", filters, True, str(own.with_name(f"{own.stem}-{ending}")))
         self.form.addRow("Write to", self.file)
 
-    def target(self, new_dem: bool = False) -> Path | None:
+    def target(self, new_dem: bool | Kind = False) -> Path | None:
         """The file to write; None until the operator has agreed to replace it."""
         if (path := self.file.path) is None:
             raise DvpspotError("Name the file to write.")

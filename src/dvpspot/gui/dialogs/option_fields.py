@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QFormLayout, Q
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.tiles_field import TilesField
 from dvpspot.gui.widgets import HeightsField, PathField
-from dvpspot.operations.project_dem import project_dem_path
+from dvpspot.operations.project_dem import SURFACE, project_dem_path
 from dvpspot.options.description import Option, Options
 from dvpspot.options.shared import HEIGHTS
 from dvpspot.project.store import ProjectStore
@@ -29,7 +29,7 @@ class OptionFields(dict[str, Any]):
                 self[name] = field = own[name] if name in own else _field(option, project)
                 form.addRow("" if isinstance(field, QCheckBox) else option.label, field)
         if "dem" in self and not self._options["dem"].required:
-            path = project_dem_path(project)
+            path = project_dem_path(project, getattr(described, "dem", SURFACE))
             self["dem"].edit.setPlaceholderText(
                 f"The project's, {path.name}" if path else "The project has none"
             )

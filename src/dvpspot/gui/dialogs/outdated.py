@@ -55,7 +55,8 @@ class OutdatedQuestion(QMessageBox):
     ) -> None:
         lines = [f"{each.title}: {each.amount}" for each in outdated[:_LISTED]]
         lines += [f"and {len(outdated) - _LISTED} more"] * (len(outdated) > _LISTED)
-        text = "\n".join(["The orientation has changed, and this is out of date:", "", *lines])
+        cause = "surface" if all(each.is_overtaken for each in outdated) else "orientation"
+        text = "\n".join([f"The {cause} has changed, and this is out of date:", "", *lines])
         super().__init__(QMessageBox.Icon.Warning, "Out of date", text, parent=host.window)
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

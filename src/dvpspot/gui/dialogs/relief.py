@@ -11,7 +11,7 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.operations.products.contours import make_contours
-from dvpspot.operations.products.correct_dem import correct_dem
+from dvpspot.operations.products.correct_dem import NewDem, correct_dem
 from dvpspot.operations.products.lakes import LAKE, find_lakes
 from dvpspot.operations.products.product import Product, add_to_layer
 from dvpspot.operations.products.tin import make_tin
@@ -76,8 +76,8 @@ class CorrectionDialog(JobDialog):
         self.ask_file(f"corrected-{number}.tif", fields.GEOTIFF)
 
     def submit(self) -> None:
-        def keep(made: Product) -> None:
-            set_project_dem(self.project, made.path, self.project.ground.heights.name)
+        def keep(made: NewDem) -> None:
+            set_project_dem(self.project, made.path, self.project.ground.heights.name, made.kind)
             self.tell(made)
 
         if options := self.chosen(CorrectionOptions):

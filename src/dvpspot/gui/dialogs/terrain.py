@@ -11,7 +11,15 @@ from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.tiles_field import TilesField
 from dvpspot.gui.widgets import HeightsField
 from dvpspot.operations.dem_doubts import partial_cover
-from dvpspot.operations.project_dem import open_for, project_dem_path, remember, stored_sources
+from dvpspot.operations.project_dem import (
+    SURFACE,
+    TERRAIN,
+    Kind,
+    held_path,
+    open_for,
+    remember,
+    stored_sources,
+)
 from dvpspot.operations.vectors.checking import Limits
 from dvpspot.options.shared import AS_STATED, HEIGHT_UNITS_M
 from dvpspot.plotter.plotter import Plotter
@@ -21,15 +29,20 @@ from dvpspot.terrain.elevation.dem import Dem
 
 _PAPER_SPACING_PX = 10
 _GAP_PX, _HEIGHT_PX = 3, 3
+_NAMES: dict[Kind, str] = {SURFACE: "DEM", TERRAIN: "terrain"}
 
 
 class DemDialog(FormDialog):
-    def __init__(self, host: Host, then: Callable[[], object] = lambda: None) -> None:
+    def __init__(self, host: Host, then: Callable[[], object] = lambda: None, kind: Kind = SURFACE) -> None:
         introduction = "For following, profiling, draping and the check. It may be in any coordinate system."
-        super().__init__(host.window, "Load a DEM", "Load", introduction)
-        self._host, self._then = host, then
+        if kind == TERRAIN:
+            introduction = (
+                "The bare earth, for contours, draping and following. It may be in any coordinate system."
+            )
+        super().__init__(host.window, f"Load a {_NAMES[kind]}", "Load", introduction)
+        self._host, self._then, self._kind = host, then, kind
         self.file = self.row("Files", TilesField("DEM"))
-        self.file.show_paths(stored_sources(host.project))
+        self.file.show_paths(stored_sources(host.project, kind))
         self.heights = self.row("Heights above", HeightsField("As the file states"))
         units = {AS_STATED: None} | {name: name for name in HEIGHT_UNITS_M}
         self.unit = self.row("Heights in", fields.choice(units))
@@ -45,10 +58,10 @@ class DemDialog(FormDialog):
 
         def loaded(found: tuple[Dem, str | None]) -> None:
             dem, cover = found
-            remember(host.project, dem)
+            remember(host.project, dem, self._kind)
             overruled = ", as the file states" if heights and heights != dem.system.heights.name else ""
             self._then()
-            sentence = f"The DEM is {dem.name}: {dem.system.title}{overruled}."
+            sentence = f"The {_NAMES[self._kind]} is {dem.name}: {dem.system.title}{overruled}."
             if dem.warning or dem.parts[0].notes:
                 host.report(sentence, [*filter(None, [dem.caveat, cover])])
             else:
@@ -118,6 +131,7 @@ class CheckDialog(FormDialog):
 
 def _sources(plotter: Plotter) -> dict[str, object]:
     sources: dict[str, object] = {"Correlation": "correlation"} if plotter.view.pair.is_stereo else {}
-    if path := project_dem_path(plotter.project):
-        sources[f"The DEM, {path.name}"] = "dem"
+    for kind, name in _NAMES.items():
+        if path := held_path(plotter.project, kind):
+            sources[f"The {name}, {path.name}"] = kind
     return sources

@@ -7,11 +7,11 @@ from dvpspot.features.feature import DOUBTFUL, Feature
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.session import Session
-from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.project_dem import TERRAIN, project_dem
 from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.operations.vectors.draping import draped
-from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.shared import OWN_GROUND
 from dvpspot.plotter import edits
 from dvpspot.progress import Progress
 from dvpspot.project.feature_rows import FeatureKey
@@ -44,8 +44,10 @@ def install(session: Session) -> None:
             session.say(f"Draped {before - left:,} of {before:,} vertices.{rest}")
 
         def work(progress: Progress) -> dict[FeatureKey, Feature] | list[Outdated]:
-            outdated = [] if asked else [each for each in outdated_inputs(project, OWN_DEM) if each.is_known]
-            return outdated or draped(project, chosen, project_dem(project), progress)
+            outdated = (
+                [] if asked else [each for each in outdated_inputs(project, OWN_GROUND) if each.is_known]
+            )
+            return outdated or draped(project, chosen, project_dem(project, TERRAIN), progress)
 
         def done(result: dict[FeatureKey, Feature] | list[Outdated]) -> None:
             if isinstance(result, dict):

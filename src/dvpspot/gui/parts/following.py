@@ -8,10 +8,18 @@ from dvpspot.gui.dialogs.terrain import DemDialog, ProfileDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
 from dvpspot.operations.dem_doubts import misread_heights
-from dvpspot.operations.project_dem import dem_changed, project_dem, project_dem_path, set_project_dem
+from dvpspot.operations.project_dem import (
+    KINDS,
+    TERRAIN,
+    Kind,
+    dem_changed,
+    held_path,
+    project_dem,
+    set_project_dem,
+)
 from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.operations.provenance.survey import outdated_inputs
-from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.shared import OWN_DEM, OWN_GROUND
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.ground_finder import Source
 from dvpspot.plotter.tools.profile import ProfileTool
@@ -21,10 +29,13 @@ COMMANDS = (
         "follow", "Follow by correlation", "Terrain", ("F",), "slope-uphill", checkable=True, toolbar=True
     ),
     Command("follow_dem", "Follow the DEM", "Terrain", ("Shift+F",), checkable=True),
+    Command("follow_terrain", "Follow the terrain", "Terrain", ("Ctrl+Shift+F",), checkable=True),
     Command("profile", "Grid profiling", "Terrain/profile", ("P",), "dots-grid"),
     Command("new_profile", "New profiling grid…", "Terrain/profile"),
     Command("load_dem", "Load a DEM…", "Terrain/dem"),
     Command("forget_dem", "Forget the DEM", "Terrain/dem"),
+    Command("load_terrain", "Load a terrain…", "Terrain/terrain"),
+    Command("forget_terrain", "Forget the terrain", "Terrain/terrain"),
 )
 
 
@@ -37,31 +48,35 @@ def install(session: Session) -> None:
 
     def follow(source: Source, wanted: bool) -> None:
         show_source()
-        if wanted and source == "dem" and project_dem_path(project) is None:
+        if not wanted or source == "correlation":
+            follower.follow(source if wanted else None)
+        elif source == "dem" and held_path(project, source) is None:
             DemDialog(session, lambda: follower.follow("dem")).open()
         else:
-            follower.follow(source if wanted else None)
-            if wanted and source == "dem":
-                session.jobs.run(lambda: outdated_inputs(project, OWN_DEM), ask_first)
-                session.jobs.run(doubt, warn, lambda _: None)  # following itself tells of a DEM that has gone
+            follower.follow(source)
+            own = OWN_GROUND if source == TERRAIN else OWN_DEM
+            session.jobs.run(lambda: outdated_inputs(project, own), partial(ask_first, source))
+            # Following itself tells of a DEM that has gone.
+            session.jobs.run(partial(doubt, source), warn, lambda _: None)
 
-    def doubt() -> str | None:
+    def doubt(kind: Kind) -> str | None:
         """Anew, as the project may have gained points since the DEM was loaded."""
-        dem = project_dem(project)
+        dem = project_dem(project, kind)
         return misread_heights(project, dem) if dem else None
 
     def warn(warning: str | None) -> None:
         if warning:
             session.report("The mark may not be on the ground: load the DEM again.", [warning])
 
-    def ask_first(outdated: list[Outdated]) -> None:
-        if follower.source == "dem" and (known := [each for each in outdated if each.is_known]):
+    def ask_first(kind: Kind, outdated: list[Outdated]) -> None:
+        if follower.source == kind and (known := [each for each in outdated if each.is_known]):
             follower.follow(None)
-            OutdatedQuestion(session, known, lambda: follower.follow("dem")).open()
+            OutdatedQuestion(session, known, lambda: follower.follow(kind)).open()
 
     def show_source() -> None:
         by_correlation.setChecked(follower.source == "correlation")
-        on_dem.setChecked(follower.source == "dem")
+        for kind, action in ride.items():
+            action.setChecked(follower.source == kind)
         confidence.setVisible(follower.source is not None)
 
     def show_confidence() -> None:
@@ -78,14 +93,19 @@ def install(session: Session) -> None:
             ProfileDialog(session.window, plotter).open()
 
     def offer_forgetting() -> None:
-        forget.setEnabled(project_dem_path(project) is not None)
+        for kind, action in forget.items():
+            action.setEnabled(held_path(project, kind) is not None)
 
     by_correlation = session.bind("follow", partial(follow, "correlation"))
-    on_dem = session.bind("follow_dem", partial(follow, "dem"))
+    ride = {kind: session.bind(f"follow_{kind}", partial(follow, kind)) for kind in KINDS}
     session.bind("profile", profile)
     session.bind("new_profile", lambda: ProfileDialog(session.window, plotter).open())
     session.bind("load_dem", lambda: DemDialog(session).open())
-    forget = session.bind("forget_dem", lambda: set_project_dem(project, None))
+    session.bind("load_terrain", lambda: DemDialog(session, kind=TERRAIN).open())
+    forget = {
+        kind: session.bind(f"forget_{kind}", partial(set_project_dem, project, None, kind=kind))
+        for kind in KINDS
+    }
     session.add_to_status_bar(confidence)
     follower.changed.connect(show_source)
     plotter.changed.connect(show_confidence)

@@ -10,7 +10,6 @@ from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QWidget
 from dvpspot.gui.commands import Command
 from dvpspot.gui.layouts import column_of
 from dvpspot.gui.session import Session
-from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.project.store import ProjectStore
 
 COMMANDS = (Command("information", "Project information…", "File/about", (), "information-outline"),)
@@ -40,7 +39,8 @@ def _page(project: ProjectStore) -> str:
         ("Heights above", project.ground.heights.title),
         ("Points", ", ".join(f"{count} {role}" for role, count in facts["points"].items())),
         ("Features", ", ".join(features) or "None"),
-        ("DEM", project_dem_path(project) or "None"),
+        ("DEM", facts["dem"] or "None"),
+        ("Terrain", facts["terrain"] or "None"),
         *(("Note", note) for note in facts["notes"]),
     ]
     pairs = [

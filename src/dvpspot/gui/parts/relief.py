@@ -11,6 +11,7 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
+from dvpspot.operations.project_dem import TERRAIN, held_path
 from dvpspot.plotter.dem_overlay import DemOverlay
 
 COMMANDS = (
@@ -55,12 +56,14 @@ def install(session: Session) -> None:
     def show_dots(wanted: bool) -> None:
         overlay.show(replace(overlay.shown, dots=wanted))
         if wanted:
-            session.say("The DEM: dots are measured, crosses filled and squares corrected.")
+            which = "terrain" if held_path(session.project, TERRAIN) else "DEM"
+            session.say(f"The {which}: dots are measured, crosses filled and squares corrected.")
 
     def show_state() -> None:
         dots.setChecked(overlay.shown.dots)
         lines.setChecked(overlay.shown.contours)
-        interval.setText(f"CI {overlay.interval_m:g} m" if overlay.interval_m else "")
+        whose = ", terrain" if held_path(session.project, TERRAIN) else ""
+        interval.setText(f"CI {overlay.interval_m:g} m{whose}" if overlay.interval_m else "")
         interval.setVisible(overlay.interval_m is not None)
 
     def ask(dialog: str) -> None:

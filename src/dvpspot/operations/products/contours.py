@@ -9,7 +9,7 @@ from dvpspot.formats.export import write_features
 from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import Product, check_vector_name, notes_of, open_surface
-from dvpspot.operations.project_dem import open_dem
+from dvpspot.operations.project_dem import TERRAIN, kind_of, open_dem
 from dvpspot.operations.provenance.features import traced
 from dvpspot.operations.provenance.recipes import keep_tracing, register
 from dvpspot.operations.provenance.sources import Sources
@@ -26,6 +26,10 @@ def make_contours(project: ProjectStore, options: ContourOptions, progress: Prog
         surface.dem.notes += filter(None, [partial_cover(project, surface.dem)])
         sources = Sources(project).dem(surface.dem)
         made = _written(surface, options, progress, sources)
+        if kind_of(project, surface.dem) == TERRAIN:
+            made = replace(
+                made, sentence=f"{made.sentence} They are those of the terrain, {surface.dem.name}."
+            )
     return replace(made, features=_stamped(made.features, options, sources)) if options.add else made
 
 

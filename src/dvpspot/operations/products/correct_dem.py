@@ -1,6 +1,6 @@
 """A new DEM from an old one and the project's spot heights, breaklines, lakes and bad patches."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,9 +19,11 @@ from dvpspot.operations.products.product import (
     pinned,
     polygons_of,
 )
+from dvpspot.operations.project_dem import SURFACE, TERRAIN, TERRAIN_TAG, Kind, kind_of
 from dvpspot.operations.provenance.recipes import register
 from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import CORRECTING_LAYERS, CorrectionOptions
+from dvpspot.options.shared import GroundSource
 from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.corrections import Corrections
@@ -32,13 +34,19 @@ from dvpspot.terrain.tiles.grid import MapGrid
 _RADIUS_CELLS = 5
 
 
-def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Progress = silent) -> Product:
-    """Any thread may call this; the caller then makes the output the project's DEM."""
+@dataclass(frozen=True)
+class NewDem(Product):
+    kind: Kind = SURFACE  # whose place it takes in the project
+
+
+def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Progress = silent) -> NewDem:
+    """Any thread may call this; the caller then makes the output the project's."""
     path = options.output
     check_name(path)
     with open_surface(project, options.dem) as surface:
+        kind = kind_of(project, surface.dem)
         for output in (path, quality_path(path)):
-            guard(project, output, *surface.dem.files, new_dem=True)
+            guard(project, output, *surface.dem.files, new_dem=kind)
         progress(0.0, "Preparing the corrections")
         grid, radius_m = surface.grid, options.radius_m or _RADIUS_CELLS * surface.cell_m
         is_patch = partial(_is_patch, project)
@@ -54,7 +62,8 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
         outlines = [part for patch in patches for part in polygons_of(patch)]
         corrections = Corrections(surface, points, lines, levelled(lakes), outlines, radius_m)
         tiles, corrected = list(grid.box.tiles()), 0
-        with dem_with_quality(path, grid, sources.tags) as write:
+        tags = {TERRAIN_TAG: surface.dem.tags.get(TERRAIN_TAG, "none")} if kind == TERRAIN else {}
+        with dem_with_quality(path, grid, sources.tags | tags) as write:
             for done, box in enumerate(tiles):
                 progress(0.1 + 0.8 * done / len(tiles), "Correcting the DEM")
                 heights, quality, count = corrections.tile(box)
@@ -65,16 +74,17 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
                     f"Nothing was corrected: no feature lies on the heights of {surface.dem.path}."
                 )
         # The project's DEM is about to be this one, which cannot be its own source.
-        named = replace(options, dem=pinned(options.dem, surface.dem))
-        register("correct-dem", named, sources, (path, quality_path(path)))
+        named = replace(options, dem=GroundSource(**vars(pinned(options.dem, surface.dem))))
+        register("correct-dem", named, sources, (path, quality_path(path)), kind == TERRAIN)
         unused = (
             f"{corrections.unused:,} height(s) lie in holes or off the DEM: draw a bad patch around a hole."
         )
         rimless = f"{corrections.rimless} bad patch(es) have no heights on their rim, and were left."
-        return Product(
+        return NewDem(
             path,
             f"Corrected {corrected:,} cells by {len(points):,} spot height(s), {len(lines):,} breakline(s), "
-            f"{len(lakes):,} lake(s) and {len(patches):,} bad patch(es): {path} is now the project's DEM.",
+            f"{len(lakes):,} lake(s) and {len(patches):,} bad patch(es): {path} is now the project's "
+            f"{'terrain' if kind == TERRAIN else 'DEM'}.",
             notes_of(
                 *sources.notes,
                 surface.dem.caveat,
@@ -83,6 +93,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
                 unused * bool(corrections.unused),
                 rimless * bool(corrections.rimless),
             ),
+            kind=kind,
         )
 
 

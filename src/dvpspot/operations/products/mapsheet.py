@@ -14,9 +14,11 @@ from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import orthoimage, under_scenes
 from dvpspot.operations.products.product import Product, notes_of, open_surface
+from dvpspot.operations.project_dem import TERRAIN, kind_of, title_of
 from dvpspot.operations.provenance.recipes import register
 from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import ContourStyle, SheetOptions
+from dvpspot.options.shared import DemSource
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import Viewing
@@ -43,7 +45,10 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         system = system.variant(local_utm(*system.near or (0, 0)))
         plan = _projected(plan, project.ground, system)
     progress(0.0, "Reading the DEM")
-    with open_surface(project, plan.dem, system) as surface:
+    with (
+        open_surface(project, plan.dem, system) as surface,
+        open_surface(project, DemSource(**vars(plan.dem)), system) as roofs,  # on which the image is draped
+    ):
         mapped = _mapped(project, surface)
         layout = Layout.of(system, mapped[:, :2], plan.paper, plan.scale, plan.centre, plan.bounds)
         style, lines = _contours(surface, layout, plan.interval_m, part(progress, 0.05, 0.25))
@@ -52,22 +57,25 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
         area = bounds if plan.bounds or plan.centre else None
         short = partial_cover(project, surface.dem, bounds=area, system=system)
         with orthoimage(
-            project, plan.ortho, surface, part(progress, 0.25, 0.55), resolution_m=cell_m, bounds=bounds
+            project, plan.ortho, roofs, part(progress, 0.25, 0.55), resolution_m=cell_m, bounds=bounds
         ) as (image, place):
             picture, shown = printed(image, layout, part(progress, 0.55, 0.7)), image.tags().get("SCENE")
         features, made_from = _features(project, layout), Sources(project).dem(surface.dem).ortho(plan.ortho)
         made_from.features(list(features))
         if not plan.ortho:
             names = (shown or "").split(" sharpened by ")
-            made_from.scenes(scene for name, scene in project.scenes.images.items() if name in names)
+            made_from.dem(roofs.dem).scenes(
+                scene for name, scene in project.scenes.images.items() if name in names
+            )
         on_sheet = (layout.low <= mapped[:, :2]) & (mapped[:, :2] <= layout.high)
         made_from.within(system.to_geographic(mapped[on_sheet.all(axis=1)]))
     scenes = project.scenes.current
     raw = [name for name in scenes if not project.scenes.is_oriented(name)]
     unoriented = f"Not oriented: {', '.join(raw)}. Positions may carry the metadata's error." if raw else None
     sources = dict.fromkeys(f"{each.sensor} {(each.acquired or '')[:10]}".strip() for each in scenes.values())
+    traced = title_of(project, surface.dem)
     credits = notes_of(
-        f"Orthoimage: {plan.ortho.name if plan.ortho else shown}. Contours: {surface.dem.name}.",
+        f"Orthoimage: {plan.ortho.name if plan.ortho else shown}. Contours: {traced}.",
         f"Scenes: {'; '.join(list(sources)[:6])}{'; and others' * (len(sources) > 6)}.",
         unoriented,
         surface.dem.caveat,
@@ -89,10 +97,11 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
     )
     write_sheet(path, sheet, part(progress, 0.7, 1.0))
     register("mapsheet", asked, made_from, [path])
+    whose = f", of {traced}" * (kind_of(project, surface.dem) == TERRAIN)
     return Product(
         path,
         f"Wrote {path}: {ratio(layout.scale)} on {plan.paper.capitalize()}, "
-        f"with contours every {style.interval_m:g} m.",
+        f"with contours every {style.interval_m:g} m{whose}.",
         notes_of(
             *made_from.notes,
             "At this scale the sheet shows only part of the area." if layout.cropped else None,

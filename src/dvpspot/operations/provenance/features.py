@@ -16,7 +16,7 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.converting import TRACED, checksum
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin
-from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.project_dem import ridden_dem
 from dvpspot.operations.provenance import stamps
 from dvpspot.operations.provenance.rays import intersected
 from dvpspot.operations.provenance.stamps import TAG, UNKNOWN, Shift
@@ -117,7 +117,7 @@ def stamps_under(store: ProjectStore, features: Sequence[Feature]) -> list[str]:
 def _dem_stamps(store: ProjectStore) -> list[str]:
     """Of the project's DEM, which the plotter follows."""
     with suppress(DvpspotError):
-        names = dem.tags.get(TAG, "").split() if (dem := project_dem(store)) else []
+        names = dem.tags.get(TAG, "").split() if (dem := ridden_dem(store)) else []
         return [each for each in names if stamps.is_own(store, each)]
     return []
 

@@ -55,12 +55,17 @@ def products_changed(store: ProjectStore) -> Signal[[]]:
     return _signals.setdefault(store, Signal())
 
 
-def register(kind: str, options: Options, sources: Sources, files: Iterable[Path]) -> None:
-    """What owes nothing to the orientation is only struck off, as it may replace something that did."""
+def register(
+    kind: str, options: Options, sources: Sources, files: Iterable[Path], follows_surface: bool = False
+) -> None:
+    """What owes nothing to the orientation is only struck off, as it may replace something that did.
+
+    A terrain is kept all the same if it `follows_surface`, since a new surface leaves it behind too.
+    """
     store, given = sources.store, _keywords(options)
     with suppress(DvpspotError):  # the product is made, though a read-only project cannot remember it
         record = None
-        if sources.stamps:
+        if sources.stamps or follows_surface:
             record = {
                 "kind": kind,
                 "options": _stored(store, given),

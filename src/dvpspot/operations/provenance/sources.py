@@ -11,6 +11,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import Feature
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.project_dem import TERRAIN, TERRAIN_TAG, held_path, is_overtaken
 from dvpspot.operations.provenance import stamps
 from dvpspot.operations.provenance.features import shifts_of, stamps_under
 from dvpspot.operations.provenance.stamps import TAG, UNKNOWN, Shift
@@ -27,7 +28,10 @@ _A_SIDE = 9
 
 @dataclass(frozen=True)
 class Outdated:
-    """A file, or a layer's features. With no metres, nobody recorded what it was made under."""
+    """A file, or a layer's features. With no metres, nobody recorded what it was made under.
+
+    With 0 m it is a terrain, and the surface that it was made from has been replaced.
+    """
 
     kind: str
     name: str  # a file's path, or a layer's code
@@ -49,6 +53,10 @@ class Outdated:
         return self.plan_m is not None
 
     @property
+    def is_overtaken(self) -> bool:
+        return self.plan_m == self.height_m == 0
+
+    @property
     def title(self) -> str:
         return f"{self.count:,} feature(s) in '{self.name}'" if self.count else Path(self.name).name
 
@@ -56,12 +64,16 @@ class Outdated:
     def amount(self) -> str:
         if not self.is_known:
             return "unknown: no record of the orientation"
+        if self.is_overtaken:
+            return "made from an older surface"
         return f"{self.plan_m:.2f} m in plan and {self.height_m:.2f} m in height"
 
     @property
     def sentence(self) -> str:
         if not self.is_known:
             return f"{self.title} may be out of date: the orientation at its making was not recorded here."
+        if self.is_overtaken:
+            return f"Out of date: {self.title} was {self.amount}."
         return f"Out of date: {self.title}, by up to {self.amount}, as the orientation has changed since."
 
 
@@ -120,7 +132,12 @@ class Sources:
         ):  # made by a release that left no stamps
             quality.close()
             names = [UNKNOWN]
-        return self._raster("dem", dem.path, names, places_on(dem)) if names else self
+        kind, before = "dtm" if TERRAIN_TAG in dem.tags else "dem", len(self.outdated)
+        if names:
+            self._raster(kind, dem.path, names, places_on(dem))
+        if dem.path == held_path(self.store, TERRAIN) and not self.outdated[before:]:
+            self.outdated += [Outdated(kind, str(dem.path), 0.0, 0.0)] * is_overtaken(self.store, dem)
+        return self
 
     def ortho(self, path: Path | None) -> "Sources":
         if path is None:

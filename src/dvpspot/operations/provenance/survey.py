@@ -6,23 +6,25 @@ from pathlib import Path
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
-from dvpspot.operations.project_dem import open_dem, project_dem_path
+from dvpspot.operations.project_dem import KINDS, held_path, open_dem
 from dvpspot.operations.provenance.recipes import recipes
 from dvpspot.operations.provenance.sources import Outdated, Sources, outdated_features
 from dvpspot.options.description import Options
 from dvpspot.options.pictures import PerspectiveOptions, SnapshotOptions
 from dvpspot.options.relief import CORRECTING_LAYERS, TIN_LAYERS, CorrectionOptions, SheetOptions, TinOptions
-from dvpspot.options.shared import OWN_DEM, DemSource
+from dvpspot.options.shared import OWN_DEM, OWN_GROUND, DemSource
 from dvpspot.options.vectors import ExportOptions
 from dvpspot.project.store import ProjectStore
 
 
 def survey(store: ProjectStore) -> list[Outdated]:
-    """The project's DEM, its features, and the products that it remembers."""
+    """The project's DEMs, its features, and the products that it remembers."""
     found = outdated_inputs(store, OWN_DEM, features=list(store.features.values()))
-    own_dem = project_dem_path(store)
+    own = [held_path(store, kind) for kind in KINDS]
+    if all(own):
+        found += outdated_inputs(store, OWN_GROUND)
     for recipe in recipes(store):
-        if recipe.path != own_dem:  # whose own tags have spoken
+        if recipe.path not in own:  # whose own tags have spoken
             found += Outdated.of(store, recipe.kind, recipe.path, recipe.shift(store))
     return found
 

@@ -11,6 +11,7 @@ from dvpspot.formats.scenes.circumstances import Circumstances
 from dvpspot.formats.scenes.header import Header, MapProjectedScene
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.project_dem import KINDS, held_path
 from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat
 from dvpspot.operations.scenes.ground_height import ground_height
 from dvpspot.project.ground_height import GroundHeight
@@ -117,6 +118,7 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
         ],
         "points": {role: roles[role] for role in ("control", "check", "tie")},
         "orientation": scenes.orientation,
+        **{kind: str(path) if (path := held_path(project, kind)) else None for kind in KINDS},
         "features": dict(Counter(feature.code for feature in project.features.values())),
         "conflicts": [
             {"uuid": key, "code": each.code, "conflict_of": each.conflict_of}

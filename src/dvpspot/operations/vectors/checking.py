@@ -27,7 +27,7 @@ _CORRELATED = "Heights are checked by correlation instead."
 class Limits:
     gap_m: float  # a line that ends nearer than this to another was meant to meet it
     height_m: float
-    ground: Literal["correlation", "dem"] | None
+    ground: Literal["correlation", "dem", "terrain"] | None
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def check_features(
     faults += checks.unmeasured_heights(network, checked)
     unjudged, notes = 0, warnings_of_conflicts(network.features)
     if limits.ground:
-        dem = project_dem(store) if limits.ground == "dem" else None
-        if limits.ground == "dem" and dem is None:
+        dem = None if limits.ground == "correlation" else project_dem(store, limits.ground)
+        if limits.ground != "correlation" and dem is None:
             raise DvpspotError("The project has no DEM: load one from the Terrain menu.")
         # Neither a stale DEM nor a stale feature says how well a height was measured.
         judged = checked & ~np.array(are_stale(store, network.features))

@@ -10,9 +10,9 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.height_faults import TrustedHeights, height_fault
-from dvpspot.operations.project_dem import open_dem, project_dem
+from dvpspot.operations.project_dem import TERRAIN, open_dem, project_dem
 from dvpspot.operations.trusted_heights import height_slack_m, trusted_points
-from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.shared import OWN_GROUND
 from dvpspot.options.vectors import ImportOptions
 from dvpspot.project.store import ProjectStore
 
@@ -47,8 +47,8 @@ def _grounds(project: ProjectStore, options: ImportOptions, places: Floats) -> I
     with (
         suppress(DvpspotError),  # a DEM that has gone must not stop an import that does not need it
         open_dem(project, options.dem)
-        if options.dem != OWN_DEM
-        else nullcontext(project_dem(project)) as dem,
+        if options.dem != OWN_GROUND
+        else nullcontext(project_dem(project, TERRAIN)) as dem,
     ):
         if dem:
             ground = np.column_stack([places[:, :2], dem.heights_at(*places[:, :2].T)])

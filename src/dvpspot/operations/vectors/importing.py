@@ -16,7 +16,7 @@ from dvpspot.features.feature import Feature
 from dvpspot.formats.feature_table import read_features
 from dvpspot.formats.vectors.layer import Layer
 from dvpspot.matching.landing import find_ground
-from dvpspot.operations.project_dem import open_dem, project_dem
+from dvpspot.operations.project_dem import TERRAIN, open_dem, project_dem
 from dvpspot.operations.provenance.features import DRAPED, RAISED, stamped
 from dvpspot.operations.provenance.sources import Sources
 from dvpspot.operations.vectors.draping import ground_heights
@@ -24,7 +24,7 @@ from dvpspot.operations.vectors.import_classes import Classifier, middle_heights
 from dvpspot.operations.vectors.import_heights import Draping, drape
 from dvpspot.operations.vectors.import_places import convert, coverage, without_duplicates
 from dvpspot.operations.vectors.import_project import project_features
-from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.shared import OWN_GROUND
 from dvpspot.options.vectors import ImportOptions
 from dvpspot.progress import Progress, silent
 from dvpspot.project.schema import is_project_file
@@ -62,7 +62,7 @@ def import_vectors(
 ) -> VectorImport:
     progress(0.0, f"Reading {options.vectors.name}")
     found = read(project, options)
-    with open_dem(project, options.dem) if options.dem != OWN_DEM else nullcontext() as terrain:
+    with open_dem(project, options.dem) if options.dem != OWN_GROUND else nullcontext() as terrain:
         give_heights(project, found, terrain, progress)
     return store(project, found)
 
@@ -96,11 +96,11 @@ def read(project: ProjectStore, options: ImportOptions) -> VectorImport:
 def give_heights(
     project: ProjectStore, found: VectorImport, dem: Dem | None = None, progress: Progress = silent
 ) -> None:
-    """From `dem`, else from the project's DEM, else by correlation."""
+    """From `dem`, else from the project's terrain or DEM, else by correlation."""
     flat = [i for i, feature in enumerate(found.features) if np.isnan(feature.xyz[:, 2]).any()]
     if not flat:
         return
-    dem = dem or project_dem(project)
+    dem = dem or project_dem(project, TERRAIN)
     rises_m = [found.rises_m.get(found.features[i]) for i in flat]
     straight = [rise_m is not None for rise_m in rises_m]  # a cable does not follow the ground
     result = drape([found.features[i] for i in flat], _draping(project, dem, progress), straight)

@@ -7,13 +7,13 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin
-from dvpspot.operations.project_dem import project_dem
+from dvpspot.operations.project_dem import TERRAIN, project_dem
 from dvpspot.operations.provenance import features as marks
 from dvpspot.operations.provenance import stamps
 from dvpspot.operations.provenance.sources import Sources
 from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.operations.vectors.draping import ground_heights
-from dvpspot.options.shared import OWN_DEM
+from dvpspot.options.shared import OWN_GROUND
 from dvpspot.progress import Progress
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
@@ -23,8 +23,8 @@ from dvpspot.sensors.viewing import project
 def draped_again(
     store: ProjectStore, draped: Mapping[FeatureKey, Feature], progress: Progress
 ) -> dict[FeatureKey, Feature]:
-    """On the project's DEM if that is up to date, else by correlation. Their places in plan stay."""
-    dem = None if outdated_inputs(store, OWN_DEM) else project_dem(store)
+    """On the project's terrain or DEM if up to date, else by correlation. Their places in plan stay."""
+    dem = None if outdated_inputs(store, OWN_GROUND) else project_dem(store, TERRAIN)
     shifts, limit_m = marks.shifts_of(store, list(draped.values())), stamps.tolerance_m(store)
     chosen = {
         key: feature

@@ -1,8 +1,10 @@
 """A user's elevation model, in any CRS and height reference."""
 
+import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 from weakref import WeakSet
@@ -19,6 +21,7 @@ from dvpspot.terrain.tiles.grid import Box
 
 _TILE = 256
 _CACHED_TILES = 256  # 68 MB
+_SAMPLES, _SAMPLE_BYTES = 256, 2**16
 _every: "WeakSet[Dem]" = WeakSet()
 _every_lock = threading.Lock()
 
@@ -99,6 +102,19 @@ class Dem:
     def fingerprint(self) -> object:
         """What tells these heights from any others."""
         return [(str(part.path), part.version, part.heights, part.unit_m) for part in self.parts]
+
+    @property
+    def digest(self) -> str:
+        """What tells its files from others, wherever they are moved. Large ones are only sampled."""
+        files, digest = [file for part in self.parts for file in part.files[:1]], hashlib.sha256()
+        for file in files:
+            with suppress(OSError), file.open("rb") as stream:
+                size = file.stat().st_size
+                digest.update(str(size).encode())
+                for start in range(0, size, max(_SAMPLE_BYTES, size * len(files) // _SAMPLES)):
+                    stream.seek(start)
+                    digest.update(stream.read(_SAMPLE_BYTES))
+        return digest.hexdigest()[:16]
 
     @property
     def is_open(self) -> bool:
