@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from grid_site import grid_site  # noqa: F401
+from towns import later_town, later_town_dem, town, town_copy, town_dem  # noqa: F401
 
 import dvpspot
 

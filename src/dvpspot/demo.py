@@ -1,4 +1,4 @@
-"""The demo: a project on a simulated SPOT block."""
+"""The demo: a project on a simulated block or town."""
 
 import json
 from collections.abc import Iterable
@@ -20,6 +20,7 @@ from dvpspot.sensors.records import dump_model
 from dvpspot.sensors.viewing import inside, project
 from dvpspot.simulation.block import BlockSpec, SimulatedBlock, simulate_block
 from dvpspot.simulation.survey import far_apart
+from dvpspot.simulation.town.scenes import TownSpec, simulate_town
 
 _DEFAULT_SPEC = BlockSpec()
 _CONTROL, _CHECK = 6, 6  # the other crossroads are left for a newcomer to measure
@@ -32,7 +33,7 @@ def default_folder() -> Path:
     return platformdirs.user_data_path("dvpspot", appauthor=False) / "demo"
 
 
-def make_demo(folder: Path, spec: BlockSpec = _DEFAULT_SPEC, progress: Progress = silent) -> Path:
+def make_demo(folder: Path, spec: BlockSpec | TownSpec = _DEFAULT_SPEC, progress: Progress = silent) -> Path:
     """The demo project in `folder`. One that is already there is kept, with the work done in it."""
     path, record = folder / "demo.gpkg", json.loads(json.dumps(asdict(spec)))
     if path.exists():
@@ -44,7 +45,10 @@ def make_demo(folder: Path, spec: BlockSpec = _DEFAULT_SPEC, progress: Progress 
                 f"{path} is another project, or a demo with other parameters: choose another folder."
             )
         return path
-    block = simulate_block(folder, spec, part(progress, 0.0, 0.9))
+    if isinstance(spec, TownSpec):
+        block = simulate_town(folder, spec, part(progress, 0.0, 0.9))
+    else:
+        block = simulate_block(folder, spec, part(progress, 0.0, 0.9))
     progress(0.9, "Orienting the block")
     # Made under another name, so that an interrupted demo is never taken for a whole one.
     draft = folder / "demo-unfinished.gpkg"

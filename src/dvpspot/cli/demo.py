@@ -46,16 +46,38 @@ from dvpspot.display import has_display
     "--jitter", "jitter_px", type=float, metavar="PX", help="Unrecorded attitude jitter. Default: 0."
 )
 @click.option("--seed", type=int, help="Another landscape.")
-def demo(folder: Path | None, no_gui: bool, size: tuple[int, int] | None, **parameters: Any) -> None:
+@click.option("--town", is_flag=True, help="A town at 0.5 m instead, in four views of 800x800.")
+@click.option(
+    "--view",
+    "views",
+    type=float,
+    nargs=3,
+    multiple=True,
+    metavar="ACROSS ALONG DAY",
+    help="A view of the town: its angles, and its day from 20 April; repeat it.",
+)
+@click.option("--colour", is_flag=True, help="The town in red, green and blue.")
+@click.option("--later", is_flag=True, help="The town a year on, with some buildings removed and some new.")
+def demo(
+    folder: Path | None, no_gui: bool, size: tuple[int, int] | None, town: bool, **parameters: Any
+) -> None:
     """Simulate a block of scenes, orient it and open it."""
     from dvpspot.demo import default_folder, make_demo
     from dvpspot.simulation.block import BlockSpec
+    from dvpspot.simulation.town.scenes import TownSpec, TownView
 
     if size:
         parameters["cols"], parameters["rows"] = size
-    spec = BlockSpec(**{name: value for name, value in parameters.items() if value not in (None, ())})
+    parameters["views"] = tuple(TownView(*view) for view in parameters["views"])
+    given = {name: each for name, each in parameters.items() if each not in (None, ()) and each is not False}
+    if town and given.keys() & {"sensor", "view_angles_deg", "jitter_px"}:
+        raise click.UsageError("--sensor, --angle and --jitter do not go with --town, which takes --view.")
+    if not town and given.keys() & {"views", "colour", "later"}:
+        raise click.UsageError("--view, --colour and --later need --town.")
+    spec = TownSpec(**given) if town else BlockSpec(**given)
     if folder is None:  # each sensor's demo is kept, with the work done in it
-        folder = default_folder() if spec.sensor == "spot" else Path(f"{default_folder()}-{spec.sensor}")
+        kind = spec.sensor if isinstance(spec, BlockSpec) else "town-later" if spec.later else "town"
+        folder = default_folder() if kind == "spot" else Path(f"{default_folder()}-{kind}")
     if has_display() and not no_gui:
         from dvpspot.gui.app import run
 
@@ -66,9 +88,10 @@ def demo(folder: Path | None, no_gui: bool, size: tuple[int, int] | None, **para
     picture, vectors = folder / "demo-anaglyph.png", folder / "demo-export.gpkg"
     with dvpspot.Project.open(path) as project:
         project.snapshot(picture)
-        project.export(vectors)
+        if not town:  # which comes with no features
+            project.export(vectors)
     click.echo(f"The demo's scenes are simulated.{'' if no_gui else ' There is no display to show them on.'}")
-    click.echo(f"Project:  {path}\nAnaglyph: {picture}\nExport:   {vectors}")
+    click.echo(f"Project:  {path}\nAnaglyph: {picture}" + ("" if town else f"\nExport:   {vectors}"))
 
 
 COMMANDS = (demo,)

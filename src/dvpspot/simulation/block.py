@@ -1,6 +1,6 @@
 """A simulated block of scenes, written as real deliveries, with its truth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -23,7 +23,7 @@ from dvpspot.progress import Progress, silent
 from dvpspot.sensors.orbit_attitude import OrbitAttitudeModel
 from dvpspot.sensors.viewing import footprint, project
 from dvpspot.simulation.acquisitions import MetadataErrors, View, acquire, with_jitter
-from dvpspot.simulation.landscape import HEIGHT_RANGE_M, Landscape, make_landscape
+from dvpspot.simulation.landscape import HEIGHT_RANGE_M, make_landscape
 from dvpspot.simulation.missions import MISSIONS, Mission, write_image
 from dvpspot.simulation.rendering import Exposure, render
 
@@ -115,7 +115,7 @@ def simulate_block(
         for angle, rng in zip(spec.view_angles_deg, scene_rngs, strict=True)
     ]
     seen, overlap = _coverage([_part(model, first_col, spec.cols) for model in planned], system, heights_m)
-    _make_folders([truth, *folders.values()], mission)
+    make_folders([truth, *folders.values()], mission)
 
     progress(0.15, "Shaping the landscape")
     with ThreadPoolExecutor(1) as pool:
@@ -136,18 +136,11 @@ def simulate_block(
         write_image(folders[name] / mission.image_name, pixels, first_col, size[0])
 
     progress(0.9, "Writing the truth")
-    block = SimulatedBlock(
-        folders,
-        models,
-        system,
-        landscape.features,
-        *_control(landscape, models),
-        *(truth / name for name in ("dem.tif", "features.gpkg", "ground.csv", "measurements.csv")),
+    landscape.write_dem(truth / "dem.tif")
+    write_features(
+        truth / "features.gpkg", landscape.features, {kind.code: kind for kind in TOPOGRAPHIC}, system
     )
-    landscape.write_dem(block.dem_path)
-    write_features(block.features_path, block.features, {kind.code: kind for kind in TOPOGRAPHIC}, system)
-    write_ground_points(block.ground_path, block.ground_points)
-    write_measurements(block.measurements_path, block.measurements)
+    block = with_control(truth, folders, models, system, landscape.features, landscape.crossroads)
     progress(1.0, "Done")
     return block
 
@@ -158,7 +151,7 @@ def _part(model: OrbitAttitudeModel, first_col: int, cols: int) -> OrbitAttitude
     return replace(model, acquisition=replace(model.acquisition, cols=cols, camera=camera))
 
 
-def _make_folders(folders: list[Path], mission: Mission) -> None:
+def make_folders(folders: list[Path], mission: Mission) -> None:
     for folder in folders:
         try:
             for other in MISSIONS.values():
@@ -216,13 +209,24 @@ def _conditions(number: int, spec: BlockSpec, rng: np.random.Generator) -> tuple
     return local - timedelta(seconds=round(240 * lon)), exposure
 
 
-def _control(
-    landscape: Landscape, models: Mapping[str, OrbitAttitudeModel]
-) -> tuple[tuple[GroundPoint, ...], tuple[Measurement, ...]]:
-    points = tuple(GroundPoint(f"X{i + 1:02}", "control", *xyz) for i, xyz in enumerate(landscape.crossroads))
-    geographic = landscape.system.to_geographic(landscape.crossroads)
-    return points, tuple(
+def with_control(
+    truth: Path,
+    folders: Mapping[str, Path],
+    models: Mapping[str, OrbitAttitudeModel],
+    system: GroundSystem,
+    features: tuple[Feature, ...],
+    crossroads: Sequence[tuple[float, float, float]],
+) -> SimulatedBlock:
+    """Write the crossroads and their exact measurements, which completes a block."""
+    points = tuple(GroundPoint(f"X{i + 1:02}", "control", *xyz) for i, xyz in enumerate(crossroads))
+    geographic = system.to_geographic(crossroads)
+    measurements = tuple(
         Measurement(point.id, name, col, row)
         for name, model in models.items()
         for point, (col, row) in zip(points, project(model, geographic).tolist(), strict=True)
     )
+    paths = (truth / name for name in ("dem.tif", "features.gpkg", "ground.csv", "measurements.csv"))
+    block = SimulatedBlock(folders, models, system, features, points, measurements, *paths)
+    write_ground_points(block.ground_path, points)
+    write_measurements(block.measurements_path, measurements)
+    return block

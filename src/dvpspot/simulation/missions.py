@@ -54,14 +54,17 @@ MISSIONS = {
 }
 
 
-def write_image(path: Path, pixels: NDArray[np.uint8], first_col: int, cols: int) -> None:
+def write_image(path: Path, pixels: NDArray[np.unsignedinteger], first_col: int, cols: int) -> None:
     """An image `cols` wide, with `pixels` from `first_col` on. The rest is 0, and takes no room on disk."""
-    rows, filled = pixels.shape
-    layout = {"tiled": True, "sparse_ok": True} if filled < cols else {}
+    bands = np.moveaxis(np.atleast_3d(pixels), 2, 0)
+    count, rows, filled = bands.shape
+    layout: dict[str, object] = {"tiled": True, "sparse_ok": True} if filled < cols else {}
+    if count == 3:
+        layout["photometric"] = "RGB"
     with (
         staged(path) as scratch,
         warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
-        rasterio.open(scratch, "w", "GTiff", cols, rows, 1, dtype="uint8", **layout) as image,
+        rasterio.open(scratch, "w", "GTiff", cols, rows, count, dtype=pixels.dtype, **layout) as image,
     ):
-        image.write(pixels, 1, window=Window(first_col, 0, filled, rows))
+        image.write(bands, window=Window(first_col, 0, filled, rows))
         image.update_tags(TIFFTAG_IMAGEDESCRIPTION="Simulated scene", TIFFTAG_SOFTWARE=SIMULATED_PRODUCER)

@@ -1,0 +1,1 @@
+"""A simulated town, with true walls, shadows and occlusion."""
