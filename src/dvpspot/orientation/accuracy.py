@@ -48,7 +48,7 @@ def accuracies(scenes: Mapping[str, Scene]) -> dict[str, Accuracy]:
     """Of the scenes of which something is known. The others keep the general priors."""
     passes: list[list[Scene]] = []
     for scene in (each for each in scenes.values() if not each.simulated):
-        if own := next((each for each in passes if all(_of_one_pass(scene, other) for other in each)), None):
+        if own := next((each for each in passes if all(of_one_pass(scene, other) for other in each)), None):
             own.append(scene)
         else:
             passes.append([scene])
@@ -92,7 +92,7 @@ def _base(first: Scene, second: Scene) -> Floats:
     return np.diff(np.tan(tilt) * [np.sin(azimuth), np.cos(azimuth)])[:, 0]
 
 
-def _of_one_pass(first: Scene, second: Scene) -> bool:
+def of_one_pass(first: Scene, second: Scene) -> bool:
     """By their times. A crop may have lost its own: then the base has to lie along a satellite's track."""
     if len({first.sensor, second.sensor} - {UNKNOWN_SENSOR}) > 1:
         return False

@@ -1,6 +1,7 @@
 """The ground that two scenes share."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -11,7 +12,7 @@ from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.viewing import centre_pixel, footprint, locate, sight_slopes
 
 _TRIAL_HEIGHTS = 64
-_MIN_SHARE = 0.002
+_MIN_SHARE, _NEARLY = 0.002, 0.9
 _MISLEADING = 0.75  # short of this, the outline stays as it is, so that new points do not move the frame
 
 
@@ -21,6 +22,11 @@ class Overlap:
     outline: Floats  # (lon, lat)
     share: float  # of the smaller scene
     base_to_height: float
+
+
+@lru_cache(maxsize=512)
+def _border(model: SensorModel, height_m: float) -> Floats:
+    return footprint(model, height_m, 4)
 
 
 def find_overlap(first: SensorModel, second: SensorModel, ground_m: float | None = None) -> Overlap | None:
@@ -35,7 +41,7 @@ def find_overlap(first: SensorModel, second: SensorModel, ground_m: float | None
     plane = LocalPlane(*locate(first, centre_pixel(first), nominal)[:2])
     tracks = []
     for model in (first, second):
-        low, high = (plane.to_plane(*footprint(model, nominal + step, 4).T) for step in (0.0, 100.0))
+        low, high = (plane.to_plane(*_border(model, nominal + step).T) for step in (0.0, 100.0))
         if not np.isfinite([low, high]).all():
             return None
         tracks.append((low, (high - low) / 100))
@@ -46,7 +52,11 @@ def find_overlap(first: SensorModel, second: SensorModel, ground_m: float | None
         common = shapely.intersection(*outlines)
         return common, shapely.area(common) / np.minimum(*map(shapely.area, outlines))
 
-    common, shares = shared(heights)
+    common, shares = shared(heights[-1:])
+    if shares[0] >= _NEARLY:  # no other height could be chosen
+        heights = heights[-1:]
+    else:
+        common, shares = shared(heights)
     if shares.max() < _MIN_SHARE:  # small crops can pass each other between two trials
         gap, closing = np.diff(np.mean(tracks, axis=2), axis=0)[0]
         nearest = nominal - gap @ closing / max(closing @ closing, 1e-12)
@@ -56,7 +66,7 @@ def find_overlap(first: SensorModel, second: SensorModel, ground_m: float | None
         common, shares = shared(heights)
     if shares.max() < _MIN_SHARE:
         return None
-    best = np.argmin(np.where(shares >= 0.9 * shares.max(), np.abs(heights - nominal), np.inf))
+    best = np.argmin(np.where(shares >= _NEARLY * shares.max(), np.abs(heights - nominal), np.inf))
     area, share, height = common[best], shares[best], heights[best]
     if ground_m is not None:
         (on_ground,), (share,) = shared(np.array([ground_m]))

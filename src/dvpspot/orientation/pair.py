@@ -1,7 +1,7 @@
 """Two scenes set up as a stereo model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import combinations
@@ -14,12 +14,12 @@ from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ellipsoid import LocalPlane
 from dvpspot.imagery.scene import Scene
 from dvpspot.orientation.intersection import Rays, intersect
+from dvpspot.orientation.merit import Difference, of_geometry, of_ties
 from dvpspot.orientation.model_frame import ModelFrame
 from dvpspot.orientation.overlap import Overlap, find_overlap
 from dvpspot.sensors.viewing import Viewing, locate, project, sight_slopes
 
 MIN_BASE_TO_HEIGHT = 0.03  # below this, one pixel of parallax is over 30 pixels of height
-_COMFORTABLE_BASE_TO_HEIGHT = 0.6
 
 
 class Eye(IntEnum):
@@ -134,22 +134,41 @@ class PairSummary:
     second: str
     base_to_height: float
     overlap: float  # the share of the smaller scene
+    difference: Difference
+    pixel_size_m: float  # of the coarser scene
+    matched: float | None  # the share of the tie points in it that both scenes have
+    merit: float  # from 0 to 1, at a place that the pair covers
 
     @property
     def is_stereo(self) -> bool:
         return self.base_to_height >= MIN_BASE_TO_HEIGHT
 
 
-def overlapping_pairs(scenes: Sequence[Scene], ground_m: float | None = None) -> list[PairSummary]:
-    """Every two scenes that overlap, the best for plotting first. `ground_m` is the ground's height."""
-    pairs = [
-        PairSummary(first.name, second.name, overlap.base_to_height, overlap.share)
-        for first, second in combinations(scenes, 2)
-        if (overlap := find_overlap(first.model, second.model, ground_m))
-    ]
+def overlapping_pairs(
+    scenes: Sequence[Scene],
+    ground_m: float | None = None,
+    matched: Mapping[frozenset[str], float] = {},
+    y_parallaxes_px: Mapping[frozenset[str], float | None] = {},
+) -> list[PairSummary]:
+    """Every two scenes that overlap, the best first. `ground_m` is the ground's height.
 
-    def merit(pair: PairSummary) -> float:
-        ratio = pair.base_to_height / _COMFORTABLE_BASE_TO_HEIGHT
-        return pair.is_stereo * pair.overlap * min(ratio, 1 / max(ratio, 1))
-
-    return sorted(pairs, key=merit, reverse=True)
+    `matched` and `y_parallaxes_px` are what tie points have shown, by the names of two scenes.
+    """
+    views = {scene.name: Viewing.of(scene.model, scene.model.nominal_height_m) for scene in scenes}
+    # A pair that is yet to be tried is taken to match as the others do.
+    usual = float(np.median(list(matched.values()))) if matched else None
+    pairs = []
+    for first, second in combinations(scenes, 2):
+        if overlap := find_overlap(first.model, second.model, ground_m):
+            names, base = (first.name, second.name), overlap.base_to_height
+            key, difference = frozenset(names), Difference.of(first, second)
+            size_m = max(views[name].mean_pixel_size_m for name in names)
+            worth = of_geometry(base, [views[name] for name in names]) * difference.likeness(size_m)
+            worth *= of_ties(matched.get(key, usual), y_parallaxes_px.get(key))
+            worth *= base >= MIN_BASE_TO_HEIGHT
+            pairs.append(
+                PairSummary(*names, base, overlap.share, difference, size_m, matched.get(key), worth)
+            )
+    finest_m = min((pair.pixel_size_m for pair in pairs), default=0.0)
+    pairs = [replace(pair, merit=pair.merit * finest_m / pair.pixel_size_m) for pair in pairs]
+    return sorted(pairs, key=lambda pair: (pair.merit * pair.overlap, pair.is_stereo), reverse=True)

@@ -17,7 +17,9 @@ from dvpspot.imagery.colour_half import oriented
 from dvpspot.imagery.image_file import ImageFile
 from dvpspot.imagery.raster import Raster
 from dvpspot.imagery.scene import Scene
+from dvpspot.orientation.merit import matched_shares
 from dvpspot.orientation.pair import PairSummary, StereoPair, overlapping_pairs
+from dvpspot.orientation.points import PointSet
 from dvpspot.orientation.precision import Precision
 from dvpspot.project.database import Database
 from dvpspot.project.ground_height import GroundHeight
@@ -48,9 +50,12 @@ class SceneStore:
     """
 
     def __init__(
-        self, database: Database, ground_height: Callable[[], GroundHeight | None] = lambda: None
+        self,
+        database: Database,
+        ground_height: Callable[[], GroundHeight | None] = lambda: None,
+        points: Callable[[], PointSet] = PointSet,
     ) -> None:
-        self._database, self._ground_height = database, ground_height
+        self._database, self._ground_height, self._points = database, ground_height, points
         self.delivered: dict[str, Scene] = {}
         self.current: dict[str, Scene] = {}
         self.numbers: dict[str, int] = {}
@@ -80,11 +85,16 @@ class SceneStore:
 
     @cached_property
     def pairs(self) -> list[PairSummary]:
-        """The stereo pairs, the best for plotting first. Their order holds while the project is open."""
+        """The stereo pairs, the best first. Their order holds while the project is open."""
         return self.pairs_at(self._ground_height())
 
     def pairs_at(self, ground: GroundHeight | None) -> list[PairSummary]:
-        pairs = overlapping_pairs(list(self.current.values()), ground.height_m if ground else None)
+        pairs = overlapping_pairs(
+            list(self.current.values()),
+            ground.height_m if ground else None,
+            matched_shares(self._points(), {name: scene.model for name, scene in self.current.items()}),
+            {frozenset(p["scenes"]): p["y_parallax_px"] for p in (self.orientation or {}).get("pairs", ())},
+        )
         return [pair for pair in pairs if pair.is_stereo]
 
     def pair(self, names: Sequence[str] | None = None) -> StereoPair:

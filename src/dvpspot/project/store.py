@@ -61,7 +61,7 @@ class ProjectStore:
             self._ground_record = self.settings.get("ground")
             self.ground = _load_ground(self.database)
             self.database.committing.connect(self._check_ground)
-            self.scenes = SceneStore(self.database, self.ground_height)
+            self.scenes = SceneStore(self.database, self.ground_height, lambda: self.points.current)
             self.classes = ClassStore(self.database, self.versions)
             self.layers = GisLayers(
                 self.database, self.versions, self.feature_states, self.classes, lambda: self.ground

@@ -23,9 +23,15 @@ def install(session: Session) -> None:
     box = QComboBox()
     box.setObjectName("pairs")
     box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    box.setToolTip("The pair on the plotter, and its base-to-height ratio")
+    box.setToolTip("The pair on the plotter, and its base-to-height ratio. The best pairs come first")
     box.setMaximumWidth(280)
     box.addItems(f"B/H {pair.base_to_height:.2f}   {pair.first} + {pair.second}" for pair in scenes.pairs)
+    for index, pair in enumerate(scenes.pairs):
+        days = pair.difference.days
+        apart = "Dates unknown" if days is None else f"{days} day(s) apart"
+        box.setItemData(
+            index, "One pass" if pair.difference.same_pass else apart, Qt.ItemDataRole.ToolTipRole
+        )
     box.addItems(f"{name} alone" for name in scenes.current)
 
     def follow() -> None:
