@@ -61,10 +61,11 @@ def main(path, kills):
         os.close(writing)
         with os.fdopen(reading) as told:
             assert told.readline() == "ready\n"
+            early = [told.readline() for _ in range(2 * (seed % 3))]  # however slow the machine is
             time.sleep(random.Random(seed).uniform(0, 0.04))
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
-            lines = [line.split() for line in told]
+            lines = [line.split() for line in (*early, *told)]
         interrupted += path.with_name(f"{path.name}-journal").exists()
         doubtful = set()
         for word, *numbers in lines:

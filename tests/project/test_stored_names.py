@@ -12,7 +12,7 @@ from pyproj import CRS
 
 import dvpspot
 from dvpspot.project import paths
-from dvpspot.project.store import ProjectStore
+from dvpspot.project.database import Database
 
 
 @pytest.fixture
@@ -47,8 +47,8 @@ SETTINGS = {
 @pytest.mark.parametrize("case", SETTINGS)
 def test_an_address_in_a_project_is_refused(giza_project, server, tmp_path, case):
     setting, values = SETTINGS[case](server.url)
-    with closing(ProjectStore(giza_project)) as store:
-        store.settings.put(setting, store.settings.get(setting, {}) | values)
+    with closing(Database(giza_project)) as altered:
+        altered.settings.put(setting, altered.settings.get(setting, {}) | values)
     refusal = pytest.raises(dvpspot.DvpspotError, match=r"missing|not exist|damaged|network")
     with refusal, dvpspot.Project.open(giza_project) as project:
         project._store.ground.from_geographic([31.1, 30, 0])
