@@ -260,8 +260,10 @@ def test_fusion_weighs_by_base_and_outvotes_a_blunder():
 
 def test_aggregation_recovers_a_step_that_no_single_cell_shows():
     truth = np.where(np.arange(70) < 30, 3, 8) + np.zeros((50, 1), int)
-    costs = np.random.default_rng(0).integers(0, 50, (50, 12, 70)) + 18 * (
-        np.arange(12)[:, None] != truth[:, None]
+    costs = np.random.default_rng(0).integers(0, 50, (50, 16, 70)) + 18 * (
+        np.arange(16)[:, None] != truth[:, None]
     )
     assert np.mean(costs.argmin(axis=1) == truth) < 0.6
-    assert np.mean(np.abs(best_labels(costs.astype(np.uint8), 26, 110) - truth) < 0.5) > 0.9
+    runs = np.ascontiguousarray(costs.swapaxes(1, 2), np.uint8).ravel()
+    first, starts, jumps = np.zeros((50, 70), int), np.arange(0, runs.size + 1, 16), np.full((2, 51, 71), 110)
+    assert np.mean(np.abs(best_labels(runs, first, starts, 26, jumps.astype(np.int16)) - truth) < 0.5) > 0.9

@@ -36,7 +36,7 @@ class Pyramid:
         self._name, self._grid, self._store = name, grid, store
         finest = int(np.log2(max(resolution_m / lattice.pair.pixel_size_m / 2, 1.0)))
         self._top = lattice.top_level
-        self._last = min(finest, self._top - 1)
+        self._last = min(max(finest, lattice.finest_level), self._top - 1)
         self._tiles = self._planned(lattice.heights_m)
 
     def _planned(self, heights_m: tuple[float, float]) -> dict[int, list[Box]]:
@@ -64,7 +64,7 @@ class Pyramid:
                 self._store.put(self._key(level, tile), arrays)
                 advance(tile.cols * tile.rows)
             if level == self._top and self._tiles[level]:  # the ground's heights are now roughly known
-                heights, before = self._heights(level, self.lattice.box(level)), self.cells
+                heights, before = self._surface(level, self.lattice.box(level))[0], self.cells
                 slack_m = _SLACK_PX * self.lattice.metres_per_px(level)
                 low, high = np.clip(
                     [heights.min() - slack_m, heights.max() + slack_m], *self.lattice.heights_m
@@ -85,22 +85,24 @@ class Pyramid:
 
     def _jobs(self, level: int, tiles: list[Box]) -> Iterator[TileJob]:
         for tile in tiles:
-            coarser = None if level == self._top else self._heights(level + 1, coarser_box(tile))
+            coarser = None if level == self._top else self._surface(level + 1, coarser_box(tile))
             yield TileJob(self.lattice, level, tile, coarser, self._grid if level == self._last else None)
 
-    def _heights(self, level: int, box: Box) -> Pixels:
-        """Held level beyond the lattice's edge."""
+    def _surface(self, level: int, box: Box) -> Pixels:
+        """Heights, stacked with 1 where measured. Held level beyond the lattice's edge."""
         inner = box.within(self.lattice.box(level))
         assert inner
-        heights = np.empty((inner.rows, inner.cols), np.float32)
+        heights = np.empty((2, inner.rows, inner.cols), np.float32)
         for tile in self._tiles[level]:
             if common := tile.within(inner):
-                heights[common.slices_in(inner)] = self.read(self._key(level, tile))["heights"][
-                    common.slices_in(tile)
+                heights[:, *common.slices_in(inner)] = self.read(self._key(level, tile))["surface"][
+                    :, *common.slices_in(tile)
                 ]
         top, left = inner.row - box.row, inner.col - box.col
         return np.pad(
-            heights, ((top, box.rows - inner.rows - top), (left, box.cols - inner.cols - left)), "edge"
+            heights,
+            ((0, 0), (top, box.rows - inner.rows - top), (left, box.cols - inner.cols - left)),
+            "edge",
         )
 
     def _reaching_grid(self, heights_m: tuple[float, float]) -> Box | None:

@@ -10,9 +10,12 @@ _EDGE = -1e-4  # a cell's centre on a shared edge falls to both triangles, not b
 
 @kernel
 def rasterize(
-    cols: Pixels, rows: Pixels, z: Pixels, quality: Pixels, heights: Pixels, qualities: Pixels
+    cols: Pixels, rows: Pixels, z: Pixels, quality: Pixels, gap: float, heights: Pixels, qualities: Pixels
 ) -> None:
-    """Into `heights` (NaN at first), keeping the highest. A cell takes the quality of its nearest vertex."""
+    """Into `heights` (NaN at first), keeping the highest. A cell takes the quality of its nearest vertex.
+
+    A triangle with a side longer than `gap` cells spans ground that was not seen, and is left out.
+    """
     for i in range(z.shape[0] - 1):
         for j in range(z.shape[1] - 1):
             for far in range(2):
@@ -22,6 +25,8 @@ def rasterize(
                 x2, y2 = cols[i + 1, j] - x, rows[i + 1, j] - y
                 area = x1 * y2 - x2 * y1
                 if not abs(area + 0 * (quality[a, b] + quality[i, j + 1] + quality[i + 1, j])) > 1e-12:
+                    continue
+                if max(x1 * x1 + y1 * y1, x2 * x2 + y2 * y2) > gap * gap:
                     continue
                 left, right = int(np.ceil(x + min(0, x1, x2))), int(np.floor(x + max(0, x1, x2)))
                 top, bottom = int(np.ceil(y + min(0, y1, y2))), int(np.floor(y + max(0, y1, y2)))

@@ -15,6 +15,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.imagery.raster import to_level
 from dvpspot.matching.dense import Sighted
 from dvpspot.orientation.pair import Eye, StereoPair
+from dvpspot.sensors.viewing import Viewing
 from dvpspot.terrain.tiles import mesh
 from dvpspot.terrain.tiles.grid import Box
 
@@ -34,6 +35,7 @@ class Lattice:
     high: Floats
     heights_m: tuple[float, float]  # the lowest and the highest that the ground can be
     y_parallax_m: float
+    own_levels: tuple[int, ...]  # for each eye, the level whose cells are the size of its pixels
 
     @classmethod
     def of(cls, pair: StereoPair, y_parallax_m: float = 0.0) -> Self:
@@ -63,7 +65,14 @@ class Lattice:
         slack = np.array([0, abs(y_parallax_m) / 2])
         if (high + slack <= low - slack).any():
             raise DvpspotError(f"The scenes {' and '.join(pair.names)} have no pixels of the same ground.")
-        return cls(pair, float(centre[2]), lean, low - slack, high + slack, heights, y_parallax_m)
+        pixels_m = (Viewing.of(scene.model, centre[2]).mean_pixel_size_m for scene in pair.scenes)
+        levels = tuple(int(np.log2(each / pair.pixel_size_m) + 0.3) for each in pixels_m)
+        return cls(pair, float(centre[2]), lean, low - slack, high + slack, heights, y_parallax_m, levels)
+
+    @property
+    def finest_level(self) -> int:
+        """Detail that only the sharper scene has is noise to a matcher."""
+        return max(self.own_levels)
 
     @property
     def top_level(self) -> int:
@@ -71,7 +80,7 @@ class Lattice:
         labels = np.ptp(self.heights_m) / self.pair.height_per_pixel_m
         # Coarser to spare the labels, but never so coarse that there is no picture left.
         by_labels = min(labels / _TOP_LABELS, side / 100)
-        return max(int(np.ceil(np.log2(max(side / _TOP_SIDE, by_labels)))), 1)
+        return max(int(np.ceil(np.log2(max(side / _TOP_SIDE, by_labels)))), self.finest_level + 1)
 
     def box(self, level: int) -> Box:
         cols, rows = (
@@ -89,31 +98,34 @@ class Lattice:
         places = self.low + (cells + 0.5) * (self.pair.pixel_size_m * 2**level) + heights * self.lean
         return np.concatenate([places, heights + self.datum_m], axis=-1)
 
-    def sighted(
-        self, eye: Eye, box: Box, level: int, base_m: float, parallax: Pixels, reach_px: int
-    ) -> Sighted | None:
-        """One image, for a search `reach_px` about `parallax`, which counts from the height `base_m`."""
+    def sighted(self, eye: Eye, box: Box, level: int, base_m: float, parallax: Pixels) -> Sighted | None:
+        """One image, for a surface near `parallax`, which counts from the height `base_m`."""
         at_nodes = mesh.at_nodes(parallax)
         cells, step_m = mesh.nodes(box), self.metres_per_px(level)
         across = np.array([0.0, self.y_parallax_m * (0.5 - eye), 0.0])
         points = (self.points(cells, level, base_m + step_m * (at_nodes + rise)) for rise in (0.0, 1.0))
-        here, above = (to_level(self.pair.to_image(eye, each + across), level) for each in points)
+        reduced = level - self.own_levels[eye]
+        here, above = (to_level(self.pair.to_image(eye, each + across), reduced) for each in points)
         slopes = above - here
         raster = self.pair.scenes[eye].raster
         if not np.isfinite(slopes).any():
             return None
-        reached = np.concatenate([(here + side * reach_px * slopes).reshape(-1, 2) for side in (-1, 1)])
-        limit = np.array(raster.size) >> level
+        level_with = here - at_nodes[..., None] * slopes
+        reached = np.concatenate([here, level_with]).reshape(-1, 2)
+        limit = np.array(raster.size) >> reduced
         first = np.clip(np.nanmin(reached, axis=0) - _IMAGE_MARGIN_PX, 0, limit).astype(int)
         last = np.clip(np.nanmax(reached, axis=0) + _IMAGE_MARGIN_PX, 0, limit).astype(int)
         if (last - first).min() < 8:
             return None
         (col, row), (cols, rows) = first.tolist(), (last - first).tolist()
-        image = np.ascontiguousarray(raster.read_grey(col, row, cols, rows, level))
+        image = np.ascontiguousarray(raster.read_grey(col, row, cols, rows, reduced))
         if np.isnan(image).all():
             return None
-        planes = np.concatenate([here - first - at_nodes[..., None] * slopes, slopes], axis=-1)
-        return Sighted(image, np.stack([mesh.spread(planes[..., i], box) for i in range(4)]))
+        per_cell = np.stack([np.gradient(level_with, mesh.SPACING, axis=axis) for axis in (1, 0)], axis=-1)
+        drift = np.linalg.solve(per_cell, slopes[..., None])[..., 0]
+        planes = np.concatenate([level_with - first, slopes, drift], axis=-1, dtype=np.float64)
+        spread = np.stack([mesh.spread(planes[..., i], box) for i in range(6)])
+        return Sighted(image, spread[:4], spread[4:])
 
 
 _WAYS = [(np.cos(angle), np.sin(angle)) for angle in np.linspace(0, np.pi, 16, endpoint=False)]

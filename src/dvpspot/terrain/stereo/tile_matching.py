@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from dvpspot.arrays import Pixels
-from dvpspot.matching.dense import WHOLE_RANGE_PX, Surface, match
+from dvpspot.matching.dense import Surface, match
 from dvpspot.orientation.pair import Eye
 from dvpspot.terrain.stereo.gridding import rasterize
 from dvpspot.terrain.stereo.lattice import Lattice
@@ -15,13 +15,18 @@ from dvpspot.terrain.tiles.grid import Box, MapGrid
 from dvpspot.terrain.tiles.resuming import Arrays
 
 MARGIN = 32  # cells matched beyond a tile's edge, so that its neighbours agree with it
-_REACH_PX = 6
+_SLACK_PX = 4  # searched beyond what the level above found near by
+_TOWER_PX = 48  # searched above the ground, before the last level, for what was too narrow to see
+_RIM = 16  # cells of the level above, from which a hole takes its range
 _OVERLAP = 2
+_WALL_SLOPE = 5.0  # steeper than any hillside
+_JUMP_PX = (0.7, 2.0)  # a smaller step is noise, and a larger one is a wall whatever the base
+_GAP = 3.0  # cells: neighbours that land further apart on the map have hidden ground between them
 
 
 @dataclass(frozen=True, eq=False)
 class TileJob:
-    """`coarser` are the level above's heights in `coarser_box(box)`. The last level has a `grid`."""
+    """`coarser` is the level above's `surface` in `coarser_box(box)`. The last level has a `grid`."""
 
     lattice: Lattice
     level: int
@@ -32,34 +37,57 @@ class TileJob:
 
 def coarser_box(box: Box) -> Box:
     wide = box.grown(MARGIN)
-    return Box(wide.col // 2, wide.row // 2, -(-wide.cols // 2), -(-wide.rows // 2)).grown(4)
+    return Box(wide.col // 2, wide.row // 2, -(-wide.cols // 2), -(-wide.rows // 2)).grown(_RIM)
 
 
 def match_tile(job: TileJob) -> Arrays:
-    """The tile's `heights`; at the last level, a patch of the map grid: `box`, `heights`, `correlation`."""
+    """The tile's `surface`: its heights, stacked with 1 where they were measured.
+
+    At the last level it is a patch of the map grid instead: `box`, `heights`, and `correlation` in per cent.
+    That is 0 where the height is only a smooth guess: in a hole, or on ground that a wall hides.
+    """
     lattice, level, wide = job.lattice, job.level, job.box.grown(0 if job.coarser is None else MARGIN)
     step_m = lattice.metres_per_px(level)
-    if job.coarser is None:
-        prior = np.full((wide.rows, wide.cols), np.mean(lattice.heights_m), np.float32)
-        reach_px = max(int(np.ptp(lattice.heights_m) / 2 / step_m) + 2, WHOLE_RANGE_PX)
-    else:
-        smooth = cv2.GaussianBlur(job.coarser, (5, 5), 0.8)
-        prior = cv2.resize(smooth, None, fx=2, fy=2)[8 : 8 + wide.rows, 8 : 8 + wide.cols]  # type: ignore[assignment]
-        reach_px = _REACH_PX
-    base_m = float(np.round(prior.mean() / step_m / 2) * step_m * 2)
-    parallax = ((prior - base_m) / step_m).astype(np.float32)
-    left, right = (lattice.sighted(eye, wide, level, base_m, parallax, reach_px) for eye in Eye)
+    bounds = _bounds(job, wide) / np.float32(step_m)
+    base_px = 2 * round(float(bounds[1].min() + bounds[2].max()) / 4)
+    bounds -= base_px
+    # Each eye sees a cell half its parallax aside.
+    aside = 8 * int(np.abs(bounds).max() / 16 + 1)
+    wide = Box(wide.col - aside, wide.row, wide.cols + 2 * aside, wide.rows)
+    inner, bounds = bounds, np.pad(bounds, ((0, 0), (0, 0), (aside, aside)), constant_values=np.nan)
+    bounds[0] = prior = np.pad(inner[0], ((0, 0), (aside, aside)), "edge")
+    left, right = (lattice.sighted(eye, wide, level, base_px * step_m, prior) for eye in Eye)
     if left and right:
-        surface = match(left, right, parallax, reach_px, refinements=2 if job.grid else 1)
+        jump_px = float(np.clip(_WALL_SLOPE * lattice.pair.base_to_height, *_JUMP_PX))
+        surface = match(left, right, bounds, jump_px, refinements=2 if job.grid else 1)
     else:
-        surface = Surface(parallax, np.full_like(parallax, np.nan))
-    heights = surface.parallax * np.float32(step_m) + np.float32(base_m)
+        surface = Surface(prior, np.full_like(prior, np.nan))
+    heights = (surface.parallax + np.float32(base_px)) * np.float32(step_m)
     if job.grid is None:
-        return {"heights": heights[job.box.slices_in(wide)]}
+        own_cells = job.box.slices_in(wide)
+        return {"surface": np.stack([heights[own_cells], surface.correlation[own_cells] > 0])}
     own = job.box.grown(_OVERLAP)
     return _gridded(
         job, job.grid, own, heights[own.slices_in(wide)], surface.correlation[own.slices_in(wide)]
     )
+
+
+def _bounds(job: TileJob, wide: Box) -> Pixels:
+    """For each cell: the likeliest height, the lowest to try, and the highest."""
+    lowest, highest = job.lattice.heights_m
+    step_m = job.lattice.metres_per_px(job.level)
+    if job.coarser is None:
+        each = [(lowest + highest) / 2, lowest - 2 * step_m, highest + 2 * step_m]
+        return np.tile(np.array(each, np.float32)[:, None, None], (1, wide.rows, wide.cols))
+    heights, measured = job.coarser
+    near, far = np.ones((7, 7), np.uint8), np.ones((2 * _RIM + 1,) * 2, np.uint8)
+    sure = cv2.blur(measured, (5, 5)) > 0.7
+    low, high = (np.where(sure, each(heights, near), each(heights, far)) for each in (cv2.erode, cv2.dilate))
+    if job.grid is None:
+        high = np.maximum(high, np.minimum(low + _TOWER_PX * step_m, highest))
+    planes = (cv2.GaussianBlur(heights, (5, 5), 0.8), low - _SLACK_PX * step_m, high + _SLACK_PX * step_m)
+    inner = np.s_[2 * _RIM : 2 * _RIM + wide.rows, 2 * _RIM : 2 * _RIM + wide.cols]
+    return np.stack([cv2.resize(each, None, fx=2, fy=2)[inner] for each in planes])
 
 
 def _gridded(job: TileJob, grid: MapGrid, box: Box, heights: Pixels, correlation: Pixels) -> Arrays:
@@ -89,9 +117,12 @@ def _gridded(job: TileJob, grid: MapGrid, box: Box, heights: Pixels, correlation
     patch = Box(*(corner + first).astype(int).tolist(), *size.astype(int).tolist()).within(grid.box)
     if patch is None:
         return nothing
-    gridded = np.full((2, patch.rows, patch.cols), np.nan, np.float32)
+    gridded, filled = np.full((2, 2, patch.rows, patch.cols), np.nan, np.float32)
     cols, rows = cols - np.float32(patch.col - corner[0]), rows - np.float32(patch.row - corner[1])
-    rasterize(cols, rows, z, np.ascontiguousarray(correlation), gridded[0], gridded[1])
+    gap = _GAP * float(np.hypot(*(level[0, 1, :2] - level[0, 0, :2]))) / mesh.SPACING
+    rasterize(cols, rows, z, np.where(correlation > 0, correlation, np.float32(np.nan)), gap, *gridded)
+    rasterize(cols, rows, z, 0 * correlation, np.inf, *filled)
+    gridded = np.where(np.isnan(gridded), filled, gridded)
     left, top, width, height = cv2.boundingRect(np.isfinite(gridded[0]).view(np.uint8))
     gridded = gridded[:, top : top + height, left : left + width]
     return {

@@ -1,0 +1,74 @@
+"""The rims of a matched surface: its holes, its specks and the edges of its roofs.
+
+Parallax is NaN where it is not known. `jump_px` is the least step between two cells that is taken for a wall.
+"""
+
+import cv2
+import numpy as np
+
+from dvpspot.arrays import Bools, Pixels
+
+_FAR = np.float32(1e6)
+_SQUARE = np.ones((3, 3), np.uint8)
+_SPREAD = (np.hypot(*np.mgrid[-2:3, -2:3]) < 2.3).view(np.uint8)  # how far a matching window carries an edge
+_BESIDE_A_WALL = np.ones((17, 17), np.uint8)
+_PATCH_STEP_PX = 1.5
+_MIN_SURE_CELLS = 60  # in a connected patch: chance gives fewer
+
+
+def _lowest(parallax: Pixels, window: np.ndarray) -> Pixels:
+    return np.asarray(cv2.erode(cv2.patchNaNs(parallax.copy(), float(_FAR)), window))
+
+
+def _highest(parallax: Pixels, window: np.ndarray) -> Pixels:
+    return -_lowest(-parallax, window)
+
+
+def _grown(cells: Bools, window: np.ndarray) -> Bools:
+    return cv2.dilate(cells.view(np.uint8), window).view(bool)
+
+
+def closed(parallax: Pixels, window: np.ndarray = _SQUARE) -> Pixels:
+    """Cracks and pinholes take the lowest parallax beside them, since what is hidden is the lower side."""
+    holes = np.isnan(parallax)
+    return np.where(holes & ~_grown(~_grown(~holes, window), window), _lowest(parallax, window), parallax)
+
+
+def without_specks(parallax: Pixels, sure: Bools) -> Pixels:
+    """Keep the patches, between holes and jumps, that have enough `sure` cells."""
+    known, corner = np.isfinite(parallax), np.ones((2, 2), np.uint8)
+    smooth = _highest(parallax, corner) - _lowest(parallax, corner) < _PATCH_STEP_PX
+    count, patches = cv2.connectedComponents((known & smooth).view(np.uint8), connectivity=4)
+    kept = np.bincount(patches[sure], minlength=count) >= _MIN_SURE_CELLS
+    kept[0] = False
+    return np.where(
+        _grown(np.take(kept, np.asarray(patches, np.int32)), _SQUARE), parallax, np.float32(np.nan)
+    )
+
+
+def trimmed(parallax: Pixels, jump_px: float) -> Pixels:
+    """A roof's edge moves with the roof, so each window that holds it does too. Give that rim back.
+
+    It goes to the ground beside it, or, where that ground was not seen, to the hole.
+    """
+    parallax = closed(parallax, _SPREAD)
+    lowest = _lowest(parallax, _SPREAD)
+    # On a slope, however steep, the fall to one side equals the rise to the other.
+    rim = (parallax - lowest) - (_highest(parallax, _SPREAD) - parallax) > jump_px
+    brink = _grown(np.isnan(parallax), _SPREAD) & (parallax - _lowest(parallax, _BESIDE_A_WALL) > 2 * jump_px)
+    return np.where(rim, lowest, np.where(brink, np.float32(np.nan), parallax))
+
+
+def filled(values: Pixels, known: Bools, towards_zero: bool) -> Pixels:
+    """Holes are closed smoothly from their rims; `towards_zero`, they fade to 0 some 16 cells in."""
+    sums = [np.dstack([np.where(known, values, np.float32(0)), known.astype(np.float32)])]
+    while min(sums[-1].shape[:2]) > 1 and not (towards_zero and len(sums) > 3):
+        sums.append(cv2.pyrDown(sums[-1]))
+    total, weight = sums[-1].sum(axis=(0, 1))
+    result = np.full(sums[-1].shape[:2], 0.0 if towards_zero else total / max(weight, 1e-9), np.float32)
+    for level in reversed(sums):
+        if result.shape != level.shape[:2]:
+            result = cv2.pyrUp(result, dstsize=level.shape[1::-1])  # type: ignore[assignment]
+        trust = np.minimum(4 * level[..., 1], 1)
+        result += trust * (level[..., 0] / np.maximum(level[..., 1], 1e-9) - result)
+    return result
