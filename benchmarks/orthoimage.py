@@ -1,7 +1,9 @@
-"""Orthorectification of a 6000 px scene, against GDAL's RPC warp."""
+"""Orthorectification of a 6000 px scene, and a mosaic of three, against GDAL's RPC warp."""
 
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -9,8 +11,10 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 from rasterio.enums import Resampling
+from rasterio.rpc import RPC
 from rasterio.transform import Affine
 from rasterio.warp import reproject
+from rasterio.windows import Window
 
 import dvpspot
 from benchmarks.harness import DATA, Figure, isolated, seconds
@@ -24,11 +28,37 @@ def run(scratch: Path) -> Iterator[Figure]:
         _simulate(scratch / str(side), side)
     quarter, quarter_gb = isolated(_ours, scratch / str(SIDE // 2))
     whole, whole_gb = isolated(_ours, scratch / str(SIDE))
-    gdal = seconds(lambda: _gdal(scratch / str(SIDE)), 1, warm_up=False)
+    gdal = seconds(lambda: _gdal(scratch / str(SIDE), [scratch / str(SIDE) / "scene.tif"]), 1, warm_up=False)
     _check_alike(scratch / str(SIDE))
     yield Figure(f"A {SIDE} px scene to a COG", whole, "s", "GDAL's RPC warp", gdal, max_ratio=0.25)
     yield Figure("  its growth", whole, "s", "a quarter of the pixels", quarter, max_ratio=4.4)
     yield Figure("  its peak memory", whole_gb, "GB", "a quarter of the pixels", quarter_gb, max_ratio=1.5)
+    yield from mosaics(scratch / str(SIDE))
+
+
+def mosaics(folder: Path) -> Iterator[Figure]:
+    """Of three strips of the scene, each of which shares a quarter of its width with the next."""
+    strips = [folder / f"strip{number}.tif" for number in range(3)]
+    with rasterio.open(folder / "scene.tif") as scene, warnings.catch_warnings(action="ignore"):
+        for number, path in enumerate(strips):
+            window = Window(number * scene.width * 3 // 10, 0, scene.width * 4 // 10, scene.height)
+            rpcs = RPC(**scene.rpcs.to_dict() | {"samp_off": scene.rpcs.samp_off - window.col_off})
+            with rasterio.open(path, "w", **scene.profile | {"width": window.width}, rpcs=rpcs) as strip:
+                strip.write(scene.read(window=window))
+    with dvpspot.Project.create(folder / "strips.gpkg", strips, crs="EPSG:32740") as project:
+        make = partial(project.mosaic, folder / "ours.tif", dem=folder / "dem.tif", dem_heights="ellipsoid")
+        make(resolution=4, true=True)  # compiles
+        true, plain = _timed(partial(make, true=True)), _timed(make)
+    gdal = _timed(partial(_gdal, folder, strips))
+    _check_alike(folder)
+    for name, ours in (("A mosaic of three scenes", plain), ("A true mosaic", true)):
+        yield Figure(name, ours[0], "s", "GDAL's RPC warp", gdal[0], max_ratio=0.5)
+        yield Figure("  its processor time", ours[1], "s", "GDAL's", gdal[1], max_ratio=0.5)
+
+
+def _timed(work: Callable[[], object]) -> tuple[float, float]:
+    start = time.process_time()
+    return seconds(work, 1, warm_up=False), time.process_time() - start
 
 
 def _simulate(folder: Path, side: int) -> None:
@@ -64,24 +94,24 @@ def _ours(folder: Path) -> float:
     return seconds(work, 3)
 
 
-def _gdal(folder: Path) -> None:
+def _gdal(folder: Path, scenes: list[Path]) -> None:
     """Cubic, on the same grid, DEM and threads, into the same kind of file."""
     with rasterio.open(folder / "ours.tif") as ours:
         profile = ours.profile | {"compress": "none"}
-    with (
-        rasterio.open(folder / "scene.tif") as scene,
-        rasterio.open(folder / "plain.tif", "w", **profile) as plain,
-    ):
-        reproject(
-            rasterio.band(scene, 1),
-            rasterio.band(plain, 1),
-            rpcs=scene.rpcs,
-            src_crs="EPSG:4326",
-            resampling=Resampling.cubic,
-            num_threads=cores(),
-            warp_mem_limit=256,
-            RPC_DEM=str(folder / "dem.tif"),
-        )
+    with rasterio.open(folder / "plain.tif", "w+", **profile) as plain:
+        for path in scenes:
+            with rasterio.open(path) as scene:
+                reproject(
+                    rasterio.band(scene, 1),
+                    rasterio.band(plain, 1),
+                    rpcs=scene.rpcs,
+                    src_crs="EPSG:4326",
+                    resampling=Resampling.cubic,
+                    num_threads=cores(),
+                    warp_mem_limit=256,
+                    init_dest_nodata=path == scenes[0],
+                    RPC_DEM=str(folder / "dem.tif"),
+                )
     options = {"compress": "DEFLATE", "level": 1, "predictor": "YES", "num_threads": "ALL_CPUS"}
     rasterio.shutil.copy(
         folder / "plain.tif", folder / "gdal.tif", driver="COG", resampling="AVERAGE", **options

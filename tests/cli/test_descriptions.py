@@ -26,6 +26,7 @@ DESCRIBED = {
     Project.export: vectors.ExportOptions,
     Project.snapshot: pictures.SnapshotOptions,
     Project.ortho: pictures.OrthoOptions,
+    Project.mosaic: pictures.MosaicOptions,
     Project.stereomate: pictures.StereomateOptions,
     Project.hillshade: pictures.HillshadeOptions,
     Project.perspective: pictures.PerspectiveOptions,
@@ -46,7 +47,7 @@ def test_a_signature_has_the_keywords_and_defaults_of_its_description(call):
     signed = {
         name: None if each.default is each.empty else each.default
         for name, each in inspect.signature(call).parameters.items()
-        if name not in ("self", "progress", "path", "scenes")
+        if name not in ("self", "progress", "path") and (name != "scenes" or call is Project.mosaic)
     }
     assert signed == {option.name: option.default for option in DESCRIBED[call].listed()}
 

@@ -1,5 +1,6 @@
 import pytest
 import rasterio
+import shapely
 from orthoimages import hills, reunion_dem
 
 import dvpspot
@@ -27,6 +28,22 @@ def test_each_dialog_makes_its_file(operator, dialog_for):
         assert operator.message.startswith(f"Wrote {path}")
         assert path.is_file()
         operator.dismiss_notes()
+
+
+def test_the_mosaics_seams_are_added_and_then_followed(operator, dialog_for):
+    dialog = dialog_for("mosaic")
+    dialog.project.scenes.current["img_02"].raster.obscured = shapely.box(400, 400, 600, 600)
+    dialog.fields["resolution"].setValue(2)
+    dialog.fields["add"].setChecked(True)
+    operator.push(dialog.button)
+    assert "Its seams are in" in operator.message
+    operator.dismiss_notes()
+    dialog = dialog_for("mosaic")
+    assert dialog.fields["own_seams"].isVisible() and not dialog.fields["add"].isVisible()
+    dialog.fields["resolution"].setValue(2)
+    operator.type(dialog.file.edit, dialog.file.path.with_name("again.tif"))
+    operator.push(dialog.button)
+    assert operator.message.endswith("It follows the seams of the project's layer 'seam'.")
 
 
 def test_a_fault_brings_the_dialog_back_as_it_was(operator, dialog_for):

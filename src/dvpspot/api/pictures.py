@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from dvpspot.api.base import AnyPath, AnyPaths, Calls, finds_crs
 from dvpspot.options.pictures import (
     HillshadeOptions,
+    MosaicOptions,
     OrthoOptions,
     PerspectiveOptions,
     SnapshotOptions,
@@ -71,6 +72,39 @@ class PictureCalls(Calls):
         from dvpspot.operations.products.ortho import make_ortho
 
         return make_ortho(self._store, StereomateOptions.of(locals()), progress)
+
+    @finds_crs
+    def mosaic(
+        self,
+        output: AnyPath,
+        *,
+        dem: AnyPaths | None = None,
+        dem_heights: str | None = None,
+        dem_unit: str | None = None,
+        scenes: Sequence[str] | None = None,
+        true: bool = False,
+        panchromatic: bool = False,
+        seams: AnyPath | None = None,
+        own_seams: bool = True,
+        add: bool = False,
+        resolution: float | None = None,
+        bounds: Sequence[float] | None = None,
+        crs: str | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> "Product":
+        """Make one seamless orthoimage of `scenes`, by default all, and write its seams beside it.
+
+        It follows the edited lines of the file `seams`, or else those of the project's seam layer.
+        """
+        from dvpspot.operations.products.mosaic import make_mosaic
+        from dvpspot.operations.products.product import add_to_layer
+        from dvpspot.operations.products.seam_lines import SEAM
+
+        scenes = [scenes] if isinstance(scenes, str) else scenes
+        made = make_mosaic(self._store, MosaicOptions.of(locals()), progress)
+        add_to_layer(self._store, SEAM, made.features)
+        return made
 
     def hillshade(
         self,

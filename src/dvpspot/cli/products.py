@@ -63,6 +63,7 @@ COMMANDS = (
     export,
     _job("dem", relief.DemOptions),
     _job("ortho", pictures.OrthoOptions),
+    _job("mosaic", pictures.MosaicOptions),
     _job("stereomate", pictures.StereomateOptions),
     hillshade,
     _job("perspective", pictures.PerspectiveOptions),

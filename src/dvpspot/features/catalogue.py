@@ -56,7 +56,7 @@ TOPOGRAPHIC = (
     FeatureClass("bad_patch", "Bad DEM patches", "polygon", "#ff9e80"),
 )
 
-WORKING_CLASSES = ("bad_patch",)  # instructions to dvpspot, and no part of the map
+WORKING_CLASSES = ("bad_patch", "seam")  # instructions to dvpspot, and no part of the map
 
 _PALETTE = ("#ffab40", "#64ffda", "#b388ff", "#f4ff81", "#ff8a80", "#80d8ff", "#ccff90", "#f8bbd0")
 

@@ -45,6 +45,7 @@ _MAKERS: dict[str, tuple[type[Options], str, str]] = {
     "contours": (relief.ContourOptions, "contours", "make_contours"),
     "tin": (relief.TinOptions, "tin", "make_tin"),
     "ortho": (pictures.OrthoOptions, "ortho", "make_ortho"),
+    "mosaic": (pictures.MosaicOptions, "mosaic", "make_mosaic"),
     "stereomate": (pictures.StereomateOptions, "ortho", "make_ortho"),
     "lakes": (relief.LakeOptions, "lakes", "find_lakes"),
     "hillshade": (pictures.HillshadeOptions, "relief_views", "make_hillshade"),

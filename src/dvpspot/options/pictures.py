@@ -43,6 +43,44 @@ class StereomateOptions(OrthoOptions):
     base_to_height: Annotated[float, Option("Of the parallax.", "B/H", "B/H", span=(0.01, 2, 2))] = 0.5
 
 
+_SCENES = Option(
+    "Only this scene; repeat it for more. Default: all.", "NAME", "Scenes", flags="--scene", repeats=True
+)
+_TRUE = Option(
+    "Take the ground that the surface hides in one scene from another.",
+    label="True orthoimage: no doubled roofs",
+)
+_SEAMS = Option(
+    "Follow these edited seams.", "VECTORS", "Seams from", "The project's seam layer, or else found"
+)
+_OWN_SEAMS = Option(
+    "Follow the lines of the project's seam layer, if it has any.",
+    label="Follow the project's seam layer", flags="--own-seams/--no-own-seams",
+)  # fmt: skip
+_ADD_SEAMS = Option(
+    "Add the seams to the project's seam layer.", label="Add the seams to the project, to edit them in stereo"
+)
+
+
+class MosaicOptions(Options):
+    """Make one seamless orthoimage from all scenes. An interrupted run resumes."""
+
+    output: GeoTiff
+    dem: AnyDem = OWN_DEM
+    scenes: Annotated[Sequence[str] | None, _SCENES] = None
+    true: Annotated[bool, _TRUE] = False
+    panchromatic: Annotated[
+        bool, Option("Make it grey, from every scene.", label="Grey, from every scene")
+    ] = False
+    seams: Annotated[Path | None, _SEAMS] = None
+    own_seams: Annotated[bool, _OWN_SEAMS] = True
+    add: Annotated[bool, _ADD_SEAMS] = False
+    resolution_m: Annotated[float | None, _PIXEL] = None
+    bounds: Annotated[Sequence[float] | None, shared.bounds("the output's")] = None
+    crs: Annotated[str | None, shared.crs("The output's. Default: the project's.")] = None
+    scheduler: Scheduler = None
+
+
 _AZIMUTH = Option(
     "Of the {}, clockwise from north.", "DEG", "{}'s azimuth", unit="°", span=(0, 360, 0),
     check=(lambda angle: -360 <= angle <= 360, "The azimuth must be from -360° to 360°, not {:g}."),

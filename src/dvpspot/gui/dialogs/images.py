@@ -1,23 +1,27 @@
-"""Making an orthoimage, a stereomate, a hillshade or a perspective view."""
+"""Making an orthoimage, a mosaic, a stereomate, a hillshade or a perspective view."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.widgets import PathField
+from dvpspot.operations.products.mosaic import make_mosaic
 from dvpspot.operations.products.ortho import make_ortho
-from dvpspot.operations.products.product import Product
+from dvpspot.operations.products.product import Product, add_to_layer
 from dvpspot.operations.products.relief_views import make_hillshade, make_perspective
+from dvpspot.operations.products.seam_lines import SEAM, own_seams
 from dvpspot.operations.project_dem import project_dem
 from dvpspot.options.description import Options
 from dvpspot.options.pictures import (
     Drape,
     HillshadeOptions,
+    MosaicOptions,
     OrthoOptions,
     PerspectiveOptions,
     StereomateOptions,
@@ -37,7 +41,10 @@ class _ImageDialog(JobDialog):
         if self.fields["dem"].path is None and project_dem(self.project) is None:
             raise DvpspotError("The project has no DEM: choose a file, or make one from the Terrain menu.")
         if options := self.chosen(self._described):
-            self.start(partial(self._make, self.project, options))
+            self.start(partial(self._make, self.project, options), self._made)
+
+    def _made(self, product: Product) -> None:
+        self.tell(product)
 
     def _ask_drape(self, *then: str, **own: QWidget) -> None:
         scenes = {name: name for name in self.project.scenes.images}
@@ -60,6 +67,38 @@ class OrthoDialog(_ImageDialog):
         super().__init__(host, "Orthoimage", about, OrthoOptions, make_ortho)
         self._ask_drape(crs=fields.crs_line(self.project))
         self.ask_file("ortho.tif", fields.GEOTIFF)
+
+
+class _SceneList(fields.LayerList):
+    def __init__(self, names: Iterable[str]) -> None:
+        QListWidget.__init__(self)
+        for name in names:
+            item = QListWidgetItem(name, self)
+            item.setCheckState(Qt.CheckState.Checked)
+        self.setFixedHeight(min(self.count(), 5) * self.sizeHintForRow(0) + 2 * self.frameWidth())
+
+    def codes(self) -> list[str]:
+        """An empty list stands for all, so that an update takes in the scenes added since."""
+        items = filter(None, map(self.item, range(self.count())))
+        if not (ticked := [each.text() for each in items if each.checkState() is Qt.CheckState.Checked]):
+            raise DvpspotError("Tick at least one scene.")
+        return ticked if len(ticked) < self.count() else []
+
+
+class MosaicDialog(_ImageDialog):
+    def __init__(self, host: Host) -> None:
+        about = "One orthoimage from all scenes, in even tones, with seams that keep off buildings and cloud."
+        super().__init__(host, "Mosaic", about, MosaicOptions, make_mosaic)
+        scenes, area = _SceneList(self.project.scenes.current), fields.AreaField(host.plotter)
+        self.ask(MosaicOptions, scenes=scenes, bounds=area, crs=fields.crs_line(self.project))
+        has_seams = bool(own_seams(self.project))
+        self.form.setRowVisible(self.fields["own_seams"], has_seams)
+        self.form.setRowVisible(self.fields["add"], not has_seams)
+        self.ask_file("mosaic.tif", fields.GEOTIFF)
+
+    def _made(self, product: Product) -> None:
+        add_to_layer(self.project, SEAM, product.features)
+        self.tell(product)
 
 
 class StereomateDialog(_ImageDialog):

@@ -93,12 +93,7 @@ def prepared(project: ProjectStore, drape: OrthoOptions) -> Iterator[tuple[Ortho
         )
         (scene, cover), system = _first_covered(scenes, dem), project.ground.variant(drape.crs)
         pixel_m, height_m = cover.viewing.mean_pixel_size_m, float(np.median(cover.places[:, 2]))
-        resolution_m = round_resolution(pixel_m) if drape.resolution_m is None else drape.resolution_m
-        if 0 < resolution_m < _FINEST_PX * pixel_m:
-            raise DvpspotError(
-                f"A resolution of {resolution_m:g} m is far finer than the scene's {pixel_m:.2f} m pixels: "
-                f"use {np.ceil(100 * _FINEST_PX * pixel_m) / 100:g} m or more."
-            )
+        resolution_m = resolution_for(pixel_m, drape.resolution_m)
         grid = MapGrid.covering(system, cover.outline, resolution_m, drape.bounds)
         short = partial_cover(project, dem, scene, drape.bounds, system)
         notes = [note for note in dict.fromkeys((system.caveat, dem.caveat, short)) if note]
@@ -110,12 +105,21 @@ def prepared(project: ProjectStore, drape: OrthoOptions) -> Iterator[tuple[Ortho
         if multiband:
             colours = multiband, _first_covered([multiband], dem)[1]
         else:
-            colours = None if drape.panchromatic else _own_colours(scene, cover, dem, notes)
+            colours = None if drape.panchromatic else own_colours(scene, cover, dem, notes)
         if colours:
             bands = Source.of(colours[0], height_m)
             stack.callback(bands.scene.raster.close)
-            image = _sharpened(project, image, bands, colours[1], notes)
+            image = sharpened(project, image, bands, colours[1], notes)
         yield image, cover, notes
+
+
+def resolution_for(pixel_m: float, asked_m: float | None) -> float:
+    if asked_m is not None and 0 < asked_m < _FINEST_PX * pixel_m:
+        raise DvpspotError(
+            f"A resolution of {asked_m:g} m is far finer than the scene's {pixel_m:.2f} m pixels: "
+            f"use {np.ceil(100 * _FINEST_PX * pixel_m) / 100:g} m or more."
+        )
+    return round_resolution(pixel_m) if asked_m is None else asked_m
 
 
 def _first_covered(scenes: Sequence[Scene], dem: Dem) -> tuple[Scene, Cover]:
@@ -138,7 +142,7 @@ def _by_preference(project: ProjectStore, multiband: Scene | None, panchromatic:
     return sorted(project.scenes.current.values(), key=rank)
 
 
-def _own_colours(scene: Scene, cover: Cover, dem: Dem, notes: list[str]) -> tuple[Scene, Cover] | None:
+def own_colours(scene: Scene, cover: Cover, dem: Dem, notes: list[str]) -> tuple[Scene, Cover] | None:
     """The scene's colour half. Nobody named it, so the image is made without one that cannot serve."""
     if not (half := scene.multispectral):
         return None
@@ -164,7 +168,7 @@ def _multiband(project: ProjectStore, name: str | Path) -> Scene:
     return files.get(str(replace(scene.raster.file, path=scene.raster.file.path.resolve())), scene)
 
 
-def _sharpened(
+def sharpened(
     project: ProjectStore, image: Orthoimage, bands: Source, cover: Cover, notes: list[str]
 ) -> Orthoimage:
     pan, name = image.source, bands.scene.name

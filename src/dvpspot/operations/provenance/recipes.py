@@ -86,7 +86,7 @@ def forget_made_from(store: ProjectStore, numbers: Iterable[int]) -> list[Path]:
     made = [
         recipe
         for _, recipe in _records(store)
-        if {"scene", "pair"} & recipe.given.keys()
+        if {"scene", "scenes", "pair"} & recipe.given.keys()
         and any(gone.intersection(stamp.partition(":")[2].split(".")) for stamp in recipe.stamps)
     ]
     for recipe in made:

@@ -109,7 +109,8 @@ def rename_scene(store: ProjectStore, asked: str, new: str) -> SceneChange:
 
     def in_options(given: dict[str, Any]) -> dict[str, Any]:
         named = {key: renamed(given[key]) for key in ("scene", "multiband") if key in given}
-        return given | named | ({"pair": [*map(renamed, given["pair"])]} if given.get("pair") else {})
+        lists = (key for key in ("pair", "scenes") if isinstance(given.get(key), list))
+        return given | named | {key: [*map(renamed, given[key])] for key in lists}
 
     with _changing(store):
         recipes.revise(store, in_options)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from rasterio.enums import ColorInterp
@@ -28,6 +29,28 @@ from dvpspot.terrain.tiles.workers import workers
 
 _TILES_SHARE = 0.8  # the rest is compression
 _MAX_GAIN = 4.0  # of sharpening, against noise in the darkest pixels
+
+
+class Layout(NamedTuple):
+    dtype: np.dtype
+    nodata: float
+    colours: list[ColorInterp]  # one for each band
+
+
+class Picture(Protocol):
+    """What `write_orthoimage` writes. Its `recipe` holds everything that the tiles depend on."""
+
+    @property
+    def grid(self) -> MapGrid: ...
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def recipe(self) -> object: ...
+
+    def tile(self, box: Box) -> tuple[Pixels, Arrays]:
+        """(rows, cols, bands), NaN where there is no data; and counts, which are summed over the tiles."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +100,24 @@ class Orthoimage:
     def sources(self) -> list[Source]:
         return [self.source, self.pan] if self.pan else [self.source]
 
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.source.scene.raster.dtype, self.source.nodata, self.source.colours)
+
+    @property
+    def recipe(self) -> object:
+        scenes = fingerprints(each.scene for each in self.sources)
+        return (
+            scenes,
+            self.source.scene.raster.bands,
+            self.source.shift_px,
+            self.dem.fingerprint,
+            self.parallax,
+        )
+
+    def tile(self, box: Box) -> tuple[Pixels, Arrays]:
+        return self.values(box), {}
+
     def mesh(self, box: Box) -> Mesh:
         return Mesh.over(self.grid, box, self.resolution_m / min(self.sources[-1].pixel_m))
 
@@ -105,22 +146,24 @@ class Orthoimage:
 
 
 def write_orthoimage(
-    path: Path, image: Orthoimage, tags: Mapping[str, str], scheduler: str | None, progress: Progress
-) -> None:
-    grid, raster = image.grid, image.source.scene.raster
+    path: Path, image: Picture, tags: Mapping[str, str], scheduler: str | None, progress: Progress
+) -> Arrays:
+    """Returns the sums of the tiles' counts."""
+    grid, (dtype, nodata, colours) = image.grid, image.layout
     store = TileStore(
         version("dvpspot"),
-        (fingerprints(each.scene for each in image.sources), image.source.shift_px, image.dem.fingerprint),
-        (grid.system.crs.to_wkt(), grid.system.heights, tuple(grid.transform), grid.box, image.parallax),
+        image.recipe,
+        (grid.system.crs.to_wkt(), grid.system.heights, tuple(grid.transform), grid.box),
     )
     count, written = sum(1 for _ in grid.box.tiles()), 0
-    layout = raster.dtype.name, image.source.nodata, len(raster.bands)
-    with geotiff(path, grid, *layout, tags=tags, colours=image.source.colours) as write:
+    sums: Arrays = {}
+    with geotiff(path, grid, dtype.name, nodata, len(colours), tags=tags, colours=colours) as write:
         with closing(_tiles(image, store, scheduler)) as tiles:
             for done, (box, arrays) in enumerate(tiles, 1):
-                if arrays:
-                    write(box, arrays["values"])
+                if "values" in arrays:
+                    write(box, arrays.pop("values"))
                     written += 1
+                sums |= {name: each + sums.get(name, 0) for name, each in arrays.items()}
                 progress(_TILES_SHARE * done / count, "Rectifying")
         if not written:
             store.remove()
@@ -129,12 +172,13 @@ def write_orthoimage(
             )
         progress(_TILES_SHARE, "Compressing")
     store.remove()
+    return sums
 
 
 def _tiles(
-    image: Orthoimage, store: TileStore, scheduler: str | None
+    image: Picture, store: TileStore, scheduler: str | None
 ) -> Generator[tuple[Box, Arrays], None, None]:
-    """First those of an interrupted run. A tile with no data has no arrays."""
+    """First those of an interrupted run. A tile with no data has no values."""
     missing = []
     for box in image.grid.box.tiles():
         if (arrays := store.get(f"{box.col}-{box.row}")) is None:
@@ -147,15 +191,15 @@ def _tiles(
             yield box, arrays
 
 
-def _tile(image: Orthoimage, box: Box) -> Arrays:
-    values, dtype = image.values(box), image.source.scene.raster.dtype
+def _tile(image: Picture, box: Box) -> Arrays:
+    (values, counts), (dtype, nodata, _) = image.tile(box), image.layout
     if np.isnan(values[..., 0]).all():
-        return {}
+        return counts
     if dtype.kind == "f":
-        return {"values": values.astype(dtype, copy=False)}
+        return counts | {"values": values.astype(dtype, copy=False)}
     whole, limits = np.empty(values.shape, dtype), np.iinfo(dtype)
-    _round(values.ravel(), float(limits.min), float(limits.max), float(image.source.nodata), whole.ravel())
-    return {"values": whole}
+    _round(values.ravel(), float(limits.min), float(limits.max), float(nodata), whole.ravel())
+    return counts | {"values": whole}
 
 
 @kernel
