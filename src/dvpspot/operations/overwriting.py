@@ -15,7 +15,7 @@ from dvpspot.project import paths
 from dvpspot.project.schema import is_project_file
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.gathering import files_of
-from dvpspot.terrain.elevation.quality import quality_path
+from dvpspot.terrain.elevation.quality import dem_files, quality_path
 
 _WITH_PRJ = (".shp", ".dxf", ".csv", ".xyz", ".txt")
 _SPLIT = (".shp", ".fgb")  # into a file a geometry type
@@ -80,8 +80,7 @@ def _read_with(source: Path) -> list[Path]:
     ]
     spellings = [spelling for ending in endings for spelling in (ending, ending.upper())]
     return [
-        source,
-        quality_path(source),
+        *dem_files(source),
         *(source.with_name(name + ending) for name in (source.stem, source.name) for ending in spellings),
     ]
 

@@ -25,7 +25,7 @@ class MakeDemDialog(JobDialog):
         about = "Matches the scenes pixel by pixel, in the background. The result becomes the project's DEM."
         super().__init__(host, "Make a DEM", "Make", about)
         pairs = {f"{p.first} + {p.second}": (p.first, p.second) for p in self.project.scenes.pairs}
-        choices = {"All, fused by B/H": None, **pairs} if len(pairs) > 1 else dict.fromkeys(pairs)
+        choices = {"The best pairs, fused": None, **pairs} if len(pairs) > 1 else dict.fromkeys(pairs)
         area = fields.AreaField(host.plotter, "All that is seen in stereo")
         cell = fields.number(round_resolution(host.plotter.view.pair.pixel_size_m), " m", 0.01)
         self.ask(DemOptions, "pair", "bounds", pair=fields.choice(choices), bounds=area, resolution=cell)

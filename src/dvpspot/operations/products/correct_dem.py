@@ -28,7 +28,7 @@ from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.corrections import Corrections
 from dvpspot.terrain.elevation.geotiff import check_name
-from dvpspot.terrain.elevation.quality import dem_with_quality, quality_path
+from dvpspot.terrain.elevation.quality import dem_files, dem_with_quality
 from dvpspot.terrain.tiles.grid import MapGrid
 
 _RADIUS_CELLS = 5
@@ -45,7 +45,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
     check_name(path)
     with open_surface(project, options.dem) as surface:
         kind = kind_of(project, surface.dem)
-        for output in (path, quality_path(path)):
+        for output in dem_files(path):
             guard(project, output, *surface.dem.files, new_dem=kind)
         progress(0.0, "Preparing the corrections")
         grid, radius_m = surface.grid, options.radius_m or _RADIUS_CELLS * surface.cell_m
@@ -63,11 +63,12 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
         corrections = Corrections(surface, points, lines, levelled(lakes), outlines, radius_m)
         tiles, corrected = list(grid.box.tiles()), 0
         tags = {TERRAIN_TAG: surface.dem.tags.get(TERRAIN_TAG, "none")} if kind == TERRAIN else {}
-        with dem_with_quality(path, grid, sources.tags | tags) as write:
+        with_le90 = surface.usual_le90_m is not None
+        with dem_with_quality(path, grid, sources.tags | tags, with_le90) as write:
             for done, box in enumerate(tiles):
                 progress(0.1 + 0.8 * done / len(tiles), "Correcting the DEM")
                 heights, quality, count = corrections.tile(box)
-                write(box, heights, quality)
+                write(box, heights, quality, corrections.le90_m(box, heights, quality))
                 corrected += count
             if not corrected:
                 raise DvpspotError(
@@ -75,7 +76,7 @@ def correct_dem(project: ProjectStore, options: CorrectionOptions, progress: Pro
                 )
         # The project's DEM is about to be this one, which cannot be its own source.
         named = replace(options, dem=GroundSource(**vars(pinned(options.dem, surface.dem))))
-        register("correct-dem", named, sources, (path, quality_path(path)), kind == TERRAIN)
+        register("correct-dem", named, sources, dem_files(path)[: 2 + with_le90], kind == TERRAIN)
         unused = (
             f"{corrections.unused:,} height(s) lie in holes or off the DEM: draw a bad patch around a hole."
         )

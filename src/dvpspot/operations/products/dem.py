@@ -1,83 +1,111 @@
 """A project's automatic DEM."""
 
-from collections import Counter
 from dataclasses import replace
 
 from dvpspot.errors import DvpspotError
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.overwriting import guard
+from dvpspot.operations.products.product import notes_of
 from dvpspot.operations.provenance.recipes import register
 from dvpspot.operations.provenance.sources import Sources, places_on
 from dvpspot.options.relief import DemOptions
 from dvpspot.orientation.pair import StereoPair
-from dvpspot.progress import Progress, silent
+from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
-from dvpspot.terrain.elevation.quality import quality_path
+from dvpspot.terrain.elevation.quality import dem_files
+from dvpspot.terrain.stereo import choosing
 from dvpspot.terrain.stereo.lattice import Lattice
 from dvpspot.terrain.stereo.reconstruction import DemReport, write_dem
 from dvpspot.terrain.tiles.grid import round_resolution
+from dvpspot.terrain.tiles.workers import workers
 
-_PAIRS_A_SCENE = 3
 _FINEST_PX = 0.2
+_CHOSEN = 0.15  # the share of the work
 
 
 def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = silent) -> DemReport:
-    path, pair, resolution_m = options.output, options.pair, options.resolution_m
+    path = options.output
     check_name(path)
-    for output in (path, quality_path(path)):
+    for output in dem_files(path):
         guard(project, output, new_dem=True)
     progress(0.0, "Reading the scenes")
-    pairs = [project.scenes.pair(names) for names in ([pair] if pair else _chosen_pairs(project))]
-    if not pairs or not pairs[0].is_stereo:
-        raise DvpspotError(f"A DEM needs two scenes with a base between them, from those of {project.path}.")
-    pixel_m = min(each.pixel_size_m for each in pairs)
-    resolution_m = round_resolution(pixel_m) if resolution_m is None else resolution_m
-    if 0 < resolution_m < _FINEST_PX * pixel_m:
-        raise DvpspotError(
-            f"A resolution of {resolution_m:g} m is far finer than the scenes' {pixel_m:.2f} m pixels: "
-            f"use {_FINEST_PX * pixel_m:.2f} m or more."
-        )
-    raw = [
-        name
-        for name in dict.fromkeys(n for each in pairs for n in each.names)
-        if not project.scenes.is_oriented(name)
-    ]
+    merits = _candidates(project, options)
+    resolution_m = _resolution_m(list(merits), options.resolution_m)
+    names = dict.fromkeys(name for each in merits for name in each.names)
     notes = [project.ground.caveat]
-    if raw:
-        pairs = pairs[:1]  # unoriented pairs disagree by far more than their noise
+    if raw := [name for name in names if not project.scenes.is_oriented(name)]:
+        best = next(iter(merits))  # unoriented pairs disagree by far more than their noise
+        lattices = {Lattice.of(best, _y_parallax_m(best)): 1.0}
         notes.append(
             f"With {', '.join(raw)} not oriented, only one pair is used, "
             "and the DEM carries the metadata's error."
         )
-    lattices = [Lattice.of(each, _y_parallax_m(each) if raw else 0.0) for each in pairs]
-    sources = Sources(project).scenes(scene for each in pairs for scene in each.scenes)
-    report = write_dem(
-        path,
-        lattices,
-        project.ground,
-        resolution_m,
-        options.bounds,
-        options.fill,
-        options.scheduler,
-        progress,
-        sources.tags,
-    )
+    else:
+        lattices = _lattices(merits, notes, progress)
+    with workers(options.scheduler) as pool:
+        chosen, start = list(lattices), 0.0
+        if len(lattices) > choosing.ALL_UP_TO:
+            start = _CHOSEN
+            chosen = choosing.proven(lattices, project.ground, options.bounds, pool, part(progress, 0, start))
+        sources = Sources(project).scenes(scene for each in chosen for scene in each.pair.scenes)
+        report = write_dem(
+            path,
+            chosen,
+            project.ground,
+            resolution_m,
+            options.bounds,
+            options.fill,
+            pool,
+            part(progress, start, 1),
+            sources.tags,
+        )
     with Dem.open(path, project.ground.heights.name) as dem:
-        register("dem", options, sources.within(places_on(dem)), (path, report.quality_path))
-    return replace(report, notes=tuple(filter(None, notes)))
+        register("dem", options, sources.within(places_on(dem)), dem_files(path))
+    return replace(report, notes=notes_of(*notes, *report.notes))
 
 
-def _chosen_pairs(project: ProjectStore) -> list[tuple[str, str]]:
-    """The best few of each scene."""
-    uses: Counter[str] = Counter()
-    chosen = []
-    for each in project.scenes.pairs:
-        if min(uses[each.first], uses[each.second]) < _PAIRS_A_SCENE:
-            chosen.append((each.first, each.second))
-            uses.update(chosen[-1])
-    return chosen
+def _candidates(project: ProjectStore, options: DemOptions) -> dict[StereoPair, float]:
+    """The pairs worth trying, with their merits, the best first."""
+    scenes, best = project.scenes, project.scenes.pair(options.pair)
+    if not best.is_stereo:
+        raise DvpspotError(f"A DEM needs two scenes with a base between them, from those of {project.path}.")
+    if options.pair:
+        return {best: 1.0}
+    pairs = scenes.pairs
+    if len(pairs) > choosing.ALL_UP_TO:
+        height_m = float(best.overlap.centre[2])
+        listed = choosing.short_list(pairs, scenes.current, project.ground, height_m, options.bounds)
+        pairs = sorted(listed, key=pairs.index)
+    return {scenes.pair((each.first, each.second)): each.merit for each in pairs}
+
+
+def _resolution_m(pairs: list[StereoPair], asked_m: float | None) -> float:
+    pixel_m = min(each.pixel_size_m for each in pairs)
+    if asked_m is not None and 0 < asked_m < _FINEST_PX * pixel_m:
+        raise DvpspotError(
+            f"A resolution of {asked_m:g} m is far finer than the scenes' {pixel_m:.2f} m pixels: "
+            f"use {_FINEST_PX * pixel_m:.2f} m or more."
+        )
+    return round_resolution(pixel_m) if asked_m is None else asked_m
+
+
+def _lattices(
+    merits: dict[StereoPair, float], notes: list[str | None], progress: Progress
+) -> dict[Lattice, float]:
+    """A scene that is blank or all cloud spoils its own pairs only."""
+    lattices, refusals = {}, []
+    for pair, merit in merits.items():
+        progress(0.0, "Reading the scenes")
+        try:
+            lattices[Lattice.of(pair)] = merit
+        except DvpspotError as error:
+            refusals.append(error)
+    if not lattices:
+        raise refusals[0]
+    notes += map(str, refusals)
+    return lattices
 
 
 def _y_parallax_m(pair: StereoPair) -> float:

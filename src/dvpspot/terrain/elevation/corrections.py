@@ -72,6 +72,13 @@ class Corrections:
         quality = np.where(touched, CORRECTED, np.where(known, self._surface.quality(box), NONE))
         return heights, quality, int(touched.sum())
 
+    def le90_m(self, box: Box, heights: Floats, quality: Floats) -> Floats | None:
+        """For what `tile` gave. A correction takes off what it moved, down to the DEM's usual error."""
+        if (usual_m := self._surface.usual_le90_m) is None:
+            return None
+        before, moved = self._surface.le90_m(box), np.abs(heights - self._surface.read(box))
+        return np.where((quality == CORRECTED) & (moved != 0), np.fmax(before - moved, usual_m), before)
+
     def _pull(self, cells: Floats) -> tuple[Floats, Bools]:
         """Shepard's mean of the nearest residuals, fading to nothing at the radius; and where it acts."""
         shift, places = np.zeros(len(cells)), cells * self._cell_m

@@ -18,8 +18,8 @@ from dvpspot.terrain.elevation.vrt import Vrt, is_vrt
 SUFFIXES = (".tif", ".tiff", ".hgt", ".dt0", ".dt1", ".dt2", ".dem", ".asc", ".bil",
             ".flt", ".img", ".grd", ".jp2")  # fmt: skip
 _MOST_TILES = 2000
-# The masks and counts that come with ASTER, ALOS and Copernicus tiles, and our own quality raster.
-_AUXILIARY = re.compile(r".*(-quality|_(num|msk|stk|wbm|edm|flm|hem|acm))", re.IGNORECASE)
+# The masks and counts that come with ASTER, ALOS and Copernicus tiles, and our own quality and error rasters.
+_AUXILIARY = re.compile(r".*(-quality|-le90|_(num|msk|stk|wbm|edm|flm|hem|acm))", re.IGNORECASE)
 
 
 def gather(sources: Sequence[Path], told: Told) -> tuple[list[DemFile], list[Path], list[str]]:

@@ -9,7 +9,7 @@ from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.terrain.elevation.dem import Dem
-from dvpspot.terrain.elevation.quality import MEASURED, NONE, codes_at, open_quality
+from dvpspot.terrain.elevation.quality import MEASURED, NONE, codes_at, open_le90, open_quality
 from dvpspot.terrain.elevation.regridding import resampled
 from dvpspot.terrain.tiles import mesh
 from dvpspot.terrain.tiles.grid import Box, MapGrid, metres_per_unit
@@ -36,6 +36,7 @@ class Surface:
             self.cell_m = float(f"{self.cell_m:.2g}")
             self.grid = MapGrid.covering(target, dem.georeference.outline(21), self.cell_m)
         self._quality = open_quality(dem)
+        self._le90 = open_le90(dem) if self._quality else None
 
     def __enter__(self) -> Self:
         return self
@@ -45,8 +46,8 @@ class Surface:
 
     def close(self) -> None:
         self.dem.close()
-        if self._quality:
-            self._quality.close()
+        for each in filter(None, (self._quality, self._le90)):
+            each.close()
 
     def z_at(self, xy: Floats) -> Floats:
         places = self.grid.system.to_geographic(np.insert(xy[..., :2], 2, 0.0, axis=-1))
@@ -79,6 +80,22 @@ class Surface:
         if self._native:
             return np.nan_to_num(self._quality.window_m(box, stride).astype(float), nan=NONE)
         return codes_at(self._quality, self.grid.to_geographic(cells_of(box, stride)))
+
+    def le90_m(self, box: Box, stride: int = 1) -> Floats:
+        """As `read`, for the heights' expected errors. All NaN if the DEM states none."""
+        if self._le90 is None:
+            return np.full((box.rows, box.cols), np.nan)
+        if self._native:
+            return self._le90.window_m(box, stride).astype(float)
+        errors = codes_at(self._le90, self.grid.to_geographic(cells_of(box, stride)))
+        return np.where(errors > 0, errors, np.nan)
+
+    @cached_property
+    def usual_le90_m(self) -> float | None:
+        """The median, if the DEM states its errors."""
+        stride = -(-max(self.grid.cols, self.grid.rows) // _SKETCH_CELLS)
+        errors = self.le90_m(self.whole(stride), stride)
+        return float(np.nanmedian(errors)) if np.isfinite(errors).any() else None
 
     def around(self, xy: Floats, stride: int = 1) -> Box | None:
         """The part of the grid that holds these places, counted in strides."""

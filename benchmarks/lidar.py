@@ -1,0 +1,114 @@
+"""The automatic DEM against airborne lidar: tile JAX_068 of the 2019 IEEE GRSS Data Fusion Contest.
+
+DVPSPOT_LIDAR names a folder that holds, at any depth, the tile's Track 3 images and truth.
+"""
+
+import os
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import scipy
+
+from benchmarks.harness import Figure, command
+from dvpspot.terrain.elevation.quality import dem_files
+
+TILE = "JAX_068"
+_GROUND, _BUILDING, _LEFT_OUT = 2, 6, (9, 65)  # classes; water and unlabelled cells are not scored
+# The views; and the targets: within 1 m in percent, the mean absolute error in metres, cover in percent.
+ROWS = {
+    "001+002": (("001", "002"), 72, 1.05, 90),
+    "006+007": (("006", "007"), 67, 0.72, 75),
+    "Six views": (("001", "002", "006", "007", "009", "010"), 78, 1.05, 97),
+    "All views, filled": (None, 82, 0.95, 99),
+}
+
+
+class Lidar:
+    def __init__(self, folder: Path) -> None:
+        stem = str(next(folder.rglob(f"{TILE}_DSM.tif"))).removesuffix("DSM.tif")
+        with warnings.catch_warnings(action="ignore"):  # they are placed by the text file
+            with rasterio.open(f"{stem}DSM.tif") as heights, rasterio.open(f"{stem}CLS.tif") as classes:
+                self.z, classes = heights.read(1), classes.read(1)
+        west, south, count, cell_m = np.loadtxt(f"{stem}DSM.txt")
+        centres = (np.arange(count) + 0.5) * cell_m
+        self._east, self._north = round(west, 1) + centres, round(south, 1) + centres[::-1]
+        self.scored = ~np.isin(classes, _LEFT_OUT)
+        from_roof_m = scipy.ndimage.distance_transform_edt(classes != _BUILDING, cell_m)
+        self.by_walls = (classes == _GROUND) & (from_roof_m <= 2)
+
+    def compared(self, dem: Path) -> tuple[np.ndarray, ...]:
+        """Errors, quality and LE90 at the lidar's cells, after the shift in x, y and z that fits best."""
+        rasters = []
+        for path in dem_files(dem):
+            with rasterio.open(path) as file:
+                rasters.append(np.pad(file.read(1).astype(float), 1, constant_values=np.nan))
+                place = file.transform
+
+        def at(values: np.ndarray, shift: np.ndarray) -> np.ndarray:
+            cols, rows = (
+                (self._east + shift[0] - place.c) / place.a,
+                (self._north + shift[1] - place.f) / place.e,
+            )
+            return values.take((rows + 1 + 1e-6).astype(int), 0, mode="clip").take(
+                (cols + 1 + 1e-6).astype(int), 1, mode="clip"
+            )
+
+        def errors(shift: np.ndarray) -> np.ndarray:
+            differences = np.where(self.scored, at(rasters[0], shift) - self.z, np.nan)
+            return differences - np.nanmedian(differences)
+
+        shift = np.zeros(2)
+        for offsets in (np.linspace(-3, 3, 13), np.linspace(-0.375, 0.375, 7)):
+            tried = shift + list(product(offsets, repeat=2))
+            shift = tried[np.argmin([np.nanmean(np.abs(errors(each)).clip(max=2)) for each in tried])]
+        return errors(shift), at(rasters[1], shift), at(rasters[2], shift)
+
+
+def run(scratch: Path) -> Iterator[Figure]:
+    folder = Path(os.environ.get("DVPSPOT_LIDAR", scratch))
+    images = sorted(folder.rglob(f"{TILE}_*_RGB.tif"))
+    if not images or not any(folder.rglob(f"{TILE}_DSM.tif")):
+        print(f"  Not run: set DVPSPOT_LIDAR to a folder with the images and the truth of {TILE}.")
+        return
+    lidar = Lidar(folder)
+    for number, (title, (views, *targets)) in enumerate(ROWS.items()):
+        project, dem = scratch / f"{number}.gpkg", scratch / f"{number}.tif"
+        command("new", project, *(each for each in images if not views or each.name.split("_")[2] in views))
+        tying, _ = command("tiepoints", project)
+        command("orient", project)
+        took, peak_gb = command("dem", project, "-o", dem, *["--fill"] * (not views))
+        if not number:
+            first = tying, took, peak_gb
+        yield from accuracy(title, lidar, dem, *targets)
+        limits = (None,) * 3 if views else (60, 180, 1.5)
+        for name, value, unit, baseline, limit in zip(
+            ("tiepoints", "dem", "its peak memory"),
+            (tying, took, peak_gb),
+            ("s", "s", "GB"),
+            first,
+            limits,
+            strict=True,
+        ):
+            yield Figure(f"  {name}", value, unit, "the first pair's", baseline, limit)
+
+
+def accuracy(
+    title: str, lidar: Lidar, dem: Path, within: float, mae_m: float, cover: float
+) -> Iterator[Figure]:
+    errors, quality, le90_m = lidar.compared(dem)
+    sizes, known = np.abs(errors), np.isfinite(errors)
+    level_m = float(np.abs(lidar.z - np.median(lidar.z))[lidar.scored].mean())
+    yield Figure(f"{title}: mean absolute error", sizes[known].mean(), "m", "a level plane's", level_m, mae_m)
+    by_walls_m = np.nanmedian(errors[lidar.by_walls])
+    yield Figure("  ground within 2 m of a wall, median error", by_walls_m, "m", "the same", level_m, 0.7)
+    for name, cells, limit in (
+        ("not within 1 m", ~(sizes[lidar.scored] < 1), 100 - within),
+        ("without a height", ~known[lidar.scored], 100 - cover),
+        ("of quality 80 or more, over 3 m out", sizes[known & (quality >= 80)] > 3, 2),
+        ("beyond their stated LE90", sizes[known] > le90_m[known], 13),
+    ):
+        yield Figure(f"  cells {name}", 100 * cells.mean(), "%", "all", 100, limit)

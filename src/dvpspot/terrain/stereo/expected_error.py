@@ -1,0 +1,68 @@
+"""How far out a measured height may be, from how it was measured and from the surface around it."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from dvpspot.arrays import Bools, Pixels
+from dvpspot.kernels import kernel
+from dvpspot.terrain.elevation.quality import MEASURED
+from dvpspot.terrain.stereo.fusion import Layers, agreement
+
+_HALF_QUALITY_PX = 9.0  # the LE90, in the scenes' pixels, that has a quality of 50
+P = {"noise": 0.3, "spread": 1.0, "near": 0.5, "far": 0.1, "hole": 1.0, "floor": 1.0}
+
+
+def terms(heights: Pixels, measured: Bools, layers: Layers) -> tuple[np.ndarray, ...]:
+    noise, spread, agreeing = _scatter(
+        heights, layers.heights, layers.correlations, layers.metres_per_px, layers.tolerances_m
+    )
+    # A slope is no step: what counts is how the surface departs from its own trend.
+    relief = heights - cv2.blur(heights, (21, 21))
+    near, far = (cv2.morphologyEx(relief, cv2.MORPH_GRADIENT, np.ones((n, n), np.uint8)) for n in (5, 13))
+    holes = cv2.blur((~measured).astype(np.float32), (13, 13))
+    return (
+        noise,
+        cv2.blur(spread, (5, 5)),
+        near,
+        far,
+        holes * float(np.median(layers.metres_per_px)),
+        agreeing,
+    )
+
+
+def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:
+    """`heights` have no holes."""
+    noise, spread, near, far, holes, _ = terms(heights, measured, layers)
+    parts = (P["noise"] * noise, P["spread"] * spread, P["near"] * near, P["far"] * far, P["hole"] * holes)
+    return np.sqrt(sum(each * each for each in parts) + np.float32(P["floor"] * layers.pixel_m) ** 2)
+
+
+def quality_of(le90_m: Pixels, pixel_m: float) -> NDArray[np.uint8]:
+    percent = 100 / (1 + np.square(le90_m / (_HALF_QUALITY_PX * pixel_m)))
+    return np.fmax(np.rint(percent), MEASURED).astype(np.uint8)
+
+
+@kernel
+def _scatter(
+    surface: Pixels, heights: Pixels, correlations: NDArray[np.uint8], steps: Pixels, tolerances: Pixels
+) -> Pixels:
+    """The error that the agreeing pairs' correlations imply, all pairs' scatter, and how many agree."""
+    rows, cols = surface.shape
+    result = np.zeros((3, rows, cols), np.float32)
+    for row in range(rows):
+        for col in range(cols):
+            information = scatter = count = agreeing = 0.0
+            for k in range(len(heights)):
+                if correlations[k, row, col]:
+                    likeness = correlations[k, row, col] / 100
+                    difference = heights[k, row, col] - surface[row, col]
+                    share = agreement(difference, tolerances[k])
+                    information += share * likeness / (1.05 - likeness) / steps[k] ** 2
+                    scatter += min(abs(difference), 4 * tolerances[k]) / steps[k] ** 2
+                    count, agreeing = count + 1 / steps[k] ** 2, agreeing + share
+            # Pairs share their scenes and their mistakes, so their number helps less than it might.
+            information /= np.sqrt(max(agreeing, 1.0))
+            result[0, row, col] = 1 / np.sqrt(information + 0.1 / steps[0] ** 2)
+            result[1, row, col], result[2, row, col] = scatter / max(count, 1e-12), agreeing
+    return result
