@@ -64,7 +64,8 @@ class OrientingCalls(Calls):
         """About `count` for each overlap, in place of those found before. Returns how many there are."""
         from dvpspot.operations.control.tie_search import keep_tie_points, search_tie_points
 
-        return keep_tie_points(self._store, search_tie_points(self._store, count, progress))
+        found = search_tie_points(self._store, count, progress)
+        return keep_tie_points(self._store, found.measurements, found.clouds)
 
     def autocontrol(
         self,

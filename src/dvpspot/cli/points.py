@@ -64,7 +64,9 @@ def _need_a_list(lists: dict[str, Any]) -> None:
 def tiepoints(path: Path, **given: Any) -> None:
     with dvpspot.Project.open(path) as project, progress_bar() as progress:
         found = project.find_tie_points(**given, progress=progress)
+        notes = project.info()["notes"]
     click.echo(f"Found {found} tie points. Next: dvpspot orient.")
+    print_notes(notes)
 
 
 @options.command("intersect", IntersectOptions, options.project)

@@ -11,6 +11,8 @@ from dvpspot.cli.console import print_json, print_notes, print_result, print_tab
 from dvpspot.cli.orient import print_orientation
 from dvpspot.options.control import NewOptions
 
+_LISTED_PAIRS = 20
+
 
 @options.command("new", NewOptions, options.project, options.scenes)
 def new(**given: Any) -> None:
@@ -57,17 +59,29 @@ def _print_scene(scene: dict[str, Any]) -> None:
     print_notes(scene["notes"])
 
 
+def _pair_row(pair: dict[str, Any]) -> tuple[str, ...]:
+    days, sun_deg, matched = pair["days_apart"], pair["sun_apart_deg"], pair["matched"]
+    apart = [f"{days} day(s) apart"] * (days is not None) + [f"suns {sun_deg or 0:.0f}° apart"] * bool(
+        sun_deg
+    )
+    return (
+        " + ".join(pair["scenes"]),
+        f"B/H {pair['base_to_height']:.2f}",
+        f"overlap {pair['overlap']:.0%}",
+        "one pass" if pair["same_pass"] else ", ".join(apart),
+        "" if matched is None else f"{matched:.0%} of ties matched",
+    )
+
+
 def _print_project(project: dict[str, Any]) -> None:
     click.echo(f"{project['project']}: {project['crs']}, {project['heights']} heights")
     for scene in project["scenes"]:
         _print_scene(scene)
     if project["pairs"]:
         click.echo("Stereo pairs")
-        rows = [
-            (" + ".join(p["scenes"]), f"B/H {p['base_to_height']:.2f}", f"overlap {p['overlap']:.0%}")
-            for p in project["pairs"]
-        ]
-        print_table(rows, "  ")
+        print_table(list(map(_pair_row, project["pairs"][:_LISTED_PAIRS])), "  ")
+        if more := project["pairs"][_LISTED_PAIRS:]:
+            click.echo(f"  and {len(more)} poorer, which info --json lists")
         if not project["scenes"][0]["footprint_height_from"]:
             click.echo("  Overlaps are at an assumed height, and may be far smaller: tie points will tell.")
     if any(project["points"].values()):

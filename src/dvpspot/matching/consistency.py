@@ -3,7 +3,7 @@
 What the metadata has wrong changes smoothly over a scene, so a low polynomial stands in for the orientation.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -23,14 +23,17 @@ _NEIGHBOURS = 6
 _MAX_SLOPE = 1.0  # from a point to its neighbours; a cloud stands higher above them
 
 
-def consistent(models: Sequence[SensorModel], pixels: Floats) -> Bools:
+def consistent(
+    models: Sequence[SensorModel], pixels: Floats, pairs: Collection[tuple[int, int]] | None = None
+) -> Bools:
     """Which of `pixels` (point, scene, 2; NaN where unseen) to keep, as (point, scene).
 
     A point loses the rays that fail the most checks, until the rest pass all. It needs two that were checked.
+    Only `pairs` of scenes are checked, and any two of these that share a scene; by default, all.
     """
     kept = np.isfinite(pixels[..., 0])
     checked, failures = np.zeros_like(kept), dict[int, list[list[int]]]()
-    for scenes, points, passed in _checks(models, pixels):
+    for scenes, points, passed in _checks(models, pixels, pairs or list(combinations(range(len(models)), 2))):
         checked[points[:, None], scenes] = True
         for point in points[~passed]:
             failures.setdefault(point, []).append(scenes)
@@ -43,12 +46,14 @@ def consistent(models: Sequence[SensorModel], pixels: Floats) -> Bools:
     return kept & (kept.sum(axis=1, keepdims=True) > 1)
 
 
-def _checks(models: Sequence[SensorModel], pixels: Floats) -> Iterator[tuple[list[int], Ints, Bools]]:
+def _checks(
+    models: Sequence[SensorModel], pixels: Floats, pairs: Collection[tuple[int, int]]
+) -> Iterator[tuple[list[int], Ints, Bools]]:
     """Some scenes, the points that they share, and which of these pass."""
-    seen = np.isfinite(pixels[..., 0])
+    seen, triples = np.isfinite(pixels[..., 0]), set()
     for first in range(len(models)):
         parallaxes, bases, units = {}, {}, {}
-        for second in range(first + 1, len(models)):
+        for second in sorted(sum(pair) - first for pair in pairs if first in pair):
             points = np.flatnonzero(seen[:, first] & seen[:, second])
             if len(points) < MIN_POINTS:
                 continue
@@ -60,13 +65,16 @@ def _checks(models: Sequence[SensorModel], pixels: Floats) -> Iterator[tuple[lis
             units[second] = unit = max(1.0, 1 / float(np.nanmedian(lines.scale)))  # the coarser one's pixel
             passed = _fitting(here, x, y / unit)
             passed[passed] = _level_with_neighbours(here[passed] / unit, x[passed] / unit, bases[second])
-            yield [first, second], points, passed
+            if first < second:
+                yield [first, second], points, passed
             parallaxes[second] = np.full(len(pixels), np.nan)
             parallaxes[second][points[passed]] = x[passed]
         # A third ray checks what a pair cannot: both x-parallaxes must tell the same height.
         for short, long in combinations(sorted(bases, key=bases.__getitem__), 2):
             points = np.flatnonzero(np.isfinite(parallaxes[short] + parallaxes[long]))
-            if len(points) >= 4 * _POINTS_PER_TERM:  # so that the fit has its height term
+            triple = frozenset((first, short, long))
+            if len(points) >= 4 * _POINTS_PER_TERM and triple not in triples:  # enough for the height term
+                triples.add(triple)
                 x = parallaxes[short][points] / max(units[short], units[long])
                 yield (
                     [first, short, long],

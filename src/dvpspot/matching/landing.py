@@ -1,17 +1,22 @@
 """Finding the ground with no prior height, in a pair that may still have y-parallax."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import islice, product
 
 import cv2
 import numpy as np
 
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.imagery.raster import Raster
+from dvpspot.matching.bright import BrightAreas
+from dvpspot.matching.clouds import Linker
 from dvpspot.matching.height import WIDE, HeightMatch, Search, match_height
 from dvpspot.matching.sampling import grid, sample, vertex_offset
 from dvpspot.orientation.pair import Eye, StereoPair
-from dvpspot.sensors.model import EARTH_HEIGHTS_M
+from dvpspot.sensors.model import EARTH_HEIGHTS_M, HIGHEST_M, LOWEST_M
 
 _HALF_TEMPLATE = 15
 _MAX_LEVEL = 4
@@ -19,6 +24,9 @@ _MIN_MEAN_CORRELATION = 0.5
 _MAX_Y_PARALLAX_PX = 250
 _TRIES = 12
 _NEAR_PX = 100
+_WITNESSES_PX = 32.0 * np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)])
+_WITNESS_SCORE = 0.6
+_ROOF_M, _DRIFT_PX = 100.0, 3.0
 _RIVAL = Search(reach_px=16, levels=WIDE.levels)
 
 
@@ -28,10 +36,54 @@ class Landing:
     y_parallax_m: float
 
 
-def find_ground(pair: StereoPair) -> Landing | None:
-    """A point on the ground near the middle of what both scenes show."""
+def find_ground(pair: StereoPair, patient: bool = False) -> Landing | None:
+    """A point on the ground near the middle of what both scenes show.
+
+    Where that is in doubt the scenes are searched all over: always if `patient`, or else if they are small.
+    """
     if not pair.is_stereo:
         return None
+    landing, sure = _near_middle(pair)
+    if landing and sure:
+        bright = [BrightAreas.of(scene) for scene in pair.scenes]
+        left = pair.to_image(Eye.LEFT, landing.point + np.array([0, landing.y_parallax_m / 2, 0]))
+        if not (own := bright[Eye.LEFT]) or not (own.wispy or own.holds(left)):
+            return landing
+        if darker := _beside(pair, bright):  # snow and roofs are bright too, but lie on the ground
+            drift_px = abs(darker.y_parallax_m - landing.y_parallax_m) / pair.pixel_size_m
+            is_level = abs(darker.point[2] - landing.point[2]) < _ROOF_M and drift_px < _DRIFT_PX
+            return landing if is_level else darker
+    if patient or all(scene.raster.is_surveyed for scene in pair.scenes):
+        return _anywhere(pair) or (landing if sure else None)
+    return landing
+
+
+def _beside(pair: StereoPair, bright: Sequence[BrightAreas | None]) -> Landing | None:
+    left, right = (each.hidden() if each else scene for each, scene in zip(bright, pair.scenes, strict=True))
+    try:
+        landing, sure = _near_middle(replace(pair, scenes=(left, right)))
+    finally:
+        for scene in {left, right} - {*pair.scenes}:
+            scene.raster.close()
+    return landing if sure else None
+
+
+def _anywhere(pair: StereoPair) -> Landing | None:
+    """The middle of one crop may be outside the other, or under cloud. This takes a second or two."""
+    for scene in pair.scenes:
+        scene.raster.survey()
+    with ThreadPoolExecutor(2) as pool, closing(Linker(pair.scenes, pool)) as linker:
+        link = linker.link(0, 1)
+    if link is None:
+        return None
+    found = [Landing(*pair.intersect(*seed)) for seed in link.seeds]
+    found = sorted((each for each in found if LOWEST_M < each.point[2] < HIGHEST_M), key=lambda e: e.point[2])
+    usual = found[len(found) // 4 : len(found) - len(found) // 4]
+    return min(usual, key=lambda each: np.hypot(*each.point[:2]), default=None)
+
+
+def _near_middle(pair: StereoPair) -> tuple[Landing | None, bool]:
+    """And whether it is sure."""
     pixels, side_px = _starting_pixels(pair)
     coarsest = _level_for(side_px)
     # Between clouds only a smaller template fits.
@@ -45,8 +97,20 @@ def find_ground(pair: StereoPair) -> Landing | None:
         if landing := _lock_on(pair, pair.to_model(Eye.LEFT, pixel, height), 0.0, reach, level):
             rough = rough or landing
             if match := match_height(pair, landing.point, Search(24, 2), landing.y_parallax_m):
-                return Landing(np.array([*landing.point[:2], match.height_m]), landing.y_parallax_m)
-    return rough
+                landing = Landing(np.array([*landing.point[:2], match.height_m]), landing.y_parallax_m)
+                if _is_witnessed(pair, landing):
+                    return landing, True
+    return rough, False
+
+
+def _is_witnessed(pair: StereoPair, landing: Landing) -> bool:
+    """The best of a million places may fit by chance, but then the ground around it does not."""
+    around = np.pad(_WITNESSES_PX, ((0, 0), (0, 1))) * pair.pixel_size_m
+    matches = (
+        match_height(pair, landing.point + each, Search(24, 2), landing.y_parallax_m) for each in around
+    )
+    good = (each for each in matches if each and min(each.score, each.correlation - 0.1) >= _WITNESS_SCORE)
+    return len(list(islice(good, 2))) == 2
 
 
 def drop(pair: StereoPair, start: Floats, y_parallax_m: float | None) -> HeightMatch | None:

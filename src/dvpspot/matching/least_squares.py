@@ -51,33 +51,91 @@ def match_patch(
     wanted /= spread
     samples = 1 / (weights @ weights) / _PIXELS_PER_SAMPLE
 
-    grey = _smoothed(image)
     start = np.column_stack([centre, affine]).astype(float).ravel()
-    warp, stiffness = start.copy(), np.array([0, 1, 1, 0, 1, 1]) / _SHAPE_SIGMA**2
-    rows, sums = np.ones((len(x), 9)), np.empty((9, 9))
-    rows[:, 8] = wanted
+    warp, covariance = start.copy(), np.empty((6, 6))
+    correlation = _fit(
+        _smoothed(image), x, y, wanted, weights, samples, float(max_shift_px), warp, covariance
+    )
+    if np.isnan(correlation):
+        return None
+    fitted = warp.reshape(2, 3)
+    return PatchMatch(fitted[:, 0], fitted[:, 1:], covariance[::3, ::3], correlation)
+
+
+@kernel
+def _fit(
+    grey: Pixels,
+    x: Floats,
+    y: Floats,
+    wanted: Floats,
+    weights: Floats,
+    samples: float,
+    max_shift_px: float,
+    warp: Floats,
+    covariance: Floats,
+) -> float:
+    """Improves `warp`, and fills its `covariance`. Gives the correlation, or NaN."""
+    start, right, rows, moments = warp.copy(), np.empty(6), np.empty((len(x), 8)), np.empty((8, 8))
     for _ in range(_MAX_STEPS):
-        _linearize(grey, warp, x, y, rows)
-        np.matmul(rows.T * weights, rows, out=sums)
-        moments = sums - np.outer(sums[7], sums[7])  # about the means, which takes out the offset
-        if not (np.isfinite(moments).all() and moments[6, 6] > 1e-10 * sums[6, 6] and moments[6, 8] > 0):
-            return None
-        correlation = moments[6, 8] / np.sqrt(moments[6, 6])
-        # Then the gain: the part of each partial that only rescales the grey values is taken out.
-        share = moments[:6, 6] / moments[6, 6]
-        normal = (moments[:6, :6] - np.outer(share, moments[6, :6])) / moments[6, 6]
-        right = (moments[:6, 8] - share * moments[6, 8]) / np.sqrt(moments[6, 6])
+        if not _linearize(grey, warp, x, y, wanted, rows):
+            break
+        mean_grey = _moments(rows, weights, moments)
+        power = moments[6, 6]
+        if not (power > 1e-10 * (power + mean_grey**2) and moments[6, 7] > 0):
+            break
+        correlation = moments[6, 7] / np.sqrt(power)
         variance = max(2 * (1 - correlation), 1e-4) / samples
-        inverse = np.linalg.inv(normal + np.diag(variance * stiffness + 1e-9))
-        step = inverse @ (right / max(correlation, 0.5) + variance * stiffness * (start - warp))
-        warp += step
-        change = (warp - start).reshape(2, 3)
-        if np.hypot(*change[:, 0]) > max_shift_px or np.abs(change[:, 1:]).max() > _MAX_RESHAPING:
-            return None
-        if np.hypot(step[0], step[3]) < _CONVERGED_PX:
-            fitted = warp.reshape(2, 3)
-            return PatchMatch(fitted[:, 0], fitted[:, 1:], variance * inverse[::3, ::3], float(correlation))
-    return None
+        for i in range(6):
+            # The gain: the part of each partial that only rescales the grey values is taken out.
+            share, prior = moments[i, 6] / power, variance / _SHAPE_SIGMA**2 if i % 3 else 0.0
+            for j in range(6):
+                covariance[i, j] = (moments[i, j] - share * moments[6, j]) / power
+            covariance[i, i] += prior + 1e-9
+            right[i] = (moments[i, 7] - share * moments[6, 7]) / np.sqrt(power) / max(correlation, 0.5)
+            right[i] += prior * (start[i] - warp[i])
+        _invert(covariance)
+        col, row, reshaping = warp[0], warp[3], 0.0
+        for i in range(6):
+            for j in range(6):
+                warp[i] += covariance[i, j] * right[j]
+                covariance[i, j] *= variance
+            reshaping = max(reshaping, abs(warp[i] - start[i]) if i % 3 else 0.0)
+        if not np.hypot(warp[0] - start[0], warp[3] - start[3]) <= max_shift_px or reshaping > _MAX_RESHAPING:
+            break
+        if np.hypot(warp[0] - col, warp[3] - row) < _CONVERGED_PX:
+            return float(correlation)
+    return np.nan
+
+
+@inline
+def _moments(rows: Floats, weights: Floats, out: Floats) -> float:
+    """Of the columns about their means, which takes out the offset. Gives the mean grey value."""
+    means = np.zeros(8)
+    out[:] = 0.0
+    for n in range(len(rows)):
+        for i in range(8):
+            weighted = weights[n] * rows[n, i]
+            means[i] += weighted
+            for j in range(8):
+                out[i, j] += weighted * rows[n, j]
+    for i in range(8):
+        for j in range(8):
+            out[i, j] -= means[i] * means[j]
+    return float(means[6])
+
+
+@inline
+def _invert(matrix: Floats) -> None:
+    """In place. It is positive definite, so Gauss and Jordan's way needs no pivoting."""
+    for k in range(len(matrix)):
+        pivot, matrix[k, k] = matrix[k, k], 1.0
+        for j in range(len(matrix)):
+            matrix[k, j] /= pivot
+        for i in range(len(matrix)):
+            if i != k:
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(len(matrix)):
+                    matrix[i, j] -= factor * matrix[k, j]
 
 
 def _smoothed(image: Pixels) -> Pixels:
@@ -97,14 +155,15 @@ def _along_row(image: Pixels, row: int, col: int, t: float) -> tuple[float, floa
     return _catmull_rom(image[row, col - 1], image[row, col], image[row, col + 1], image[row, col + 2], t)
 
 
-@kernel
-def _linearize(image: Pixels, warp: Floats, x: Floats, y: Floats, out: Floats) -> None:
-    """For each template pixel: the grey value's partials by the six terms of `warp`, then the value."""
+@inline
+def _linearize(image: Pixels, warp: Floats, x: Floats, y: Floats, wanted: Floats, out: Floats) -> bool:
+    """For each template pixel: the grey value's partials by the six terms of `warp`, the value, and the
+    wanted one. False at the image's edge.
+    """
     for i in range(len(x)):
         col, row = warp[0] + warp[1] * x[i] + warp[2] * y[i], warp[3] + warp[4] * x[i] + warp[5] * y[i]
         if not (1 <= col < image.shape[1] - 2 and 1 <= row < image.shape[0] - 2):
-            out[i, 6] = np.nan
-            return
+            return False
         c, r = int(col), int(row)
         v0, s0 = _along_row(image, r - 1, c, col - c)
         v1, s1 = _along_row(image, r, c, col - c)
@@ -114,3 +173,5 @@ def _linearize(image: Pixels, warp: Floats, x: Floats, y: Floats, out: Floats) -
         by_col, _ = _catmull_rom(s0, s1, s2, s3, row - r)
         out[i, 0], out[i, 1], out[i, 2] = by_col, by_col * x[i], by_col * y[i]
         out[i, 3], out[i, 4], out[i, 5] = by_row, by_row * x[i], by_row * y[i]
+        out[i, 7] = wanted[i]
+    return True

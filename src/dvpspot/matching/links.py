@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,17 +15,20 @@ from dvpspot.matching.epipolar import Epipolar
 from dvpspot.matching.interest import farthest_first, interest_points
 from dvpspot.matching.point_search import PointMatch, finest_level, search
 from dvpspot.matching.pyramid import Pyramid
+from dvpspot.orientation.intersection import Rays, intersect
+from dvpspot.orientation.pair import MIN_BASE_TO_HEIGHT
 from dvpspot.sensors.viewing import inside
 
 MAX_OFFSET_M = 4500.0  # between two scenes, each 2 km off and a little more
+MIN_SEEDS = 4
 
 _PLACES = 64**2
-_BATCH = 16
+_BATCH = 8
 _MAX_SEEDS = 128
 _ENOUGH_SEEDS = 16
-_MIN_SEEDS = 4
 _MAX_TRIALS = 250**2  # places tried at the coarsest level
 _MAX_TURN_RAD = 0.01  # between the scenes, that the metadata does not know of
+_NEAR_PX, _DRIFT_PX = 24, 1.5
 _RELIEF_PX = 48  # searched beyond the seeds' own range of x-parallax
 
 
@@ -51,12 +54,41 @@ class Link:
     def sees(self, pixels: Floats) -> Bools:
         return self.target.scene.raster.has_data(self.lines(pixels).expected, clear=True)
 
+    def drifted(self, matches: Floats) -> Bools:
+        """Which matches, given as seeds are, have moved across the base: no height explains them."""
+        x, y = np.abs(self.lines(matches[:, 0]).parallax(matches[:, 1])).T
+        turn = np.hypot(*self._plane[1:]) + _MAX_TURN_RAD / 5
+        doubt_px = 2 * self._misfit_px + turn * (x + self._tree.query(matches[:, 0])[0])
+        return np.asarray(y > doubt_px + _DRIFT_PX * 2**self.finest_level)
+
+    def rise_m(self, matches: Floats, beside: Floats | None = None) -> Floats:
+        """How far matches lie above the nearest seeds, or above the match `beside` them."""
+        lines = self.lines(matches[:, 0])
+        if beside is not None:
+            lines = _lines(self.source.scene, matches[:, 0], self.target.scene)
+            lines = lines.shifted(
+                beside[1] - _lines(self.source.scene, beside[0], self.target.scene).expected
+            )
+        x = lines.parallax(matches[:, 1])[:, 0]
+        return x * lines.pixel_size_m / np.maximum(lines.base_to_height, MIN_BASE_TO_HEIGHT)
+
     def find(self, pixel: Floats) -> PointMatch | None:
-        line = self.lines(pixel)
+        return self.find_along(self.lines(pixel))
+
+    def find_along(self, line: Epipolar) -> PointMatch | None:
+        """`line` is one of `lines`, which are quicker made many at a time."""
         if not inside(self.target.scene.model, line.expected, self._reach_px[0] * self.scale):
             return None
         level = max(self.finest_level + 2, int(np.ceil(np.log2(self._reach_px[0] / 64))))
         return search(self.source, self.target, line, self._reach_px, level)
+
+    @property
+    def height_m(self) -> float | None:
+        """Of the seeds, under the models as they are. None if the base is too short to tell."""
+        if not np.median(self._seed_lines.base_to_height) >= MIN_BASE_TO_HEIGHT:
+            return None
+        met = intersect([self.source.scene.model, self.target.scene.model], Rays.complete(self.seeds))
+        return float(np.median(met.points[:, 2]))
 
     @cached_property
     def finest_level(self) -> int:
@@ -93,48 +125,85 @@ class Link:
         return np.linalg.solve(terms.T @ terms + prior, terms.T @ self._parallaxes[:, 1]).astype(float)
 
     @cached_property
+    def _misfit_px(self) -> float:
+        return float(np.abs(self._parallaxes[:, 1] - self._terms(self.seeds[:, 0]) @ self._plane).max())
+
+    @cached_property
     def _reach_px(self) -> Floats:
-        x, y = self._parallaxes.T
-        misfit = np.abs(y - self._terms(self.seeds[:, 0]) @ self._plane).max()
-        return np.array([np.ptp(x), 2 * misfit]) + np.array([_RELIEF_PX, 4]) * 2**self.finest_level
+        spread = np.array([np.ptp(self._parallaxes[:, 0]), 2 * self._misfit_px])
+        return spread + np.array([_RELIEF_PX, 4]) * 2**self.finest_level
+
+
+@dataclass(frozen=True, eq=False)
+class WideSearch:
+    """For a pixel of `source`, wherever in `target` the metadata's error and the height may have put it."""
+
+    source: Pyramid
+    target: Pyramid
+    places: Floats  # spread over what `target` could see
+    side_px: float  # of a square as large as the overlap
+    reach_px: Floats
+    finest: int
+    level: int
+
+    @classmethod
+    def of(cls, source: Pyramid, target: Pyramid) -> "WideSearch | None":
+        """None if the scenes lie too far apart."""
+        places, spacing_px = _places(source.scene, target.scene)
+        if len(places) < MIN_SEEDS:
+            return None
+        line = _lines(source.scene, places[0], target.scene)
+        finest, scale = finest_level(line), float(line.scale)
+        side_px = min(spacing_px * np.sqrt(len(places)), _data_side_px(target.scene) / scale)
+        reach = _reach_px(source.scene, line, target.scene)
+        trials = np.minimum(2 * reach, max(target.scene.raster.size) / scale).prod()
+        # Fine enough for a window to be a small part of the overlap, unless that makes the search too long.
+        level = max(min(int(np.log2(side_px / 100)), finest + 3), finest + 1)
+        level = max(level, int(np.ceil(np.log2(trials / _MAX_TRIALS) / 2)))
+        return cls(source, target, places, side_px, reach, finest, level)
+
+    def seeds(self, places: Floats, pool: Executor, reach_px: float | None = None) -> Floats:
+        """The matches of the best pixel within `reach_px` of each place, as (seed, source or target, 2)."""
+
+        def seed(place: Floats) -> Floats | None:
+            for pixel in interest_points(self.source, place, reach_px or self.side_px / 16, self.finest, 1):
+                line = _lines(self.source.scene, pixel, self.target.scene)
+                if match := search(self.source, self.target, line, self.reach_px, self.level):
+                    return np.array([pixel, match.pixel])
+            return None
+
+        return np.array([each for each in pool.map(seed, places) if each is not None]).reshape(-1, 2, 2)
 
 
 def find_link(source: Pyramid, target: Pyramid, pool: Executor, check: Callable[[], None]) -> Link | None:
     """None if the scenes show no common ground. `check` is called now and then, and may cancel."""
-    places, spacing_px = _places(source.scene, target.scene)
-    if len(places) < _MIN_SEEDS:
+    if not (wide := WideSearch.of(source, target)):
         return None
-    lines = _lines(source.scene, places, target.scene)
-    finest = finest_level(lines[0])
-    side_px = min(spacing_px * np.sqrt(len(places)), _data_side_px(target.scene) / lines.scale[0])
-    reach = _reach_px(source.scene, lines[0], target.scene)
-    trials = np.minimum(2 * reach, max(target.scene.raster.size) / lines.scale[0]).prod()
-    # Fine enough for a window to be a small part of the overlap, unless that makes the search too long.
-    level = max(min(int(np.log2(side_px / 100)), finest + 3), finest + 1)
-    level = max(level, int(np.ceil(np.log2(trials / _MAX_TRIALS) / 2)))
-
-    def seed(place: Floats) -> Floats | None:
-        for pixel in interest_points(source, place, side_px / 16, finest, 1):
-            if match := search(source, target, _lines(source.scene, pixel, target.scene), reach, level):
-                return np.array([pixel, match.pixel])
-        return None
-
+    places = wide.places
     order = places[farthest_first(places, _MAX_SEEDS)]
-    found: list[Floats] = []
-    seeds = np.empty((0, 2, 2))
-    for first in range(0, len(order), _BATCH):
-        check()
-        found += [each for each in pool.map(seed, order[first : first + _BATCH]) if each is not None]
-        seeds = _agreeing(source.scene, np.array(found), target.scene) if found else seeds
-        if len(seeds) >= _ENOUGH_SEEDS:
-            break
+
+    def sown(how: WideSearch, least_share: float) -> tuple[Floats, Floats]:
+        found = seeds = np.empty((0, 2, 2))
+        for first in range(0, len(order), _BATCH):
+            check()
+            found = np.vstack([found, how.seeds(order[first : first + _BATCH], pool)])
+            seeds = agreeing(source.scene, found, target.scene) if len(found) else seeds
+            if len(seeds) >= _ENOUGH_SEEDS or len(seeds) < least_share * first:
+                break
+        return found, seeds
+
+    # Most metadata is good to a few pixels across the base, and then a narrow band is enough to search.
+    band_px = np.array([wide.reach_px[0], _NEAR_PX * 2.0**wide.finest])
+    found, seeds = sown(replace(wide, reach_px=band_px), 0.1)
+    if len(seeds) >= _ENOUGH_SEEDS:
+        return Link(source, target, seeds)
+    found, seeds = sown(wide, 0.0)
     if 0 < len(seeds) < _ENOUGH_SEEDS:  # a small overlap, or a small gap in the clouds: look around these
-        near = places[
-            np.argsort(scipy.spatial.KDTree(seeds[:, 0]).query(places)[0])[: len(places) // 16 + _BATCH]
-        ]
-        found += [each for each in pool.map(seed, near[farthest_first(near, 2 * _BATCH)]) if each is not None]
-        seeds = _agreeing(source.scene, np.unique(found, axis=0), target.scene)
-    return Link(source, target, seeds) if len(seeds) >= _MIN_SEEDS else None
+        apart_px = scipy.spatial.KDTree(seeds[:, 0]).query(places)[0]
+        near = places[np.argsort(apart_px)[: len(places) // 16 + _ENOUGH_SEEDS]]
+        found = np.vstack([found, wide.seeds(near[farthest_first(near, 2 * _ENOUGH_SEEDS)], pool)])
+        seeds = agreeing(source.scene, np.unique(found, axis=0), target.scene)
+    return Link(source, target, seeds) if len(seeds) >= MIN_SEEDS else None
 
 
 def _heights_m(source: Scene, target: Scene) -> tuple[float, float, float]:
@@ -177,7 +246,7 @@ def _places(source: Scene, target: Scene) -> tuple[Floats, float]:
     return places[near], _data_side_px(source) / np.sqrt(len(places))
 
 
-def _agreeing(source: Scene, seeds: Floats, target: Scene) -> Floats:
+def agreeing(source: Scene, seeds: Floats, target: Scene) -> Floats:
     """The largest group with one y-parallax, but for a slight turn. Chance matches scatter widely."""
     lines = _lines(source, seeds[:, 0], target)
     x, y = lines.shifted(np.median(seeds[:, 1] - lines.expected, axis=0)).parallax(seeds[:, 1]).T

@@ -24,6 +24,7 @@ _FITTED_HALF = 12
 _NEXT_REACH = np.array([6, 2])  # at each finer level, in its pixels
 _FEW_PLACES = 400  # below which plain sums are quicker than Fourier transforms
 _SLOPE_STEP = 0.25
+_TILTS = grid(1, 1).reshape(-1, 2)
 _RIVALS = 4
 _RIVAL_GAP = 0.15
 _MIN_LEVEL_SCORE = 0.35
@@ -108,7 +109,8 @@ def _shape(tilt: Floats) -> Floats:
 
 
 def _resampled(image: Pixels, centre: Floats, axes: Floats, half: Floats) -> Pixels:
-    matrix = np.column_stack([axes, centre - axes @ half])
+    matrix = np.empty((2, 3))
+    matrix[:, :2], matrix[:, 2] = axes, centre - axes @ half
     size = 2 * int(half[0]) + 1, 2 * int(half[1]) + 1
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return np.asarray(cv2.warpAffine(image, matrix, size, flags=flags, borderValue=(np.nan,)), np.float32)
@@ -120,7 +122,7 @@ def _peaks(
     """The best places within `reach` pixels of `level`."""
     line, step, other = start.line, 2**level, _target_level(start.line, level)
     tilt_step = min(_SLOPE_STEP * float(line.base_to_height), 0.3)
-    tilts = start.tilt + (grid(1, 1).reshape(-1, 2) * tilt_step if tilt_step > 0.06 else np.zeros((1, 2)))
+    tilts = start.tilt + (_TILTS * tilt_step if tilt_step > 0.06 else np.zeros((1, 2)))
     tilts = tilts[np.abs(tilts).max(axis=1) <= 3.1 * tilt_step]
     half, axes = np.full(2, float(_HALF)), line.source_axes @ _shape(-tilts)
     around = source.detail(line.pixel, (np.abs(axes) @ half).max(axis=0) * step, level)

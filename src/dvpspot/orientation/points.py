@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
-from typing import Literal
+from typing import Literal, TypeVar
 
+_Scene = TypeVar("_Scene")
 Role = Literal["control", "check"]
 
 DEFAULT_SIGMA_XY_M = 1.0
@@ -105,3 +106,12 @@ class PointSet:
         if on:
             return replace(self, off=self.off - set(ids), rays_off=self.rays_off - set(rays))
         return replace(self, off=self.off | set(ids), rays_off=self.rays_off | set(rays))
+
+
+def joined_groups(joints: Iterable[Iterable[_Scene]]) -> list[set[_Scene]]:
+    """The groups of scenes that hang together, the largest first. Each joint is the scenes of one point."""
+    groups: list[set[_Scene]] = []
+    for joint in dict.fromkeys(map(frozenset, joints)):
+        touched = [group for group in groups if group & joint]
+        groups = [group for group in groups if not group & joint] + [set(joint).union(*touched)]
+    return sorted(groups, key=len, reverse=True)

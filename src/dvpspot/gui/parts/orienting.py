@@ -16,8 +16,8 @@ from dvpspot.gui.orienting.reference_dialog import ReferenceDialog
 from dvpspot.gui.orienting.residual_map import ResidualMap
 from dvpspot.gui.orienting.solution import SolutionPanel
 from dvpspot.gui.session import Session
-from dvpspot.operations.control.tie_search import keep_tie_points, search_tie_points
-from dvpspot.orientation.points import Measurement
+from dvpspot.operations.control.tie_notes import tie_notes
+from dvpspot.operations.control.tie_search import FoundTies, keep_tie_points, search_tie_points
 from dvpspot.plotter.orienting.pointing import PointingTool
 from dvpspot.plotter.orienting.workspace import Workspace
 from dvpspot.plotter.tools.tool import Tool
@@ -155,8 +155,9 @@ class OrientMenu:
     def _find_ties(self, count: int = _TIE_POINTS) -> None:
         session, title = self._session, "Finding tie points"
 
-        def keep(found: list[Measurement]) -> None:
-            session.say(f"Found {keep_tie_points(session.project, found)} tie points.")
+        def keep(found: FoundTies) -> None:
+            kept = keep_tie_points(session.project, found.measurements, found.clouds)
+            session.report(f"Found {kept} tie points.", tie_notes(session.project))
 
         self._opened()
         if not session.jobs.is_running(title):

@@ -9,6 +9,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
+from dvpspot.operations.control.tie_notes import cloud_notes, group_notes
 from dvpspot.options.control import OrientOptions
 from dvpspot.options.shared import DemSource
 from dvpspot.orientation.accuracy import accuracies
@@ -53,6 +54,7 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
     orientation.warnings.extend(
         dict.fromkeys(filter(None, [store.ground.caveat, dem.caveat if dem else None]))
     )
+    orientation.warnings.extend([*cloud_notes(store), *group_notes(store)])
     return orientation
 
 

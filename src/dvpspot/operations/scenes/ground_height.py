@@ -1,7 +1,6 @@
 """Learning the height of a project's ground from its pixels, its DEM or its features."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -9,14 +8,12 @@ import numpy as np
 from dvpspot.errors import DvpspotError
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.project_dem import project_dem
-from dvpspot.orientation.intersection import Rays, intersect
 from dvpspot.orientation.pair import StereoPair, overlapping_pairs
 from dvpspot.project.ground_height import GroundHeight
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import footprint
 
 _LARGEST_PX = 8000  # a larger scene is slow to look through, and its overlap hardly depends on the height
-_SMALL_PX, _SURE_PX = 3000, 5.0  # in small crops, a lone match with more y-parallax may be a look-alike
 
 
 def matched_height_m(scenes: Sequence[Scene]) -> float | None:
@@ -30,20 +27,9 @@ def matched_height_m(scenes: Sequence[Scene]) -> float | None:
 
 def _correlated_m(pair: StereoPair) -> float | None:
     from dvpspot.matching.landing import find_ground
-    from dvpspot.matching.links import find_link
-    from dvpspot.matching.pyramid import Pyramid
 
-    is_small = min(min(scene.width, scene.height) for scene in pair.scenes) < _SMALL_PX
-    sure_m = _SURE_PX * pair.pixel_size_m if is_small else np.inf
-    if (landing := find_ground(pair)) and abs(landing.y_parallax_m) < sure_m:
-        return round(float(landing.point[2]), 1)
-    # The middle of one crop may be outside the other: look all over them, which takes a second.
-    with ThreadPoolExecutor(2) as pool:
-        link = find_link(Pyramid(pair.scenes[0]), Pyramid(pair.scenes[1]), pool, lambda: None)
-    if link is None:
-        return None
-    met = intersect([scene.model for scene in pair.scenes], Rays.complete(link.seeds)).points
-    return found.height_m if (found := GroundHeight.median(met[:, 2], "")) else None
+    landing = find_ground(pair, patient=True)
+    return round(float(landing.point[2]), 1) if landing else None
 
 
 def ground_height(store: ProjectStore) -> GroundHeight | None:

@@ -11,6 +11,7 @@ from dvpspot.formats.scenes.circumstances import Circumstances
 from dvpspot.formats.scenes.header import Header, MapProjectedScene
 from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
+from dvpspot.operations.control.tie_notes import tie_notes
 from dvpspot.operations.project_dem import KINDS, held_path
 from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat
 from dvpspot.operations.scenes.ground_height import ground_height
@@ -113,6 +114,11 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
                 "scenes": [pair.first, pair.second],
                 "base_to_height": round(pair.base_to_height, 4),
                 "overlap": round(pair.overlap, 3),
+                "same_pass": pair.difference.same_pass,
+                "days_apart": pair.difference.days,
+                "sun_apart_deg": pair.difference.sun_deg and round(pair.difference.sun_deg, 1),
+                "matched": pair.matched and round(pair.matched, 3),
+                "merit": round(pair.merit, 3),
             }
             for pair in scenes.pairs_at(ground)
         ],
@@ -126,5 +132,5 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
             if each.conflict_of
         ],
         "outdated": [asdict(each) for each in survey(project)] if surveyed else [],
-        "notes": [*notes, *filter(None, caveats)],
+        "notes": [*notes, *filter(None, caveats), *tie_notes(project)],
     }
