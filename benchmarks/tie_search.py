@@ -1,4 +1,4 @@
-"""The tie search on many views of one place: real ones, from the folder that DVPSPOT_LIDAR_TILE names."""
+"""The tie search on many views of one place: real ones, from the folder that DVPSPOT_LIDAR names."""
 
 import os
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ def run(scratch: Path) -> Iterator[Figure]:
     yield Figure(
         "Tie points of Réunion", pair_s, "s", "dvpspot info", command("info", scratch / "pair.gpkg")[0]
     )
-    if not (folder := os.environ.get("DVPSPOT_LIDAR_TILE")):
-        print("  Many views are left out: set DVPSPOT_LIDAR_TILE to a folder with DFC2019's JAX_068.")
+    if not (folder := os.environ.get("DVPSPOT_LIDAR")):
+        print("  Many views are left out: set DVPSPOT_LIDAR to a folder with DFC2019's JAX_068.")
         return
     views = sorted(Path(folder).rglob("JAX_068_*_RGB.tif"))
     command("new", scratch / "few.gpkg", *views[:_FEW])

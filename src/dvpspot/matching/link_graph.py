@@ -65,7 +65,7 @@ def _by_likeness(scenes: Sequence[Scene]) -> list[Pair]:
 
 
 def showing(scenes: Sequence[Scene], pair: Pair, height_m: float | None) -> set[int]:
-    """The pair, and the scenes that cover most of its overlap. Small crops do so only at the ground's height."""
+    """The pair, and the scenes that cover most of its overlap at the height of the ground."""
     first = scenes[pair[0]].model
     shares = np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 16)] * 2), axis=-1).reshape(-1, 2)
     height_m = first.nominal_height_m if height_m is None else np.clip(height_m, *first.height_range_m)
