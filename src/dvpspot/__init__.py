@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dvpspot.geodesy.grid_download import fetch_grid, list_grids
     from dvpspot.imagery.scene import Scene
     from dvpspot.operations.assessing import assess_heights, assess_repeats, assess_vectors
+    from dvpspot.operations.products.change import change
     from dvpspot.reports.assessment import write_assessment
     from dvpspot.sensors.model import SensorModel
 
@@ -26,6 +27,7 @@ __all__ = [
     "assess_heights",
     "assess_repeats",
     "assess_vectors",
+    "change",
     "fetch_grid",
     "list_grids",
     "open_model",
@@ -41,6 +43,7 @@ _HOMES = {
     "assess_heights": "operations.assessing",
     "assess_repeats": "operations.assessing",
     "assess_vectors": "operations.assessing",
+    "change": "operations.products.change",
     "write_assessment": "reports.assessment",
     "fetch_grid": "geodesy.grid_download",
     "list_grids": "geodesy.grid_download",

@@ -8,7 +8,7 @@ import pytest
 
 import dvpspot
 from dvpspot import Project
-from dvpspot.options import assessing, control, pictures, relief, sharing, vectors
+from dvpspot.options import assessing, change, control, pictures, relief, sharing, vectors
 
 DESCRIBED = {
     Project.create: control.NewOptions,
@@ -36,6 +36,8 @@ DESCRIBED = {
     Project.correct_dem: relief.CorrectionOptions,
     Project.lakes: relief.LakeOptions,
     Project.mapsheet: relief.SheetOptions,
+    Project.change: change.ChangeOptions,
+    dvpspot.change: change.ChangeOptions,
     dvpspot.assess_vectors: assessing.VectorsOptions,
     dvpspot.assess_heights: assessing.HeightsOptions,
     dvpspot.assess_repeats: assessing.RepeatsOptions,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from dvpspot.api.base import AnyPath, AnyPaths, finds_crs
 from dvpspot.api.changing import ChangingCalls, opened
+from dvpspot.api.comparing import ComparingCalls
 from dvpspot.api.merging import MergingCalls
 from dvpspot.api.orienting import OrientingCalls
 from dvpspot.api.pictures import PictureCalls
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
     from dvpspot.operations.vectors.importing import VectorImport
 
 
-class Project(ChangingCalls, MergingCalls, OrientingCalls, TerrainCalls, PictureCalls, SharingCalls):
+class Project(
+    ChangingCalls, ComparingCalls, MergingCalls, OrientingCalls, TerrainCalls, PictureCalls, SharingCalls
+):
     """A project file. Every change is stored at once; there is nothing to save.
 
     Coordinates are in the project's CRS and height reference unless a method is given others.

@@ -5,12 +5,24 @@ import io
 import os
 import sys
 
-from dvpspot.cli import assess, changing, demo, grids, merging, orient, points, products, projects, sharing
+from dvpspot.cli import (
+    assess,
+    change,
+    changing,
+    demo,
+    grids,
+    merging,
+    orient,
+    points,
+    products,
+    projects,
+    sharing,
+)
 from dvpspot.cli.group import cli
 
 __all__ = ["main"]
 
-for _module in (projects, changing, points, orient, products, merging, sharing, assess, grids, demo):
+for _module in (projects, changing, points, orient, products, change, merging, sharing, assess, grids, demo):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

@@ -29,6 +29,7 @@ from dvpspot.operations.provenance.survey import outdated_inputs, survey
 from dvpspot.operations.vectors.feature_moving import MovePlan
 from dvpspot.operations.vectors.redraping import draped_again
 from dvpspot.options import pictures, relief
+from dvpspot.options.change import ChangeOptions
 from dvpspot.options.description import Options
 from dvpspot.options.shared import OWN_DEM, OWN_GROUND
 from dvpspot.progress import Progress, part, silent
@@ -50,6 +51,7 @@ _MAKERS: dict[str, tuple[type[Options], str, str]] = {
     "lakes": (relief.LakeOptions, "lakes", "find_lakes"),
     "hillshade": (pictures.HillshadeOptions, "relief_views", "make_hillshade"),
     "perspective": (pictures.PerspectiveOptions, "relief_views", "make_perspective"),
+    "change": (ChangeOptions, "change", "find_change"),
     "mapsheet": (relief.SheetOptions, "mapsheet", "make_sheet"),
 }
 

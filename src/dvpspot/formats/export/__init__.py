@@ -13,7 +13,7 @@ from dvpspot.formats.export.job import Job
 from dvpspot.geodesy.ground import WGS84, GroundSystem
 from dvpspot.outputs import staged
 
-__all__ = ["FORMATS", "ExportReport", "write_features"]
+__all__ = ["FORMATS", "ExportReport", "write_features", "write_no_features"]
 
 # Modules are named, not imported: ezdxf alone would slow every start of the program.
 _WRITERS = {
@@ -79,6 +79,15 @@ def write_features(
     files = tuple(path.with_name(name) for name in names)
     sidecars = tuple(path.with_name(name) for name in made if name not in names)
     return ExportReport(files, len(features), job.system, tuple(job.notes), sidecars)
+
+
+def write_no_features(path: Path, kind: FeatureClass, system: GroundSystem) -> ExportReport:
+    """An empty layer, for a product of which finding nothing is a result."""
+    extension = _ALIASES.get(path.suffix.lower(), path.suffix.lower())
+    with staged(path) as scratch:
+        import_module(f"{__name__}.ogr").write_empty(scratch, extension, kind, system)
+        sidecars = [path.with_name(file.name) for file in scratch.parent.iterdir() if file != scratch]
+    return ExportReport((path,), 0, system, (), tuple(sidecars))
 
 
 def _note_vertical(job: Job, extension: str) -> None:

@@ -9,11 +9,20 @@ from fiona._err import CPLE_BaseError
 from fiona.errors import FionaError
 
 from dvpspot.errors import DvpspotError
+from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.attributes import Column
 from dvpspot.formats.export.job import Job
+from dvpspot.geodesy.ground import GroundSystem
 
 _SHAPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}
+_DRIVERS = {
+    ".gpkg": "GPKG",
+    ".shp": "ESRI Shapefile",
+    ".geojson": "GeoJSON",
+    ".fgb": "FlatGeobuf",
+    ".dxf": "DXF",
+}
 _TYPES = {
     "text": "str",
     "integer": "int64",
@@ -61,6 +70,21 @@ def write_layer(
         raise DvpspotError(f"{job.path} cannot be written: {cause}.") from error
     if not complete:
         raise DvpspotError(f"{job.path} cannot be written: it came out incomplete, as on a full disk.")
+
+
+def write_empty(path: Path, extension: str, kind: FeatureClass, system: GroundSystem) -> None:
+    if extension not in _DRIVERS:
+        path.touch()
+        return
+    fields = {each.name: _TYPES[each.type] for each in kind.fields if extension != ".dxf"}
+    schema = {"geometry": f"3D {_SHAPES[kind.geometry]}", "properties": fields}
+    layer = kind.code if extension == ".gpkg" else None
+    try:
+        fiona.open(
+            path, "w", _DRIVERS[extension], schema, layer=layer, crs_wkt=system.full_crs.to_wkt()
+        ).close()
+    except (FionaError, CPLE_BaseError) as error:
+        raise DvpspotError(f"{path.name} cannot be written: the disk may be full.") from error
 
 
 def _coordinates(feature: Feature, multi: bool) -> Any:

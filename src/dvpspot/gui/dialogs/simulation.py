@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QCheckBox, QWidget
 
 from dvpspot.demo import default_folder, make_demo
 from dvpspot.errors import DvpspotError
@@ -13,8 +13,9 @@ from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.opening import ProjectSource
 from dvpspot.simulation.block import BlockSpec
+from dvpspot.simulation.town.scenes import TownSpec, TownView
 
-_SENSORS = {"SPOT": "spot", "KOMPSAT-2": "kompsat-2"}
+_SENSORS = {"SPOT": "spot", "KOMPSAT-2": "kompsat-2", "A town at 0.5 m": "town"}
 
 
 class SimulationDialog(FormDialog):
@@ -33,6 +34,22 @@ class SimulationDialog(FormDialog):
         self.jitter = self.row("Jitter", fields.number(usual.jitter_px, " px", zero="None"))
         self.seed = self.row("Landscape number", fields.number(usual.seed, decimals=0))
         self.folder = self.row("Folder", fields.line(text=f"{default_folder()}-custom"))
+        self.colour, self.later = (self.row("", QCheckBox(text)) for text in ("In colour", "A year on"))
+        self.sensor.currentIndexChanged.connect(self._follow_sensor)
+        self._was_town = False
+        self._follow_sensor()
+
+    def _follow_sensor(self) -> None:
+        town = self.sensor.currentData() == "town"
+        self.colour.setEnabled(town)
+        self.later.setEnabled(town)
+        self.jitter.setEnabled(not town)
+        if town != self._was_town:
+            self._was_town, usual = town, TownSpec() if town else BlockSpec()
+            self.cols.setValue(usual.cols)
+            self.rows.setValue(usual.rows)
+            self.position.setValue(usual.position_error_m)
+            self.attitude.setValue(usual.attitude_error_rad * 1e6)
 
     def submit(self) -> None:
         if (folder := fields.typed(self.folder)) is None:
@@ -41,15 +58,13 @@ class SimulationDialog(FormDialog):
             angles = tuple(numerals.number(word.rstrip(",;"), ".") for word in self.angles.text().split())
         except ValueError:
             raise DvpspotError("The view angles must be numbers, such as 26.2 -10.4.") from None
-        spec = BlockSpec(
-            cols=int(self.cols.value()),
-            rows=int(self.rows.value()),
-            view_angles_deg=angles,
-            position_error_m=self.position.value(),
-            attitude_error_rad=self.attitude.value() / 1e6,
-            seed=int(self.seed.value()),
-            sensor=self.sensor.currentData(),
-            jitter_px=self.jitter.value(),
-        )
+        size, seed = (int(self.cols.value()), int(self.rows.value())), int(self.seed.value())
+        errors = self.position.value(), self.attitude.value() / 1e6
+        spec: BlockSpec | TownSpec
+        if (sensor := self.sensor.currentData()) == "town":
+            views = tuple(TownView(angle, day=5 * number) for number, angle in enumerate(angles))
+            spec = TownSpec(*size, views, *errors, seed, self.colour.isChecked(), self.later.isChecked())
+        else:
+            spec = BlockSpec(*size, angles, *errors, seed=seed, sensor=sensor, jitter_px=self.jitter.value())
         self.accept()
         self._open_project(partial(make_demo, Path(folder).expanduser(), spec))
