@@ -42,7 +42,11 @@ def mosaics(folder: Path) -> Iterator[Figure]:
     with rasterio.open(folder / "scene.tif") as scene, warnings.catch_warnings(action="ignore"):
         for number, path in enumerate(strips):
             window = Window(number * scene.width * 3 // 10, 0, scene.width * 4 // 10, scene.height)
-            rpcs = RPC(**scene.rpcs.to_dict() | {"samp_off": scene.rpcs.samp_off - window.col_off})
+            rpcs = RPC(**scene.rpcs.to_dict())
+            tilt = 0.1 * (number - 1)  # pixels a metre: a project needs views that differ
+            rpcs.samp_num_coeff = [*rpcs.samp_num_coeff]
+            rpcs.samp_num_coeff[3] += tilt * rpcs.height_scale / rpcs.samp_scale
+            rpcs.samp_off -= window.col_off + tilt * (2300 - rpcs.height_off)
             with rasterio.open(path, "w", **scene.profile | {"width": window.width}, rpcs=rpcs) as strip:
                 strip.write(scene.read(window=window))
     with dvpspot.Project.create(folder / "strips.gpkg", strips, crs="EPSG:32740") as project:

@@ -7,7 +7,7 @@ from dvpspot.arrays import NMAD, Bools, Pixels
 from dvpspot.terrain.products.mosaicking.cells import grown, smoothed
 from dvpspot.terrain.products.mosaicking.tones import correlation
 
-_LEAST_M = 12.0  # across: a smaller patch is a vehicle, a glint or a leaning wall
+_LEAST_M = 24.0  # across: a smaller patch may be a glinting roof or a leaning wall
 _FRINGE_M = 6.0
 _SIGMAS = 4.0
 _ALIKE = 0.6  # a correlation above it is ground seen through, or ground that is in shadow in the others
@@ -41,7 +41,7 @@ def clouds_in(greys: Pixels, cell_m: float) -> tuple[Bools, Bools]:
             continue
         # Under a cloudy sky, a small patch that is nearly as bright is cloud too.
         thick |= white & (excess > 0.4 * np.median(excess[thick]))
-        thin = (smoothed(excess, 1) > 1.5 * noise) & grown(thick, 4 * core + 2)
+        thin = (smoothed(excess, 1) > 1.5 * noise) & grown(thick, 2 * core + 2)
         cloud[:] = scipy.ndimage.binary_propagation(thick, mask=thin | thick)
         margin[:] = grown(cloud, fringe + 1)
     return clouds, margins

@@ -107,6 +107,7 @@ def _route(
     index = np.zeros(256, np.uint8)
     index[patch.numbers] = np.arange(len(patch.numbers)) + 1
     allowed, seeds = _whole(patch.allowed, buildings), index[patch.labels] * (patch.away >= 1)
+    seeds *= np.take_along_axis(allowed, np.maximum(seeds, 1)[None] - 1, axis=0)[0]
     found = _flooded(cost + obstacles, seeds, allowed)
     return patch.box, np.where(found > 0, np.array([0, *patch.numbers], np.uint8)[found], patch.labels)
 
