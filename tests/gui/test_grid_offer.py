@@ -8,11 +8,11 @@ from pyproj import CRS
 from PyQt6.QtWidgets import QMessageBox
 
 from dvpspot.gui.app import report_errors_in
-from dvpspot.project.store import ProjectStore
+from dvpspot.project.database import Database
 
 
 def alter_ground(path, **values):
-    with closing(ProjectStore(path)) as store:
+    with closing(Database(path)) as store:
         store.settings.put("ground", store.settings.get("ground") | values)
 
 
