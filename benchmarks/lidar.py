@@ -38,12 +38,29 @@ class Lidar:
         self._east, self._north = round(west, 1) + centres, round(south, 1) + centres[::-1]
         self.scored = ~np.isin(classes, _LEFT_OUT)
         from_roof_m = scipy.ndimage.distance_transform_edt(classes != _BUILDING, cell_m)
+        self.ground, self.buildings = classes == _GROUND, classes == _BUILDING
         self.by_walls = (classes == _GROUND) & (from_roof_m <= 2)
 
-    def compared(self, dem: Path) -> tuple[np.ndarray, ...]:
-        """Errors, quality and LE90 at the lidar's cells, after the shift in x, y and z that fits best."""
+    def bare_earth(self) -> np.ndarray:
+        """The ground class, and elsewhere a TIN of it. By walls it holds some roof, which is left out."""
+        sure = scipy.ndimage.binary_erosion(self.ground, iterations=4, border_value=1)
+        sure &= self.z < scipy.ndimage.grey_opening(self.z, size=41) + 1
+        rim, wanted = sure & ~scipy.ndimage.binary_erosion(sure), np.argwhere(~self.ground)
+        within, beyond = (
+            scipy.interpolate.griddata(np.argwhere(rim), self.z[rim], wanted, how)
+            for how in ("linear", "nearest")
+        )
+        earth = self.z.astype(float)
+        earth[~self.ground] = np.where(np.isnan(within), beyond, within)
+        return earth
+
+    def compared(self, dem: Path, *others: Path) -> tuple[np.ndarray, ...]:
+        """Errors, quality and LE90 at the lidar's cells, after the shift in x, y and z that fits best.
+
+        Then the heights of any `others` on the DEM's grid, shifted alike.
+        """
         rasters = []
-        for path in dem_files(dem):
+        for path in (*dem_files(dem), *others):
             with rasterio.open(path) as file:
                 rasters.append(np.pad(file.read(1).astype(float), 1, constant_values=np.nan))
                 place = file.transform
@@ -65,7 +82,9 @@ class Lidar:
         for offsets in (np.linspace(-3, 3, 13), np.linspace(-0.375, 0.375, 7)):
             tried = shift + list(product(offsets, repeat=2))
             shift = tried[np.argmin([np.nanmean(np.abs(errors(each)).clip(max=2)) for each in tried])]
-        return errors(shift), at(rasters[1], shift), at(rasters[2], shift)
+        rise = np.nanmedian((at(rasters[0], shift) - self.z)[self.scored])
+        moved = [at(each, shift) - rise for each in rasters[3:]]
+        return errors(shift), at(rasters[1], shift), at(rasters[2], shift), *moved
 
 
 def run(scratch: Path) -> Iterator[Figure]:
@@ -84,6 +103,9 @@ def run(scratch: Path) -> Iterator[Figure]:
         if not number:
             first = tying, took, peak_gb
         yield from accuracy(title, lidar, dem, *targets)
+        if title == "Six views":
+            command("dtm", project, "-o", terrain := scratch / "terrain.tif")
+            yield from bare_earth(lidar, dem, terrain)
         limits = (None,) * 3 if views else (60, 180, 1.5)
         for name, value, unit, baseline, limit in zip(
             ("tiepoints", "dem", "its peak memory"),
@@ -94,6 +116,19 @@ def run(scratch: Path) -> Iterator[Figure]:
             strict=True,
         ):
             yield Figure(f"  {name}", value, unit, "the first pair's", baseline, limit)
+
+
+def bare_earth(lidar: Lidar, dem: Path, terrain: Path) -> Iterator[Figure]:
+    *_, top, bottom = lidar.compared(dem, dem, terrain)
+    truth = lidar.bare_earth()
+    for name, cells, limit_m in (
+        ("on the ground", lidar.ground, 0.7),
+        ("under buildings", lidar.buildings, 1.5),
+    ):
+        surface_m, terrain_m = (float(np.nanmean(np.abs(each - truth)[cells])) for each in (top, bottom))
+        yield Figure(
+            f"  dtm, mean absolute error {name}", terrain_m, "m", "the surface's", surface_m, limit_m
+        )
 
 
 def accuracy(

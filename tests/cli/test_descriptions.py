@@ -31,6 +31,8 @@ DESCRIBED = {
     Project.hillshade: pictures.HillshadeOptions,
     Project.perspective: pictures.PerspectiveOptions,
     Project.dem: relief.DemOptions,
+    Project.dtm: relief.DtmOptions,
+    Project.pointcloud: relief.CloudOptions,
     Project.contours: relief.ContourOptions,
     Project.tin: relief.TinOptions,
     Project.correct_dem: relief.CorrectionOptions,

@@ -43,6 +43,8 @@ OUTPUTS = [
     ("contours site.gpkg --dem grid.asc --dem-heights ellipsoid -o", "o.shp", "o.prj", ["grid.prj"]),
     (f"lakes site.gpkg {DEM} --ortho ortho.tif -o", "o.gpkg", "o.gpkg", [*DEM_FILES, "ortho.tif"]),
     (f"ortho site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),
+    (f"dtm site.gpkg {DEM} -o", "o.tif", "o-height.tif", DEM_FILES),
+    (f"pointcloud site.gpkg {DEM} -o", "o.laz", "o.laz", DEM_FILES),
     (f"mosaic site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),
     (f"stereomate site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),
     (f"hillshade site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),

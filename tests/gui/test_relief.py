@@ -73,3 +73,23 @@ def test_a_dialog_comes_back_with_its_fault(operator, site, demo_copy):
     operator.push(operator.dialog().button)
     assert "no multiband scene" in operator.dialog().fault.text()
     assert operator.dialog().fields["min_area"].value() == 500
+
+
+def test_the_terrain_is_made_ridden_and_forgotten(operator, site, demo_copy):
+    hall = site.within(1000, 1000, 60)
+    site.raster("dem.tif", 900 + 40 * hall)
+    site.raster("dem-quality.tif", np.full(hall.shape, 80), **TAGS)
+    plotter = operator.open(demo_copy).plotter
+    give(operator, "follow_terrain")
+    assert "has no terrain" in operator.message
+    for command, ending in (("dtm", "terrain.tif"), ("pointcloud", "points.laz")):
+        give(operator, command)
+        operator.push(operator.dialog().button)
+        assert ending in operator.message
+        operator.dismiss_notes()
+    plotter.go_to(*site.origin + 1000, 920)
+    for command, z in (("follow_dem", 940), ("follow_terrain", 900)):
+        give(operator, command)
+        assert plotter.mark.z == pytest.approx(z, abs=1)
+    give(operator, "forget_terrain")
+    assert not operator.session.actions["follow_terrain"].isChecked()

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 from dvpspot.api.base import AnyPath, AnyPaths, Calls
 from dvpspot.options.relief import (
+    CloudOptions,
     ContourOptions,
     CorrectionOptions,
     DemOptions,
+    DtmOptions,
     LakeOptions,
     SheetOptions,
     TinOptions,
@@ -42,6 +44,39 @@ class TerrainCalls(Calls):
         set_project_dem(self._store, report.path)
         return report
 
+    def dtm(
+        self,
+        output: AnyPath,
+        *,
+        dem: AnyPaths | None = None,
+        dem_heights: str | None = None,
+        dem_unit: str | None = None,
+        radius: float | None = None,
+        layers: Collection[str] | None = None,
+        progress: Progress = silent,
+    ) -> "Product":
+        """Find the bare earth under the DEM, which becomes the project's terrain, and the height above it."""
+        from dvpspot.operations.products.dtm import make_dtm
+        from dvpspot.operations.project_dem import set_project_dem
+
+        made = make_dtm(self._store, DtmOptions.of(locals()), progress)
+        set_project_dem(self._store, made.path, kind=made.kind)
+        return made
+
+    def pointcloud(
+        self,
+        output: AnyPath,
+        *,
+        dem: AnyPaths | None = None,
+        dem_heights: str | None = None,
+        dem_unit: str | None = None,
+        progress: Progress = silent,
+    ) -> "Product":
+        """Write the DEM's measured cells as LAZ or LAS, with colour and ground class."""
+        from dvpspot.operations.products.pointcloud import make_pointcloud
+
+        return make_pointcloud(self._store, CloudOptions.of(locals()), progress)
+
     def contours(
         self,
         output: AnyPath,
@@ -56,7 +91,7 @@ class TerrainCalls(Calls):
         add: bool = False,
         progress: Progress = silent,
     ) -> "Product":
-        """Write the DEM's contours, and with `add` put them in the contour layer. `smooth` is in cells."""
+        """Trace the terrain, or else the DEM; `add` also fills the contour layer. `smooth` is in cells."""
         from dvpspot.operations.products.contours import make_contours
         from dvpspot.operations.products.product import add_to_layer
         from dvpspot.terrain.products.contours import CONTOUR
@@ -89,7 +124,7 @@ class TerrainCalls(Calls):
         layers: Collection[str] | None = None,
         progress: Progress = silent,
     ) -> "Product":
-        """Correct a DEM by the digitized features into a new one, which becomes the project's."""
+        """Correct a DEM by the digitized features into a new one, which takes its place in the project."""
         from dvpspot.operations.products.correct_dem import correct_dem
         from dvpspot.operations.project_dem import set_project_dem
 

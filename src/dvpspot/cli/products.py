@@ -57,11 +57,26 @@ def contours(path: Path, **given: Any) -> None:
     return print_result(made)
 
 
+@command("dtm", relief.DtmOptions, project_or_dem)
+def dtm(path: Path, **given: Any) -> None:
+    if path.suffix.lower() == ".gpkg":
+        return run_job("dtm", path, **given)
+    if {"dem", "layers", "radius"} & given.keys():
+        raise click.UsageError("--dem, --layer and --radius need a project, not a DEM.")
+    from dvpspot.operations.products.dtm import make_dtm
+
+    with progress_bar() as progress:
+        made = make_dtm(None, relief.DtmOptions.of(given | {"dem": path}), progress)
+    return print_result(made)
+
+
 COMMANDS = (
     snapshot,
     _job("import", vectors.ImportOptions, "import_vectors"),
     export,
     _job("dem", relief.DemOptions),
+    dtm,
+    _job("pointcloud", relief.CloudOptions),
     _job("ortho", pictures.OrthoOptions),
     _job("mosaic", pictures.MosaicOptions),
     _job("stereomate", pictures.StereomateOptions),

@@ -42,7 +42,9 @@ _DEMS = ("dem", "dtm", "correct-dem")
 # In the order of making, unless one is another's input. The modules are slow to load.
 _MAKERS: dict[str, tuple[type[Options], str, str]] = {
     "dem": (relief.DemOptions, "dem", "make_dem"),
+    "dtm": (relief.DtmOptions, "dtm", "make_dtm"),
     "correct-dem": (relief.CorrectionOptions, "correct_dem", "correct_dem"),
+    "pointcloud": (relief.CloudOptions, "pointcloud", "make_pointcloud"),
     "contours": (relief.ContourOptions, "contours", "make_contours"),
     "tin": (relief.TinOptions, "tin", "make_tin"),
     "ortho": (pictures.OrthoOptions, "ortho", "make_ortho"),

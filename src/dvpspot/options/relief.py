@@ -86,12 +86,28 @@ _RADIUS = shared.length("How far a height pulls. Default: five cells.", "Heights
 
 
 class CorrectionOptions(Options):
-    """Correct a DEM by the digitized features. The new DEM becomes the project's."""
+    """Correct a DEM by the digitized features. The result takes its place in the project."""
 
     output: GeoTiff
     dem: AnyGround = OWN_GROUND
     radius_m: Annotated[float | None, _RADIUS] = None
     layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
+
+
+class DtmOptions(Options):
+    """Find the bare earth under a DEM, and the height above it. It becomes the project's terrain."""
+
+    output: GeoTiff
+    dem: AnyDem = OWN_DEM
+    radius_m: Annotated[float | None, _RADIUS] = None
+    layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
+
+
+class CloudOptions(Options):
+    """Write the DEM's measured cells as a point cloud, with colour and ground class."""
+
+    output: Annotated[Path, shared.output("LAZ")]
+    dem: AnyDem = OWN_DEM
 
 
 _WATER = _ortho("made from a multiband scene", "Made from the project's multiband scene")

@@ -21,7 +21,7 @@ from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.options.shared import OWN_DEM, OWN_GROUND
 from dvpspot.plotter.following import Follower
-from dvpspot.plotter.ground_finder import Source
+from dvpspot.plotter.ground_finder import NO_TERRAIN, Source
 from dvpspot.plotter.tools.profile import ProfileTool
 
 COMMANDS = (
@@ -34,8 +34,8 @@ COMMANDS = (
     Command("new_profile", "New profiling grid…", "Terrain/profile"),
     Command("load_dem", "Load a DEM…", "Terrain/dem"),
     Command("forget_dem", "Forget the DEM", "Terrain/dem"),
-    Command("load_terrain", "Load a terrain…", "Terrain/terrain"),
-    Command("forget_terrain", "Forget the terrain", "Terrain/terrain"),
+    Command("load_terrain", "Load a terrain…", "Terrain/dem"),
+    Command("forget_terrain", "Forget the terrain", "Terrain/dem"),
 )
 
 
@@ -52,6 +52,8 @@ def install(session: Session) -> None:
             follower.follow(source if wanted else None)
         elif source == "dem" and held_path(project, source) is None:
             DemDialog(session, lambda: follower.follow("dem")).open()
+        elif held_path(project, source) is None:
+            session.say(NO_TERRAIN)
         else:
             follower.follow(source)
             own = OWN_GROUND if source == TERRAIN else OWN_DEM

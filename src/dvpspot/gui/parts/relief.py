@@ -15,6 +15,7 @@ from dvpspot.operations.project_dem import TERRAIN, held_path
 from dvpspot.plotter.dem_overlay import DemOverlay
 
 COMMANDS = (
+    Command("dtm", "Make the terrain…", "Terrain/dem"),
     Command("dem_dots", "Show the DEM's dots", "Terrain/overlay", checkable=True),
     Command("dem_contours", "Show the DEM's contours", "Terrain/overlay", checkable=True),
     Command("dem_interval", "Interval of the contours shown…", "Terrain/overlay"),
@@ -22,14 +23,17 @@ COMMANDS = (
     Command("correct_dem", "Correct the DEM…", "Terrain/editing"),
     Command("tin", "TIN…", "Terrain/products"),
     Command("contours", "Contours…", "Terrain/products"),
+    Command("pointcloud", "Point cloud…", "Terrain/products"),
     Command("mapsheet", "Map sheet…", "Terrain/last"),
 )
 _DIALOGS = {
-    "lakes": "LakeDialog",
-    "correct_dem": "CorrectionDialog",
-    "tin": "TinDialog",
-    "contours": "ContourDialog",
-    "mapsheet": "SheetDialog",
+    "dtm": ("earth", "DtmDialog"),
+    "pointcloud": ("earth", "CloudDialog"),
+    "lakes": ("relief", "LakeDialog"),
+    "correct_dem": ("relief", "CorrectionDialog"),
+    "tin": ("relief", "TinDialog"),
+    "contours": ("relief", "ContourDialog"),
+    "mapsheet": ("relief", "SheetDialog"),
 }
 
 
@@ -66,15 +70,15 @@ def install(session: Session) -> None:
         interval.setText(f"CI {overlay.interval_m:g} m{whose}" if overlay.interval_m else "")
         interval.setVisible(overlay.interval_m is not None)
 
-    def ask(dialog: str) -> None:
+    def ask(module: str, dialog: str) -> None:
         """Imported now, so that the window opens without the triangulator."""
-        getattr(import_module("dvpspot.gui.dialogs.relief"), dialog)(session).open()
+        getattr(import_module(f"dvpspot.gui.dialogs.{module}"), dialog)(session).open()
 
     dots = session.bind("dem_dots", show_dots)
     lines = session.bind("dem_contours", lambda wanted: overlay.show(replace(overlay.shown, contours=wanted)))
     session.bind("dem_interval", lambda: IntervalDialog(session.window, overlay).open())
     for command, dialog in _DIALOGS.items():
-        session.bind(command, partial(ask, dialog))
+        session.bind(command, partial(ask, *dialog))
     session.add_to_status_bar(interval)
     overlay.changed.connect(show_state)
     show_state()

@@ -11,7 +11,14 @@ from dvpspot.operations.provenance.recipes import recipes
 from dvpspot.operations.provenance.sources import Outdated, Sources, outdated_features
 from dvpspot.options.description import Options
 from dvpspot.options.pictures import PerspectiveOptions, SnapshotOptions
-from dvpspot.options.relief import CORRECTING_LAYERS, TIN_LAYERS, CorrectionOptions, SheetOptions, TinOptions
+from dvpspot.options.relief import (
+    CORRECTING_LAYERS,
+    TIN_LAYERS,
+    CorrectionOptions,
+    DtmOptions,
+    SheetOptions,
+    TinOptions,
+)
 from dvpspot.options.shared import OWN_DEM, OWN_GROUND, DemSource
 from dvpspot.options.vectors import ExportOptions
 from dvpspot.project.store import ProjectStore
@@ -35,7 +42,7 @@ def features_used(store: ProjectStore, options: Options) -> list[Feature]:
     match options:
         case TinOptions():
             codes = options.layers or TIN_LAYERS
-        case CorrectionOptions():
+        case CorrectionOptions() | DtmOptions():
             codes = options.layers or CORRECTING_LAYERS
         case ExportOptions(layers=layers) if layers:
             codes = layers

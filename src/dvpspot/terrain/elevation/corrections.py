@@ -1,6 +1,7 @@
 """The operator's corrections to a DEM. All geometry here is in the grid's columns and rows."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import scipy
@@ -10,10 +11,22 @@ from dvpspot.arrays import Bools, Floats
 from dvpspot.terrain.elevation.quality import CORRECTED, NONE
 from dvpspot.terrain.elevation.surface import Surface, cells_of, metres_per_xy
 from dvpspot.terrain.elevation.tin import Tin
-from dvpspot.terrain.tiles.grid import Box
+from dvpspot.terrain.tiles.grid import Box, MapGrid
 
 _NEIGHBOURS = 8
 _RIM_CELLS = 1.5  # outside a patch by this much, a bilinear height touches none of its cells
+
+
+class Heights(Protocol):
+    """A `Surface`, or the bare earth under one."""
+
+    grid: MapGrid
+
+    def read(self, box: Box) -> Floats: ...
+
+    def quality(self, box: Box) -> Floats: ...
+
+    def z_at(self, xy: Floats) -> Floats: ...
 
 
 class Corrections:
@@ -21,7 +34,7 @@ class Corrections:
 
     def __init__(
         self,
-        surface: Surface,
+        surface: Heights,
         points: Floats,
         lines: Sequence[Floats],
         lakes: Sequence[tuple[shapely.Polygon, float]],
@@ -72,13 +85,6 @@ class Corrections:
         quality = np.where(touched, CORRECTED, np.where(known, self._surface.quality(box), NONE))
         return heights, quality, int(touched.sum())
 
-    def le90_m(self, box: Box, heights: Floats, quality: Floats) -> Floats | None:
-        """For what `tile` gave. A correction takes off what it moved, down to the DEM's usual error."""
-        if (usual_m := self._surface.usual_le90_m) is None:
-            return None
-        before, moved = self._surface.le90_m(box), np.abs(heights - self._surface.read(box))
-        return np.where((quality == CORRECTED) & (moved != 0), np.fmax(before - moved, usual_m), before)
-
     def _pull(self, cells: Floats) -> tuple[Floats, Bools]:
         """Shepard's mean of the nearest residuals, fading to nothing at the radius; and where it acts."""
         shift, places = np.zeros(len(cells)), cells * self._cell_m
@@ -114,6 +120,14 @@ class Corrections:
         spots = np.vstack([*rims, points[_inside(outline, points)]])
         lakes = [self._lakes[number] for number in self._water.query(outline, "intersects")]
         return Tin.of(spots, lines, self._cell_m, lakes)
+
+
+def corrected_le90_m(surface: Surface, box: Box, heights: Floats, quality: Floats) -> Floats | None:
+    """For `Corrections.tile`. A correction takes off what it moved, down to the DEM's usual error."""
+    if (usual_m := surface.usual_le90_m) is None:
+        return None
+    before, moved = surface.le90_m(box), np.abs(heights - surface.read(box))
+    return np.where((quality == CORRECTED) & (moved != 0), np.fmax(before - moved, usual_m), before)
 
 
 def _inside(shape: shapely.Geometry, cells: Floats) -> Bools:
