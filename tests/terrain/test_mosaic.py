@@ -15,7 +15,10 @@ from scipy import ndimage
 
 import dvpspot
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.formats.export import write_features
+from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.operations.products import seam_lines
 from dvpspot.sensors.viewing import project as to_pixels
 from dvpspot.terrain.products import orthoimage
 from dvpspot.terrain.products.mosaicking.layers import Layer
@@ -321,3 +324,14 @@ def test_it_resumes_rectifies_only_what_it_needs_and_runs_on_a_cluster(site_of, 
     settings = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
     with LocalCluster(**settings, protocol="tcp://", local_directory=site.folder) as cluster:
         np.testing.assert_array_equal(site.make(scheduler=cluster.scheduler_address), whole)
+
+
+@pytest.mark.parametrize(("crs", "heights"), [("EPSG:2975", "egm96"), ("EPSG:4326", "ellipsoid")])
+def test_seams_are_known_as_unedited_in_any_system(tmp_path, crs, heights):
+    ground = GroundSystem.parse(crs, heights, (55.6, -21.2))
+    xyz = ground.from_geographic([[55.6, -21.2, 2300], [55.61, -21.21, 2310]]).round(ground.decimals)
+    line = Feature("seam", "line", unmeasured(xyz), {"left_scene": "a", "right_scene": None})
+    path = tmp_path / "seams.gpkg"
+    write_features(path, seam_lines.checked([line], ground), {"seam": seam_lines.FILED}, ground)
+    assert seam_lines.is_as_written(path)
+    assert seam_lines.read_seams(path, ground)[0].xyz[:, :2] == pytest.approx(xyz[:, :2], rel=1e-9)

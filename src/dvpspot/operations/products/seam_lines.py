@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field
@@ -85,10 +87,9 @@ def read_seams(path: Path, ground: GroundSystem) -> list[Feature]:
             continue
         if layer.crs is None:
             raise DvpspotError(f"{path} states no CRS: save the seams with one.")
-        system = ground.variant(GroundSystem.parse(layer.crs, "ellipsoid", ground.near).crs)
+        system = _in_plan(layer.crs, ground.near)
         for part in lines:
-            xyz = part.rings[0] * (1, 1, 0)
-            xyz[:, 2] = 0
+            xyz = np.insert(part.rings[0][:, :2], 2, 0.0, axis=1)
             stated = {name: part.attributes.get(keys.get(name[:10], "")) for name in (*_COLUMNS, _CHECK)}
             features.append(Feature(SEAM.code, "line", unmeasured(system.convert(xyz, ground)), stated))
     if not features:
@@ -106,12 +107,19 @@ def checked(features: Sequence[Feature], ground: GroundSystem) -> list[Feature]:
 
 def is_as_written(path: Path) -> bool:
     try:
-        crs = read_layers(path)[0].crs
-        ground = GroundSystem.parse(crs or "", "ellipsoid")
+        ground = _in_plan(read_layers(path)[0].crs or "")
         features = read_seams(path, ground)
     except DvpspotError:
         return False
     return {each.attributes[_CHECK] for each in features} == {_checksum(features, ground)}
+
+
+def _in_plan(crs: str, near: tuple[float, float] | None = None) -> GroundSystem:
+    """Whatever heights it states are passed over, so that no geoid grid is needed."""
+    try:
+        return GroundSystem.parse(CRS.from_user_input(crs).to_2d(), "ellipsoid", near)
+    except CRSError as error:
+        raise DvpspotError("The seams' CRS is not one that PROJ knows: save them in another.") from error
 
 
 def _sides(feature: Feature) -> list[str]:
