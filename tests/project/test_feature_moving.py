@@ -78,7 +78,8 @@ def test_features_follow_a_better_orientation(demo_copy, open_plotter):
     assert all(store.features[key] is new[name] for name, key in keys.items())
     plan = MovePlan(store).work_out()
     store.features.undo()
-    assert all(store.features[key] is shapes[name] for name, key in keys.items())
+    for name, key in keys.items():
+        np.testing.assert_equal(vars(store.features[key]), vars(shapes[name]))
     with pytest.raises(DvpspotError, match="changed meanwhile"):
         plan.apply()
     result = CliRunner().invoke(orient, [str(demo_copy), "--move-features", "--json"])

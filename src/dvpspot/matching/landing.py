@@ -27,6 +27,7 @@ _NEAR_PX = 100
 _WITNESSES_PX = 32.0 * np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)])
 _WITNESS_SCORE = 0.6
 _ROOF_M, _DRIFT_PX = 100.0, 3.0
+_HILLSIDE = 0.3  # the slope that ground can keep up between two distant places
 _RIVAL = Search(reach_px=16, levels=WIDE.levels)
 
 
@@ -51,7 +52,9 @@ def find_ground(pair: StereoPair, patient: bool = False) -> Landing | None:
             return landing
         if darker := _beside(pair, bright):  # snow and roofs are bright too, but lie on the ground
             drift_px = abs(darker.y_parallax_m - landing.y_parallax_m) / pair.pixel_size_m
-            is_level = abs(darker.point[2] - landing.point[2]) < _ROOF_M and drift_px < _DRIFT_PX
+            du, dv, rise_m = darker.point - landing.point
+            relief_m = _ROOF_M + (0 if own.wispy else _HILLSIDE * np.hypot(du, dv))
+            is_level = abs(rise_m) < relief_m and drift_px < _DRIFT_PX
             return landing if is_level else darker
     if patient or all(scene.raster.is_surveyed for scene in pair.scenes):
         return _anywhere(pair) or (landing if sure else None)
