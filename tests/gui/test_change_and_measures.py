@@ -5,8 +5,10 @@ import shapely
 from PyQt6.QtCore import QPoint, Qt
 
 from dvpspot.features.feature import Feature, unmeasured
+from dvpspot.gui.dialogs.simulation import SimulationDialog
 from dvpspot.gui.parts.measures import SectionPanel
 from dvpspot.operations.project_dem import TERRAIN, set_project_dem
+from dvpspot.simulation.town.scenes import TownSpec, TownView
 
 
 def give(operator, command):
@@ -76,3 +78,14 @@ def test_a_volume_and_a_cross_section_of_the_selection(operator, qtbot, town, to
     operator.push(operator.dialog().button)
     header = town_copy.with_name("demo-section.csv").read_text().splitlines()[0]
     assert header == "distance_m,x,y,surface_z,terrain_z,line_z"
+
+
+def test_the_simulation_dialog_makes_a_town(qtbot):
+    sources = []
+    dialog = SimulationDialog(None, sources.append)
+    qtbot.addWidget(dialog)
+    dialog.sensor.setCurrentText("A town at 0.5 m")
+    dialog.later.setChecked(True)
+    dialog.submit()
+    views = (TownView(26.2), TownView(-10.4, day=5))
+    assert sources[0].args[1] == TownSpec(views=views, seed=10, later=True)

@@ -28,7 +28,7 @@ class SimulationDialog(FormDialog):
         self.cols = self.row("Width", fields.number(usual.cols, " px", decimals=0))
         self.rows = self.row("Height", fields.number(usual.rows, " px", decimals=0))
         self.angles = self.row("View angles (°)", fields.line("One for each scene", angles))
-        self.position = self.row("Orbit error", fields.number(usual.position_error_m, " m", decimals=0))
+        self.position = self.row("Orbit error", fields.number(usual.position_error_m, " m", decimals=1))
         attitude = fields.number(usual.attitude_error_rad * 1e6, " µrad", decimals=0)
         self.attitude = self.row("Attitude error", attitude)
         self.jitter = self.row("Jitter", fields.number(usual.jitter_px, " px", zero="None"))
