@@ -30,9 +30,12 @@ ROWS = {
 class Lidar:
     def __init__(self, folder: Path) -> None:
         stem = str(next(folder.rglob(f"{TILE}_DSM.tif"))).removesuffix("DSM.tif")
-        with warnings.catch_warnings(action="ignore"):  # they are placed by the text file
-            with rasterio.open(f"{stem}DSM.tif") as heights, rasterio.open(f"{stem}CLS.tif") as classes:
-                self.z, classes = heights.read(1), classes.read(1)
+        with (
+            warnings.catch_warnings(action="ignore"),  # they are placed by the text file
+            rasterio.open(f"{stem}DSM.tif") as heights,
+            rasterio.open(f"{stem}CLS.tif") as labels,
+        ):
+            self.z, classes = heights.read(1), labels.read(1)
         west, south, count, cell_m = np.loadtxt(f"{stem}DSM.txt")
         centres = (np.arange(count) + 0.5) * cell_m
         self._east, self._north = round(west, 1) + centres, round(south, 1) + centres[::-1]

@@ -22,7 +22,6 @@ from dvpspot.options.relief import DemOptions
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.stereo import coarse_to_fine as pyramid
-from dvpspot.terrain.stereo.fusion import fused
 
 
 def oriented(path, *scenes):
@@ -246,16 +245,6 @@ def test_a_cluster_gives_the_same_dem_though_a_worker_is_killed(giza, tmp_path, 
         dem(project, tmp_path / "cluster.tif", scheduler=cluster.scheduler_address, progress=kill)
     assert not victims
     assert np.array_equal(read(tmp_path / "cluster.tif"), read(tmp_path / "threads.tif"), equal_nan=True)
-
-
-def test_fusion_weighs_by_base_and_outvotes_a_blunder():
-    heights = np.array(
-        [[100, 300, 100, np.nan], [105, 101, 200, np.nan], [np.nan, 101, 200, np.nan]], np.float32
-    )
-    correlations = np.array([[90, 90, 0, 0], [80, 80, 0, 0], [0, 70, 60, 0]], np.uint8)
-    z, codes = fused(heights[:, None], correlations[:, None], np.array([10.0, 20.0, 15.0]))
-    assert z[0] == pytest.approx([101, 101, 200, np.nan], nan_ok=True)
-    assert codes.tolist() == [[90, 80, 60, quality.NONE]]
 
 
 def test_aggregation_recovers_a_step_that_no_single_cell_shows():

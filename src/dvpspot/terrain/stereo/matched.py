@@ -17,6 +17,8 @@ from dvpspot.terrain.tiles.grid import Box, MapGrid
 from dvpspot.terrain.tiles.resuming import TileStore, fingerprints
 from dvpspot.terrain.tiles.workers import Workers
 
+_LAYOUT = 2  # of the stored tiles, which a run that was begun before an update must not resume
+
 
 @dataclass(frozen=True, eq=False)
 class Matched:
@@ -64,6 +66,7 @@ def matched(
     """The caller removes its `store`, once there is nothing left to resume."""
     store = TileStore(
         version("dvpspot"),
+        _LAYOUT,
         [(fingerprints(each.pair.scenes), each.y_parallax_m) for each in lattices],
         (grid.system.crs.to_wkt(), grid.system.heights, grid.transform, grid.box),
     )
