@@ -21,7 +21,7 @@ ALL_UP_TO = 3  # so few pairs are all matched
 _MOST_AT_A_PLACE = 30
 _SHORT_LIST = 1.5  # times as many as are wanted
 _SIDE, _TRIAL_PX = 160, 8  # the cells of the trial's grid, and the least size of one
-_POOR = 0.3  # of the best pair at a place: a pair that does worse there adds only blunders
+_POOR = 0.15  # of the best pair at a place: a pair that does worse there adds only blunders
 _SLIVER = 0.02  # of a pair's own cover
 
 Names = tuple[str, str]
@@ -64,7 +64,7 @@ def proven(
     for i, lattice in enumerate(lattices):
         heights, correlations = trial.gathered(i, grid.box)
         covers[i] = np.isfinite(heights).ravel()
-        likeness = cv2.blur(np.square(correlations / 100), (5, 5)).ravel()
+        likeness = cv2.blur(correlations / 100, (5, 5)).ravel()
         worths[i] = covers[i] * likeness * np.sqrt(max(merits[lattice], 1e-6))
     trial.store.remove()
     picked = _picked([each.pair.names for each in lattices], covers > 0, worths, 1.0)
