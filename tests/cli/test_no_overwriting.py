@@ -37,6 +37,7 @@ OUTPUTS = [
     ("export site.gpkg", "o.dxf", "o.prj", []),
     ("dem site.gpkg -o", "o.tif", "o.tif", []),
     ("dem site.gpkg -o", "o.tif", "o-quality.tif", []),
+    ("dem site.gpkg -o", "o.tif", "o-le90.tif", []),
     ("tin site.gpkg -o", "o.tif", "o.tif", []),
     (f"correct-dem site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),
     (f"correct-dem site.gpkg {DEM} -o", "o.tif", "o-quality.tif", DEM_FILES),

@@ -169,7 +169,8 @@ def test_a_cloud_is_a_hole_and_is_filled_from_its_rim(reunion, tmp_path):
 
     with closing(ProjectStore(reunion)) as project:
         repainted(project, tmp_path, clouded)
-        make_dem(project, DemOptions(tmp_path / "d.tif", fill=True))
+        report = make_dem(project, DemOptions(tmp_path / "d.tif", fill=True))
+        assert any("There may be cloud in img_01:" in note for note in report.notes)
         lon, lat = project.scenes.current["img_01"].model.to_ground(250, 250, 2360)
         x, y, _ = project.ground.from_geographic([lon, lat, 0])
     patches = []

@@ -13,7 +13,7 @@ from dvpspot.operations.products.product import open_surface
 from dvpspot.operations.project_dem import project_dem_path
 from dvpspot.options.shared import DemSource
 from dvpspot.progress import silent
-from dvpspot.terrain.elevation.quality import CORRECTED, FILLED, TAGS
+from dvpspot.terrain.elevation.quality import CORRECTED, FILLED, LE90_TAGS, TAGS
 from dvpspot.terrain.elevation.tin import Tin
 from dvpspot.terrain.tiles.grid import Box
 
@@ -93,6 +93,7 @@ def test_corrections(site):
     spoilt[site.within(2560, 440, 20) | site.within(450, 450, 20)] = np.nan
     dem = site.raster("dem.tif", spoilt)
     site.raster("dem-quality.tif", np.where(site.x < 50, FILLED, 77), **TAGS)
+    site.raster("dem-le90.tif", np.where(site.within(2560, 440, 90), 50.0, 2.0), **LE90_TAGS)
     site.add("bad_patch", square(2560, 440, 100, 0))
     site.add("lake", [*square(500, 500, 200, 920), *square(600, 600, 30, 920)], holes=(4,))
     site.add("spot_height", (1502.5, 1502.5, plane(1502.5, 1502.5) + 10))
@@ -116,6 +117,7 @@ def test_corrections(site):
     acted = lake | patch | (distance < 50) | site.within(2500, 2000, 100)
     near_line = (abs(site.y - 2502.5) < 50) & (abs(site.x - 1500) < 550)
     assert (quality[acted] == CORRECTED).all()
+    assert (band(site.folder / "new-le90.tif")[np.isfinite(heights)] == 2).all()
     assert (heights == spoilt.astype(np.float32))[~acted & ~near_line].all()
     assert (quality == np.where(site.x < 50, FILLED, 77))[~acted & ~near_line].all()
 

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from dvpspot.errors import DvpspotError
+from dvpspot.geodesy.ellipsoid import LocalPlane
 from dvpspot.matching.landing import find_ground
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.product import notes_of
@@ -22,6 +25,7 @@ from dvpspot.terrain.tiles.grid import round_resolution
 from dvpspot.terrain.tiles.workers import workers
 
 _FINEST_PX = 0.2
+_TALLEST_M = 500.0  # that a building or a cliff stands above the ground around it
 _CHOSEN = 0.15  # the share of the work
 
 
@@ -43,7 +47,7 @@ def make_dem(project: ProjectStore, options: DemOptions, progress: Progress = si
             "and the DEM carries the metadata's error."
         )
     else:
-        lattices = _lattices(merits, notes, progress)
+        lattices = _narrowed(project, _lattices(merits, notes, progress))
     with workers(options.scheduler) as pool:
         chosen, start = list(lattices), 0.0
         if len(lattices) > choosing.ALL_UP_TO:
@@ -106,6 +110,21 @@ def _lattices(
         raise refusals[0]
     notes += map(str, refusals)
     return lattices
+
+
+def _narrowed(project: ProjectStore, lattices: dict[Lattice, float]) -> dict[Lattice, float]:
+    """A small block cannot hold every height on earth, and among so many a poor pair finds a false one."""
+    if not (ground := project.ground_height()):
+        return lattices
+    corners = np.vstack([each.pair.overlap.outline for each in lattices])
+    size_m = np.ptp(LocalPlane(*corners[0]).to_plane(*corners.T), axis=0).max()
+    reach_m, result = _TALLEST_M + float(size_m), {}
+    for lattice, merit in lattices.items():
+        middle_m = ground.height_m - lattice.datum_m
+        far_too_many = np.ptp(lattice.heights_m) > 6 * reach_m
+        heights_m = (middle_m - reach_m, middle_m + reach_m) if far_too_many else lattice.heights_m
+        result[replace(lattice, heights_m=heights_m)] = merit
+    return result
 
 
 def _y_parallax_m(pair: StereoPair) -> float:

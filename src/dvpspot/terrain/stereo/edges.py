@@ -6,13 +6,11 @@ heights around it. A height costs little if the scenes that can see it look alik
 measured it. A step costs little along an edge that all scenes show at the height of its top.
 """
 
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from dvpspot.arrays import Pixels
+from dvpspot.arrays import Bools, Pixels
 from dvpspot.kernels import inline, kernel
 from dvpspot.terrain.stereo.fusion import Layers, agreement, weight
 from dvpspot.terrain.stereo.views import BLANK, SCALES, Views
@@ -24,32 +22,21 @@ _AROUND = np.array([np.rint(np.multiply(way, cells)) for cells in (4, 10, 22) fo
 _FAT_CELLS = 5  # a roof is thinned by this window before it may hide anything
 _UNLIKE_TONE, _UNLIKE_GRADIENT = 0.7 * SCALES[0], 1.5 * SCALES[1]  # each costs 1, and no more
 _EDGE = 0.15 * SCALES[1] * SCALES[3]  # the gradient that halves the cost of a step
-P: dict = {
-    "hidden": 0.9,
-    "adapt": 1.0,
-    "win": 15,
-    "vote": 0.5,
-    "low": 0.1,
-    "step": 3.0,
-    "floor": 0.2,
-    "cap": 3.0,
-    "med": 3,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Settled:
-    heights: Pixels
-    seen: Pixels  # the share of the pairs that can see each height
-    unlike: Pixels  # from 0 to 2: how the two scenes of those pairs differ there
+# Costs, where two scenes that are wholly unlike at a cell cost 2.
+_HIDDEN = 0.9  # for a pair that cannot see a height
+_VOTE = 0.7  # taken off for a pair that measured it
+_HIGHER = 0.25  # at most, for being above the cell's own height: matching errs upwards
+_WALL, _WALL_ON_EDGE = 3.0, 0.6
+_WALL_STEPS = 3  # the height of a wall, in least steps
 
 
 def settled(
     heights: Pixels, rises: Pixels, layers: Layers, views: Views, pairs: NDArray[np.int64], least_m: float
-) -> Settled:
+) -> tuple[Pixels, Bools]:
     """`heights` have no holes. `rises` are the most that the ground's own slope gives from cell to cell.
 
     `pairs` are each layer's two views, and `least_m` is the least difference that counts as a step.
+    Gives the new heights, and which of them a pair can see.
     """
     horizons = views.horizons(cv2.erode(heights, np.ones((_FAT_CELLS,) * 2, np.uint8)) - np.float32(least_m))
     offers, counts = _offered(heights, rises, least_m)
@@ -58,14 +45,14 @@ def settled(
     )
     votes = _votes(offers, counts, layers.heights, layers.correlations, layers.tolerances_m)
     # Foliage looks unlike itself at any height, and must not lose to the ground that it hides.
-    usual, share = (cv2.blur(each[..., 0], (P["win"],) * 2) for each in (unlike, seen))
-    hidden = np.maximum(P["adapt"] * usual / (share + 1e-3), P["hidden"])[..., None]
-    costs = unlike - hidden * seen - P["vote"] * votes
-    costs += P["low"] * np.clip((offers - heights[..., None]) / (4 * least_m), -1, 1)
-    steps = P["step"] * (P["floor"] + (1 - P["floor"]) / (1 + edges))
-    chosen = _cheapest(offers, counts, costs, steps, P["cap"] * least_m)[..., None]
-    heights, seen, unlike = (np.take_along_axis(each, chosen, 2)[..., 0] for each in (offers, seen, unlike))
-    return Settled(cv2.medianBlur(heights, P["med"]), seen, unlike / np.maximum(seen, 1e-6))
+    usual, share = (cv2.blur(each[..., 0], (15, 15)) for each in (unlike, seen))
+    hidden = np.maximum(usual / (share + 1e-3), _HIDDEN)[..., None]
+    costs = unlike - hidden * seen - _VOTE * votes
+    costs += _HIGHER * np.clip((offers - heights[..., None]) / (4 * least_m), -1, 1)
+    steps = _WALL_ON_EDGE + (_WALL - _WALL_ON_EDGE) / (1 + edges)
+    chosen = _cheapest(offers, counts, costs, steps, _WALL_STEPS * least_m)[..., None]
+    heights, seen = (np.take_along_axis(each, chosen, 2)[..., 0] for each in (offers, seen))
+    return np.asarray(cv2.medianBlur(heights, 3), np.float32), seen > 0
 
 
 @kernel

@@ -9,33 +9,24 @@ from dvpspot.kernels import kernel
 from dvpspot.terrain.elevation.quality import MEASURED
 from dvpspot.terrain.stereo.fusion import Layers, agreement
 
-_HALF_QUALITY_PX = 9.0  # the LE90, in the scenes' pixels, that has a quality of 50
-P = {"noise": 0.3, "spread": 1.0, "near": 0.5, "far": 0.1, "hole": 1.0, "floor": 1.0}
+_HALF_QUALITY_PX = 6.0  # the LE90, in the scenes' pixels, that has a quality of 50
+_CLUTTER_M = 0.7  # cars, bushes and crops, which come and go
 
 
-def terms(heights: Pixels, measured: Bools, layers: Layers) -> tuple[np.ndarray, ...]:
-    noise, spread, agreeing = _scatter(
+def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:
+    """`heights` have no holes. The weights are empirical: see docs/methods/terrain.md."""
+    noise, scatter = _scatter(
         heights, layers.heights, layers.correlations, layers.metres_per_px, layers.tolerances_m
     )
     # A slope is no step: what counts is how the surface departs from its own trend.
     relief = heights - cv2.blur(heights, (21, 21))
     near, far = (cv2.morphologyEx(relief, cv2.MORPH_GRADIENT, np.ones((n, n), np.uint8)) for n in (5, 13))
-    holes = cv2.blur((~measured).astype(np.float32), (13, 13))
-    return (
-        noise,
-        cv2.blur(spread, (5, 5)),
-        near,
-        far,
-        holes * float(np.median(layers.metres_per_px)),
-        agreeing,
-    )
-
-
-def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:
-    """`heights` have no holes."""
-    noise, spread, near, far, holes, _ = terms(heights, measured, layers)
-    parts = (P["noise"] * noise, P["spread"] * spread, P["near"] * near, P["far"] * far, P["hole"] * holes)
-    return np.sqrt(sum(each * each for each in parts) + np.float32(P["floor"] * layers.pixel_m) ** 2)
+    roughness = cv2.blur(np.abs(heights - cv2.blur(heights, (7, 7))), (9, 9))
+    # What stands high beside a hole may be a roof that has spread into it.
+    above = relief - cv2.erode(relief, np.ones((21, 21), np.uint8))
+    spreading = above * cv2.blur((~measured).astype(np.float32), (21, 21))
+    parts = (0.17 * noise, 0.8 * cv2.blur(scatter, (5, 5)), near, 0.2 * far, 2 * roughness, spreading)
+    return np.asarray(np.sqrt(sum(each * each for each in parts) + _CLUTTER_M**2), np.float32)
 
 
 def quality_of(le90_m: Pixels, pixel_m: float) -> NDArray[np.uint8]:
@@ -47,9 +38,9 @@ def quality_of(le90_m: Pixels, pixel_m: float) -> NDArray[np.uint8]:
 def _scatter(
     surface: Pixels, heights: Pixels, correlations: NDArray[np.uint8], steps: Pixels, tolerances: Pixels
 ) -> Pixels:
-    """The error that the agreeing pairs' correlations imply, all pairs' scatter, and how many agree."""
+    """The error that the agreeing pairs' correlations imply, and all pairs' scatter."""
     rows, cols = surface.shape
-    result = np.zeros((3, rows, cols), np.float32)
+    result = np.zeros((2, rows, cols), np.float32)
     for row in range(rows):
         for col in range(cols):
             information = scatter = count = agreeing = 0.0
@@ -64,5 +55,5 @@ def _scatter(
             # Pairs share their scenes and their mistakes, so their number helps less than it might.
             information /= np.sqrt(max(agreeing, 1.0))
             result[0, row, col] = 1 / np.sqrt(information + 0.1 / steps[0] ** 2)
-            result[1, row, col], result[2, row, col] = scatter / max(count, 1e-12), agreeing
+            result[1, row, col] = scatter / max(count, 1e-12)
     return result

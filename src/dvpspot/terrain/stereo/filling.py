@@ -18,6 +18,7 @@ STRIDE = 16  # of the sketch of the whole DEM. Tiles start on its cells
 MARGIN = 12 * STRIDE  # beyond this, only the sketch bears on a cell
 _SWEEPS = 8
 _RAYS, _LOW_RAY = 16, 2  # the third lowest counts, so that one blunder digs no pit
+_HOUSE_M = 10.0
 _STREET_M, _MAX_REACH = 30.0, 96  # how far a wall hides or shades the ground, in metres and in cells
 
 
@@ -83,7 +84,9 @@ def filled(heights: Pixels, sketch: Sketch, cell_m: float, inner: tuple[slice, s
     gaps = cv2.distanceTransform(holes.view(np.uint8), cv2.DIST_L2, 5)[inner]
     gaps_m = np.maximum(np.minimum(gaps, _MAX_REACH), far) * cell_m
     result = np.where(holes[inner], cv2.medianBlur(low, 5), smooth)
-    return Filled(result, np.hypot(gaps_m * (0.03 + slopes), 0.5 * spans), rises)
+    # A hole may also hide a tree or a house, about as tall as it is wide.
+    hidden_m = np.minimum(cv2.dilate(gaps_m, np.ones((9, 9), np.uint8)), _HOUSE_M)
+    return Filled(result, np.hypot(np.hypot(gaps_m * (0.03 + slopes), hidden_m), 0.6 * spans), rises)
 
 
 def membrane(values: Pixels, coarsest: Pixels | None = None) -> Pixels:
