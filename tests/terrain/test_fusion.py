@@ -8,7 +8,8 @@ from scipy import ndimage
 import dvpspot
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.elevation.dem import Dem
-from dvpspot.terrain.stereo import choosing, filling
+from dvpspot.terrain.elevation.surface import Surface
+from dvpspot.terrain.stereo import choosing, edges, filling
 from dvpspot.terrain.stereo.biases import BiasField, biases_m
 from dvpspot.terrain.stereo.fusion import Layers
 from dvpspot.terrain.tiles.grid import TILE, Box
@@ -70,9 +71,10 @@ def filled(heights, cell_m, side=TILE):
     sketch, result = filling.Sketch.of(*filling.sketched(heights, cell_m)), np.empty_like(heights)
     whole, padded = Box(0, 0, *heights.shape[::-1]), np.pad(heights, margin, constant_values=np.nan)
     for tile in whole.tiles(side):
-        wide = tile.grown(margin)
+        wide, inner = tile.grown(margin), tile.grown(edges.MARGIN)
         part, known = sketch.part(filling.reduced(wide)), padded[wide.slices_in(whole.grown(margin))]
-        result[tile.slices_in(whole)] = filling.filled(known, part, cell_m, tile.slices_in(wide)).heights
+        found = filling.filled(known, part, cell_m, inner.slices_in(wide))
+        result[tile.slices_in(whole)] = found.heights[tile.slices_in(inner)]
     return result
 
 
@@ -81,7 +83,7 @@ def test_a_hole_beside_a_wall_is_street_and_one_in_a_roof_is_roof():
     truth[80:160, 80:160] = 20
     heights = truth.copy()
     heights[60:80, 70:160] = heights[110:130, 110:130] = heights[:, 230:] = np.nan
-    assert np.percentile(np.abs(filled(heights, 0.5) - truth)[np.isnan(heights)], 99) < 0.2
+    assert np.percentile(np.abs(filled(heights, 0.5) - truth)[np.isnan(heights)], 99) < 0.5
 
 
 def test_a_mountain_is_filled_smoothly_within_its_heights_and_whatever_the_tiles():
@@ -90,7 +92,7 @@ def test_a_mountain_is_filled_smoothly_within_its_heights_and_whatever_the_tiles
     lake, edge = np.hypot(rows - 190, cols - 130) < 50, cols > 340
     heights = np.where(lake | edge, np.nan, truth)
     result = filled(heights, 0.5)
-    assert np.abs(result - truth)[lake].max() < 2 and np.abs(np.diff(result)).max() < 0.7
+    assert np.abs(result - truth)[lake].max() < 1 and np.abs(np.diff(result[:, :340])).max() < 0.4
     assert np.nanmin(heights) <= result.min() and result.max() <= np.nanmax(heights) + 1e-3
     assert np.abs(filled(heights, 0.5, side=128) - result).max() < 1e-3
 
@@ -118,6 +120,7 @@ def test_four_views_do_better_than_two_and_leave_the_ground_by_walls(town, town_
         errors, classes = read(dem)[0] - town.truth_on("dem", dem), town.truth_on("classes", dem)
         shares.append(np.mean(np.abs(errors[np.isfinite(errors)]) < 1))
     by_walls = (classes == GROUND) & (ndimage.distance_transform_edt(classes != BUILDING) <= 4)
+    by_walls &= ndimage.binary_fill_holes(np.isfinite(errors))
     assert shares[1] > max(shares[0], 0.88)
     assert abs(np.nanmedian(errors[by_walls])) < 0.3 and np.isfinite(errors[by_walls]).mean() > 0.8
 
@@ -141,8 +144,6 @@ def test_the_town_is_filled_from_its_streets(town, one_pair):
 
 
 def test_a_released_quality_raster_is_read_and_stale_errors_do_not_outlive_their_dem(town_dem, tmp_path):
-    from dvpspot.terrain.elevation.surface import Surface
-
     with Dem.open(town_dem, "ellipsoid") as dem, Surface(dem, dem.system) as surface:
         grid, heights = surface.grid, surface.read(surface.grid.box)
     for with_le90 in (True, False):

@@ -38,7 +38,7 @@ class DemOptions(Options):
     bounds: Bounds = None
     fill: Annotated[
         bool,
-        Option("Fill the holes smoothly; the quality raster tells which.", label="Fill the holes smoothly"),
+        Option("Fill the holes; the quality raster tells which.", label="Fill the holes"),
     ] = False
     scheduler: Scheduler = None
 
