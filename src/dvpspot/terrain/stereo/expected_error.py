@@ -9,7 +9,7 @@ from dvpspot.kernels import kernel
 from dvpspot.terrain.elevation.quality import MEASURED
 from dvpspot.terrain.stereo.fusion import Layers, agreement
 
-_HALF_QUALITY_PX = 6.0  # the LE90, in the scenes' pixels, that has a quality of 50
+_HALF_QUALITY_PX = 5.6  # the LE90, in the scenes' pixels, that has a quality of 50
 _CLUTTER_M = 0.7  # cars, bushes and crops, which come and go
 
 

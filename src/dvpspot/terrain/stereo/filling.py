@@ -73,20 +73,25 @@ def sketched(heights: Pixels, cell_m: float) -> tuple[Pixels, Pixels]:
     return padded, middle / np.float32(base * cell_m)
 
 
-def filled(heights: Pixels, sketch: Sketch, cell_m: float, inner: tuple[slice, slice]) -> Filled:
-    """The `inner` part of a tile with its `MARGIN`, from its heights and its part of the sketch."""
+def filled(
+    heights: Pixels, sketch: Sketch, cell_m: float, inner: tuple[slice, slice], wanted: Bools
+) -> Filled:
+    """The `inner` part of a tile with its `MARGIN`, from its heights and its part of the sketch.
+
+    Cells of that part that are not `wanted` get the membrane alone.
+    """
     holes = np.isnan(heights)
     smooth = membrane(heights, sketch.heights)[inner]
     slopes, far = (cv2.resize(each, heights.shape[::-1])[inner] for each in (sketch.slopes, sketch.gaps))
     rises, reach = slopes * np.float32(2 * cell_m), min(int(_STREET_M / cell_m), _MAX_REACH)
     low, spans = smooth.copy(), np.zeros_like(smooth)
-    _held_down(heights, inner[0].start, inner[1].start, rises, reach, low, spans)
-    gaps = cv2.distanceTransform(holes.view(np.uint8), cv2.DIST_L2, 5)[inner]
-    gaps_m = np.maximum(np.minimum(gaps, _MAX_REACH), far) * cell_m
+    gaps = np.asarray(cv2.distanceTransform(holes.view(np.uint8), cv2.DIST_L2, 5), np.float32)
+    _held_down(heights, gaps, wanted, inner[0].start, inner[1].start, rises, reach, low, spans)
+    gaps_m = np.maximum(np.minimum(gaps[inner], _MAX_REACH), far) * cell_m
     result = np.where(holes[inner], cv2.medianBlur(low, 5), smooth)
     # A hole may also hide a tree or a house, about as tall as it is wide.
     hidden_m = np.minimum(cv2.dilate(gaps_m, np.ones((9, 9), np.uint8)), _HOUSE_M)
-    return Filled(result, np.hypot(np.hypot(gaps_m * (0.03 + slopes), hidden_m), 0.6 * spans), rises)
+    return Filled(result, np.hypot(np.hypot(gaps_m * (0.03 + slopes), hidden_m), spans), rises)
 
 
 def membrane(values: Pixels, coarsest: Pixels | None = None) -> Pixels:
@@ -119,22 +124,32 @@ def _halved(values: Pixels) -> Pixels:
 
 @kernel
 def _held_down(
-    heights: Pixels, top: int, left: int, rises: Pixels, reach: int, result: Pixels, spans: Pixels
+    heights: Pixels,
+    gaps: Pixels,
+    wanted: Bools,
+    top: int,
+    left: int,
+    rises: Pixels,
+    reach: int,
+    result: Pixels,
+    spans: Pixels,
 ) -> None:
     """Lower `result` in the holes. `rises` are a cell's; `spans` get the range of the heights around."""
     angles = np.arange(_RAYS) * (2 * np.pi / _RAYS)
     east, south, limits = np.cos(angles), np.sin(angles), np.empty(_RAYS)
     for row in range(result.shape[0]):
         for col in range(result.shape[1]):
-            if not np.isnan(heights[top + row, left + col]):
+            if not (wanted[row, col] and 0 < gaps[top + row, left + col] < reach):
                 continue
             smooth, lowest, highest = result[row, col], np.inf, -np.inf
             limits[:] = smooth
             for ray in range(_RAYS):
-                for step in range(1, reach):
+                step = 0
+                while step < reach:
                     down, across = round(step * south[ray]), round(step * east[ray])
                     z = heights[top + row + down, left + col + across]
-                    if np.isnan(z):
+                    if np.isnan(z):  # nothing is nearer than the gap, so most of it is leapt
+                        step += max(int(0.95 * gaps[top + row + down, left + col + across]) - 1, 1)
                         continue
                     lowest, highest = min(lowest, z), max(highest, z)
                     limit = z + rises[row, col] * step
