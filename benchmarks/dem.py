@@ -29,7 +29,7 @@ def run(scratch: Path) -> Iterator[Figure]:
     ]
     took, peak_gb = np.median(runs[1:], axis=0)
     _, idle_gb = command("info", scratch / "r.gpkg")
-    yield Figure("Réunion at 0.5 m", took, "s", "OpenCV's StereoSGBM", yardstick, max_ratio=8)
+    yield Figure("Réunion at 0.5 m", took, "s", "OpenCV's StereoSGBM", yardstick, max_ratio=6)
     yield Figure("  its peak memory", peak_gb, "GB", "dvpspot info", idle_gb, limit=0.6)
 
     (tenth, tenth_gb), (took, peak_gb) = (

@@ -37,6 +37,12 @@ def shifts(own: Pixels, other: Pixels, low: Pixels, high: Pixels) -> Pixels:
 
     Each image is stacked with its `contrast`.
     """
+    shown, cols = np.flatnonzero(np.isfinite(other[0]).any(axis=0)), np.arange(low.shape[1], dtype=np.float32)
+    if len(shown):  # a sensor model's range of heights can be far wider than a small image
+        low, high = (
+            np.maximum(low, int(shown[0]) - WIDTH - cols),
+            np.minimum(high, int(shown[-1]) + WIDTH - cols),
+        )
     wanted = np.isfinite(own[0]) & (high >= low)
     if not wanted.any():
         return np.full_like(low, np.nan)

@@ -1,6 +1,6 @@
 """Dense matching of one tile at one resolution.
 
-Whole pixels are searched in each epipolar image, where the edges of roofs are sharp. What the two eyes agree on
+Whole pixels are searched in each epipolar image, where the edges of roofs are sharp. What both eyes agree on
 is refined on the cells: both images are sampled on that surface, which takes out the relief (the papers'
 stereo-reduction), so that slopes no longer distort the windows.
 """
@@ -26,6 +26,8 @@ _MIN_CORRELATION = 0.1  # of a cell
 _MIN_CONFIRMED, _MIN_UNCONFIRMED = 0.25, 0.42  # of those near it
 _CONFIRMED_PX, _MOST = 0.6, 0.6
 _SURE_CORRELATION, _SURE_AROUND = 0.6, 0.5
+_SURE_ALONE = 0.8  # as the roof of a tower has to be, amid the ground that it hides
+_SURE_CELLS = (10, 40)  # in a connected patch, before the last level and at it: chance gives fewer
 _NEAR, _AROUND = (15, 15), (31, 31)
 
 
@@ -51,15 +53,19 @@ class Surface:
     correlation: Pixels
 
 
-def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float, refinements: int) -> Surface:
+def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float, last: bool) -> Surface:
     """`bounds` are each cell's likeliest parallax, and the lowest and highest to try (NaN to try none).
 
-    `jump_px` is the least step between two cells that is taken for a wall.
+    `jump_px` is the least step between two cells that is taken for a wall. Before the `last` level the
+    surface only bounds the next search, so it keeps small patches and the rims of roofs.
     """
     prior, low, high = bounds
-    parallax = _refined(left, right, _searched(left, right, low, high), _SAME_SURFACE * jump_px, refinements)
-    correlation = _correlation(left.on(parallax), right.on(parallax))
-    parallax = outlines.trimmed(_credible(parallax, correlation, prior), jump_px)
+    parallax = _refined(left, right, _searched(left, right, low, high), _SAME_SURFACE * jump_px, 1 + last)
+    images = left.on(parallax), right.on(parallax)
+    correlation = _correlation(*images)
+    parallax = _credible(parallax, correlation, prior, _SURE_CELLS[last])
+    if last:
+        parallax = outlines.trimmed(parallax, images[0] + images[1], jump_px)
     measured = np.isfinite(parallax)
     offsets = outlines.filled(parallax - prior, measured, towards_zero=bool(np.ptp(prior)))
     parallax = np.where(measured, parallax, prior + offsets)
@@ -83,7 +89,7 @@ def _searched(left: Sighted, right: Sighted, low: Pixels, high: Pixels) -> Pixel
     return outlines.closed(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
 
 
-def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels) -> Pixels:
+def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels, sure_cells: int) -> Pixels:
     """In noise the search always finds something, but only in specks, with nothing good around them."""
     found = cv2.blur(np.isfinite(parallax).astype(np.float32), _NEAR) + 1e-6
     near = cv2.blur(correlation, _NEAR) / found
@@ -92,7 +98,8 @@ def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels) -> Pixels:
     needed = np.where(cv2.blur(agreeing, _NEAR) > _MOST * found, _MIN_CONFIRMED, _MIN_UNCONFIRMED)
     valid = (correlation > _MIN_CORRELATION) & (near > needed)
     sure = (correlation > _SURE_CORRELATION) & (cv2.blur(correlation * valid, _AROUND) > _SURE_AROUND)
-    return outlines.without_specks(np.where(valid, parallax, np.float32(np.nan)), sure)
+    sure |= correlation > _SURE_ALONE
+    return outlines.without_specks(np.where(valid, parallax, np.float32(np.nan)), sure, sure_cells)
 
 
 def _blurred(values: Pixels, sigma: float) -> Pixels:

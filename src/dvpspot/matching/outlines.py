@@ -12,8 +12,9 @@ _FAR = np.float32(1e6)
 _SQUARE = np.ones((3, 3), np.uint8)
 _SPREAD = (np.hypot(*np.mgrid[-2:3, -2:3]) < 2.3).view(np.uint8)  # how far a matching window carries an edge
 _BESIDE_A_WALL = np.ones((17, 17), np.uint8)
+_SAME_TONE = 0.3  # standard deviations of the grey values near by
+_RISE = 0.5
 _PATCH_STEP_PX = 1.5
-_MIN_SURE_CELLS = 60  # in a connected patch: chance gives fewer
 
 
 def _lowest(parallax: Pixels, window: np.ndarray) -> Pixels:
@@ -34,29 +35,41 @@ def closed(parallax: Pixels, window: np.ndarray = _SQUARE) -> Pixels:
     return np.where(holes & ~_grown(~_grown(~holes, window), window), _lowest(parallax, window), parallax)
 
 
-def without_specks(parallax: Pixels, sure: Bools) -> Pixels:
-    """Keep the patches, between holes and jumps, that have enough `sure` cells."""
+def without_specks(parallax: Pixels, sure: Bools, enough: int) -> Pixels:
+    """Keep the patches, between holes and jumps, that have `enough` `sure` cells."""
     known, corner = np.isfinite(parallax), np.ones((2, 2), np.uint8)
     smooth = _highest(parallax, corner) - _lowest(parallax, corner) < _PATCH_STEP_PX
     count, patches = cv2.connectedComponents((known & smooth).view(np.uint8), connectivity=4)
-    kept = np.bincount(patches[sure], minlength=count) >= _MIN_SURE_CELLS
+    kept = np.bincount(patches[sure], minlength=count) >= enough
     kept[0] = False
     return np.where(
         _grown(np.take(kept, np.asarray(patches, np.int32)), _SQUARE), parallax, np.float32(np.nan)
     )
 
 
-def trimmed(parallax: Pixels, jump_px: float) -> Pixels:
+def trimmed(parallax: Pixels, grey: Pixels, jump_px: float) -> Pixels:
     """A roof's edge moves with the roof, so each window that holds it does too. Give that rim back.
 
-    It goes to the ground beside it, or, where that ground was not seen, to the hole.
+    It goes to the ground beside it, or, where that ground was not seen, to the hole. A cell of the rim
+    whose `grey` is the roof's own stays roof.
     """
     parallax = closed(parallax, _SPREAD)
     lowest = _lowest(parallax, _SPREAD)
-    # On a slope, however steep, the fall to one side equals the rise to the other.
-    rim = (parallax - lowest) - (_highest(parallax, _SPREAD) - parallax) > jump_px
-    brink = _grown(np.isnan(parallax), _SPREAD) & (parallax - _lowest(parallax, _BESIDE_A_WALL) > 2 * jump_px)
-    return np.where(rim, lowest, np.where(brink, np.float32(np.nan), parallax))
+    # The rise to the other side tells a steep slope from a brink.
+    rim = (parallax - lowest) - _RISE * (_highest(parallax, _SPREAD) - parallax) > jump_px
+    above = parallax - _lowest(parallax, _BESIDE_A_WALL)
+    blind = _grown(np.isnan(parallax), _SPREAD) & (above > 2 * jump_px)
+    seen = np.isfinite(grey)
+    roof = _mean_near(grey, seen & (above > jump_px) & ~rim & ~blind)
+    variance = _mean_near(np.square(grey - _mean_near(grey, seen)), seen)
+    stays = np.square(grey - roof) < _SAME_TONE**2 * variance
+    return np.select([stays, rim, blind], [parallax, lowest, np.float32(np.nan)], parallax)
+
+
+def _mean_near(values: Pixels, cells: Bools) -> Pixels:
+    planes = (np.where(cells, values, np.float32(0)), cells.astype(np.float32))
+    total, share = (cv2.GaussianBlur(each, (7, 7), 1.5) for each in planes)
+    return np.asarray(np.divide(total, share, out=np.full_like(values, np.nan), where=share > 0))
 
 
 def filled(values: Pixels, known: Bools, towards_zero: bool) -> Pixels:

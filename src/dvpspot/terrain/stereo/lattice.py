@@ -79,7 +79,7 @@ class Lattice:
         side = np.sqrt(np.prod(self.high - self.low)) / self.pair.pixel_size_m
         labels = np.ptp(self.heights_m) / self.pair.height_per_pixel_m
         # Coarser to spare the labels, but never so coarse that there is no picture left.
-        by_labels = min(labels / _TOP_LABELS, side / 100)
+        by_labels = min(labels / _TOP_LABELS, side / 200)
         return max(int(np.ceil(np.log2(max(side / _TOP_SIDE, by_labels)))), self.finest_level + 1)
 
     def box(self, level: int) -> Box:

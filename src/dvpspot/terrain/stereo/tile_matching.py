@@ -16,12 +16,12 @@ from dvpspot.terrain.tiles.resuming import Arrays
 
 MARGIN = 32  # cells matched beyond a tile's edge, so that its neighbours agree with it
 _SLACK_PX = 4  # searched beyond what the level above found near by
-_TOWER_PX = 48  # searched above the ground, before the last level, for what was too narrow to see
+_TOWER_PX = 48  # searched above the ground, for what was too narrow to see from the level above
 _RIM = 16  # cells of the level above, from which a hole takes its range
 _OVERLAP = 2
 _WALL_SLOPE = 5.0  # steeper than any hillside
 _JUMP_PX = (0.7, 2.0)  # a smaller step is noise, and a larger one is a wall whatever the base
-_GAP = 3.0  # cells: neighbours that land further apart on the map have hidden ground between them
+_GAP = 4.0  # cells: neighbours that land further apart on the map have hidden ground between them
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +49,17 @@ def match_tile(job: TileJob) -> Arrays:
     lattice, level, wide = job.lattice, job.level, job.box.grown(0 if job.coarser is None else MARGIN)
     step_m = lattice.metres_per_px(level)
     bounds = _bounds(job, wide) / np.float32(step_m)
-    base_px = 2 * round(float(bounds[1].min() + bounds[2].max()) / 4)
+    base_px = 2 * round(float(bounds[0].min() + bounds[0].max()) / 4)
     bounds -= base_px
     # Each eye sees a cell half its parallax aside.
-    aside = 8 * int(np.abs(bounds).max() / 16 + 1)
+    aside = 8 * int(min(np.abs(bounds).max() / 2, lattice.box(level).cols) / 8 + 1)
     wide = Box(wide.col - aside, wide.row, wide.cols + 2 * aside, wide.rows)
     inner, bounds = bounds, np.pad(bounds, ((0, 0), (0, 0), (aside, aside)), constant_values=np.nan)
     bounds[0] = prior = np.pad(inner[0], ((0, 0), (aside, aside)), "edge")
     left, right = (lattice.sighted(eye, wide, level, base_px * step_m, prior) for eye in Eye)
     if left and right:
         jump_px = float(np.clip(_WALL_SLOPE * lattice.pair.base_to_height, *_JUMP_PX))
-        surface = match(left, right, bounds, jump_px, refinements=2 if job.grid else 1)
+        surface = match(left, right, bounds, jump_px, last=job.grid is not None)
     else:
         surface = Surface(prior, np.full_like(prior, np.nan))
     heights = (surface.parallax + np.float32(base_px)) * np.float32(step_m)
@@ -77,14 +77,15 @@ def _bounds(job: TileJob, wide: Box) -> Pixels:
     lowest, highest = job.lattice.heights_m
     step_m = job.lattice.metres_per_px(job.level)
     if job.coarser is None:
-        each = [(lowest + highest) / 2, lowest - 2 * step_m, highest + 2 * step_m]
+        each = [0, lowest - 2 * step_m, highest + 2 * step_m]
         return np.tile(np.array(each, np.float32)[:, None, None], (1, wide.rows, wide.cols))
     heights, measured = job.coarser
     near, far = np.ones((7, 7), np.uint8), np.ones((2 * _RIM + 1,) * 2, np.uint8)
     sure = cv2.blur(measured, (5, 5)) > 0.7
     low, high = (np.where(sure, each(heights, near), each(heights, far)) for each in (cv2.erode, cv2.dilate))
-    if job.grid is None:
-        high = np.maximum(high, np.minimum(low + _TOWER_PX * step_m, highest))
+    # The last level looks for towers only in holes, and as high as the level above did.
+    tower_px = np.where(sure, 0, 2 * _TOWER_PX) if job.grid else _TOWER_PX
+    high = np.maximum(high, np.minimum(low + tower_px * step_m, highest), dtype=np.float32)
     planes = (cv2.GaussianBlur(heights, (5, 5), 0.8), low - _SLACK_PX * step_m, high + _SLACK_PX * step_m)
     inner = np.s_[2 * _RIM : 2 * _RIM + wide.rows, 2 * _RIM : 2 * _RIM + wide.cols]
     return np.stack([cv2.resize(each, None, fx=2, fy=2)[inner] for each in planes])
