@@ -1,7 +1,7 @@
 """The shift of each pixel of one epipolar image, to about a third of a pixel.
 
 The cost is a soft census: how much brighter each neighbour is, levelling off so that neither gain nor shadow
-counts. Neighbours unlike the middle pixel weigh less, which keeps a roof's edge from spreading over the street.
+counts. Neighbours unlike the middle pixel weigh less, so that a roof spreads less over the street.
 """
 
 import cv2
