@@ -24,8 +24,8 @@ _UNLIKE_TONE, _UNLIKE_GRADIENT = 0.7 * SCALES[0], 1.5 * SCALES[1]  # each costs 
 _EDGE = 0.15 * SCALES[1] * SCALES[3]  # the gradient that halves the cost of a step
 # Costs, where two scenes that are wholly unlike at a cell cost 2.
 _HIDDEN = 0.9  # for a pair that cannot see a height
-_VOTE = 0.7  # taken off for a pair that measured it
-_HIGHER = 0.25  # at most, for being above the cell's own height: matching errs upwards
+_VOTE = 1.0  # taken off for a pair that measured it
+_HIGHER = 0.2  # at most, for being above the cell's own height: matching errs upwards
 _WALL, _WALL_ON_EDGE = 3.0, 0.6
 _WALL_STEPS = 3  # the height of a wall, in least steps
 
