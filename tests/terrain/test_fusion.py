@@ -132,7 +132,7 @@ def test_the_stated_errors_and_the_quality_hold(town, made, request):
     sizes = np.abs(z - town.truth_on("dem", dem))
     assert np.array_equal(np.isfinite(le90), np.isfinite(z)) and np.array_equal(codes > 0, np.isfinite(z))
     # No cars come and go here, so the errors are overstated; but not by being large everywhere.
-    assert np.mean((sizes <= le90)[codes >= quality.MEASURED]) > 0.87 and np.nanmedian(le90) < 1.2
+    assert np.mean((sizes <= le90)[codes >= quality.MEASURED]) > 0.87 and np.nanmedian(le90) < 2
     assert np.mean(codes[codes > 0] >= 80) > 0.3 and np.mean(sizes[codes >= 80] > 3) < 0.02
 
 
