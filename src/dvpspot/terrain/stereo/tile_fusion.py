@@ -33,7 +33,7 @@ def fuse_tile(job: FusionJob) -> Arrays:
     """`heights`, quality `codes` and `le90`, with the holes of the stereo cover filled."""
     layers, box = job.layers, job.box.grown(edges.MARGIN)
     inner, own = box.slices_in(job.box.grown(filling.MARGIN)), job.box.slices_in(box)
-    covered = np.isfinite(layers.heights).any(axis=0)
+    covered = np.asarray(np.isfinite(layers.heights).any(axis=0))
     wanted = cv2.dilate(covered.view(np.uint8), np.ones((_NEAR_CELLS,) * 2, np.uint8)).view(bool)
     filled = filling.filled(job.voted, job.sketch, job.cell_m, inner, wanted)
     heights, measured = filled.heights, np.isfinite(job.voted[inner])
