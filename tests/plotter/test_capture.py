@@ -145,7 +145,7 @@ def test_a_lake_locks_z_from_its_first_vertex_to_its_last(hand, road):
     assert plotter.z_locked and plotter.mark.z == 503 and "locked" in plotter.sayings[-1]
     hand.click((102, 2), (200, 100))
     plotter.finish()
-    assert hand.xyz(max(hand.features)) == [[0, 100, 503], [100, 0, 503], [200, 100, 503]]
+    assert hand.xyz(list(hand.features)[-1]) == [[0, 100, 503], [100, 0, 503], [200, 100, 503]]
     assert not plotter.z_locked
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rasterio
+import rasterio.warp
 from rasterio.warp import Resampling, reproject
 from terrain_truth import GIZA_APEX
 
@@ -129,6 +130,18 @@ def test_spot_block_with_each_model(block_project, data, tmp_path, model):
     assert len(report.pairs) == (3 if whole else 1)
     assert np.isfinite(dz).mean() >= 0.98
     assert np.nanpercentile(np.abs(dz), 90) <= 4.5
+
+
+def test_steep_mountainsides_are_not_taken_for_walls(demo_project, demo_copy, tmp_path):
+    with dvpspot.Project.open(demo_copy) as project:
+        report = project.dem(tmp_path / "steep.tif", bounds=(312425, 5486307, 314425, 5488307))
+    with rasterio.open(report.path) as made, rasterio.open(demo_project.parent / "truth/dem.tif") as true:
+        truth = np.zeros(made.shape, np.float32)
+        place = {"dst_transform": made.transform, "dst_crs": made.crs}
+        rasterio.warp.reproject(rasterio.band(true, 1), truth, resampling=1, **place)
+        dz = np.abs(made.read(1) - truth)
+    assert np.isfinite(dz).mean() > 0.99
+    assert (np.nanpercentile(dz, (90, 99)) < (7.5, 13)).all()  # a pixel of parallax is 13 m
 
 
 def test_an_unoriented_pair_in_geoid_heights_and_degrees(data, giza, tmp_path):

@@ -17,7 +17,8 @@ from dvpspot.matching import dense_kernels as kernels
 _AGREEING_PX = 1.0  # between the two eyes
 _DETAIL_SIGMA = 1.6  # shading broader than this differs between dates, and is taken out
 _HALF_DERIVATIVE = np.array([[1, -8, 0, 8, -1]], np.float32) / 24
-_NARROW_SIGMA, _WIDE_SIGMA = 2.5, 4.0  # of the least-squares windows
+_SIGMAS = (2.5, 4.0)  # of the narrow and the wide least-squares window, kept within a surface
+_RELIEF_SIGMAS = (1.5, 3.0)  # where the pixels show no walls, and the ground bends within a few of them
 _QUIET_PX = 0.4  # the parallax error of a single cell, up to which the narrow window is enough
 _DAMPING = 0.8
 _SAME_SURFACE = 1.3  # jumps
@@ -53,18 +54,21 @@ class Surface:
     correlation: Pixels
 
 
-def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float, last: bool) -> Surface:
+def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float | None, last: bool) -> Surface:
     """`bounds` are each cell's likeliest parallax, and the lowest and highest to try (NaN to try none).
 
     `jump_px` is the least step between two cells that is taken for a wall. Before the `last` level the
-    surface only bounds the next search, so it keeps small patches and the rims of roofs.
+    surface only bounds the next search, so it keeps small patches and the rims of roofs. With no `jump_px`
+    the pixels show no walls, and the search too is made on the known relief, which suits mountainsides.
     """
     prior, low, high = bounds
-    parallax = _refined(left, right, _searched(left, right, low, high), _SAME_SURFACE * jump_px, 1 + last)
+    relief = np.zeros_like(prior) if jump_px else prior
+    parallax = relief + _searched(left, right, relief, low - relief, high - relief)
+    parallax = _refined(left, right, parallax, _SAME_SURFACE * jump_px if jump_px else np.inf, 1 + last)
     images = left.on(parallax), right.on(parallax)
     correlation = _correlation(*images)
     parallax = _credible(parallax, correlation, prior, _SURE_CELLS[last])
-    if last:
+    if last and jump_px:
         parallax = outlines.trimmed(parallax, images[0] + images[1], jump_px)
     measured = np.isfinite(parallax)
     offsets = outlines.filled(parallax - prior, measured, towards_zero=bool(np.ptp(prior)))
@@ -73,9 +77,9 @@ def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float, last: b
     return Surface(parallax, np.where(measured, np.maximum(correlation, _MIN_CORRELATION), unmeasured))
 
 
-def _searched(left: Sighted, right: Sighted, low: Pixels, high: Pixels) -> Pixels:
+def _searched(left: Sighted, right: Sighted, relief: Pixels, low: Pixels, high: Pixels) -> Pixels:
     eyes = (left, right)
-    images = [np.stack([image := eye.on(np.zeros_like(low)), census.contrast(image)]) for eye in eyes]
+    images = [np.stack([image := eye.on(relief), census.contrast(image)]) for eye in eyes]
     bases = [eyes[1 - i].drift[0] - eyes[i].drift[0] for i in range(2)]  # the shift for a pixel of parallax
     shifts = []
     for i, eye in enumerate(eyes):
@@ -143,8 +147,9 @@ def _refined(left: Sighted, right: Sighted, parallax: Pixels, gate_px: float, st
 
 
 def _windowed(values: Pixels, parallax: Pixels, gate_px: float, wide: Pixels) -> Pixels:
-    narrow = _within(values, parallax, gate_px, _NARROW_SIGMA)
-    return narrow + wide * (_within(values, parallax, gate_px, _WIDE_SIGMA) - narrow)
+    sigmas = _SIGMAS if np.isfinite(gate_px) else _RELIEF_SIGMAS
+    narrow, broad = (_within(values, parallax, gate_px, sigma) for sigma in sigmas)
+    return narrow + wide * (broad - narrow)
 
 
 def _within(values: Pixels, parallax: Pixels, gate_px: float, sigma: float) -> Pixels:

@@ -20,6 +20,7 @@ _TOWER_PX = 48  # searched above the ground, for what was too narrow to see from
 _RIM = 16  # cells of the level above, from which a hole takes its range
 _OVERLAP = 2
 _WALL_SLOPE = 5.0  # steeper than any hillside
+_WALL_PIXEL_M = 4.0  # in coarser pixels a house is no step
 _JUMP_PX = (0.7, 2.0)  # a smaller step is noise, and a larger one is a wall whatever the base
 _GAP = 4.0  # cells: neighbours that land further apart on the map have hidden ground between them
 
@@ -59,7 +60,8 @@ def match_tile(job: TileJob) -> Arrays:
     left, right = (lattice.sighted(eye, wide, level, base_px * step_m, prior) for eye in Eye)
     if left and right:
         jump_px = float(np.clip(_WALL_SLOPE * lattice.pair.base_to_height, *_JUMP_PX))
-        surface = match(left, right, bounds, jump_px, last=job.grid is not None)
+        shows_walls = lattice.pair.pixel_size_m < _WALL_PIXEL_M
+        surface = match(left, right, bounds, jump_px if shows_walls else None, last=job.grid is not None)
     else:
         surface = Surface(prior, np.full_like(prior, np.nan))
     heights = (surface.parallax + np.float32(base_px)) * np.float32(step_m)
