@@ -56,6 +56,8 @@ def find_ground(pair: StereoPair, patient: bool = False) -> Landing | None:
             relief_m = _ROOF_M + (0 if own.wispy else _HILLSIDE * np.hypot(du, dv))
             is_level = abs(rise_m) < relief_m and drift_px < _DRIFT_PX
             return landing if is_level else darker
+        if not own.wispy:
+            return landing
     if patient or all(scene.raster.is_surveyed for scene in pair.scenes):
         return _anywhere(pair) or (landing if sure else None)
     return landing
