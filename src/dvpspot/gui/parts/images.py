@@ -1,13 +1,8 @@
 """The Terrain menu's images."""
 
+from functools import partial
+
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.images import (
-    HillshadeDialog,
-    MosaicDialog,
-    OrthoDialog,
-    PerspectiveDialog,
-    StereomateDialog,
-)
 from dvpspot.gui.session import Session
 
 COMMANDS = (
@@ -20,8 +15,10 @@ COMMANDS = (
 
 
 def install(session: Session) -> None:
-    session.bind("ortho", lambda: OrthoDialog(session).open())
-    session.bind("mosaic", lambda: MosaicDialog(session).open())
-    session.bind("stereomate", lambda: StereomateDialog(session).open())
-    session.bind("hillshade", lambda: HillshadeDialog(session).open())
-    session.bind("perspective", lambda: PerspectiveDialog(session).open())
+    def ask(name: str) -> None:
+        from dvpspot.gui.dialogs import images  # a mosaic's seams need fiona, which is slow to load
+
+        getattr(images, f"{name.capitalize()}Dialog")(session).open()
+
+    for command in COMMANDS:
+        session.bind(command.id, partial(ask, command.id))
