@@ -16,6 +16,7 @@ from dvpspot.project.store import ProjectStore
 
 RASTERS = "Rasters (*.tif *.tiff *.jp2 *.hgt *.dt1 *.dt2 *.dem *.asc *.bil *.img);;All files (*)"
 GEOTIFF = "GeoTIFF (*.tif *.tiff)"
+SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 2160), (3508, 2480))}
 _LISTED_LAYERS = 6
 
 

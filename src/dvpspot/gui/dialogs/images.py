@@ -27,8 +27,6 @@ from dvpspot.options.pictures import (
     StereomateOptions,
 )
 
-SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 2160), (3508, 2480))}
-
 
 class _ImageDialog(JobDialog):
     def __init__(
@@ -122,5 +120,5 @@ class PerspectiveDialog(_ImageDialog):
     def __init__(self, host: Host) -> None:
         about = "The image and the features draped on the DEM."
         super().__init__(host, "Perspective view", about, PerspectiveOptions, make_perspective)
-        self._ask_drape(size=fields.choice(SIZES))
+        self._ask_drape(size=fields.choice(fields.SIZES))
         self.ask_file("view.png", "PNG (*.png)")

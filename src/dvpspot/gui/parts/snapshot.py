@@ -6,7 +6,6 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
-from dvpspot.gui.dialogs.images import SIZES
 from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.parts.display import MODES
 from dvpspot.gui.session import Session
@@ -25,7 +24,7 @@ class SnapshotDialog(JobDialog):
         self.mode.setCurrentText(MODES[viewport.mode][0])
         surface = viewport.surface
         shown = {f"As the view, {surface.width} × {surface.height}": (surface.width, surface.height)}
-        self.picture_size = self.row("Size", fields.choice(shown | SIZES))
+        self.picture_size = self.row("Size", fields.choice(shown | fields.SIZES))
         self.overlays = self.row("", QCheckBox("Draw the mark and the features"))
         self.overlays.setChecked(True)
         self.ask_file("snapshot.png", "PNG (*.png)")
