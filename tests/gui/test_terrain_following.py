@@ -5,7 +5,6 @@ from terrain_truth import dem_heights
 
 from dvpspot.features.feature import Feature
 from dvpspot.gui.parts.readouts import Readouts
-from dvpspot.gui.place_list import PlaceList
 
 
 def test_following_profiling_checking_and_moving(operator, demo_copy, demo_project, qtbot):
@@ -40,7 +39,7 @@ def test_following_profiling_checking_and_moving(operator, demo_copy, demo_proje
     (key,) = features.edit("add", add=[Feature("road", "line", plotter.space.measured(knot))])
     operator.press("Esc", "Ctrl+K")
     operator.push(operator.dialog().button)
-    assert window.findChild(PlaceList).isVisible()
+    assert operator.session.docks["Check"].isVisible()
     operator.press("F3")
     assert plotter.mark.xyz[:2] == pytest.approx(knot[0, :2] + 100) and plotter.selection.keys == (key,)
 
