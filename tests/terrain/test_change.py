@@ -63,12 +63,13 @@ def test_a_town_is_registered_from_afar_and_each_building_weighed(town, later_to
     after = true_surface(later_town, tmp_path / "after.tif", (31.3, -22.6), 14.2)
     found = dvpspot.change(before, after, tmp_path / "change.tif", polygons=tmp_path / "change.gpkg")
     assert found.shift_m == pytest.approx((31.3, -22.6, 14.2), abs=0.05)
-    assert "north and 14.20 m up, which" in found.sentence and not found.notes
+    assert "north and 14.20 m up, which" in found.sentence
+    assert not any("relief" in each or "unchanged" in each for each in found.notes)
     buildings = changed_buildings(town, later_town, 125)
     assert len(buildings) > 10
     for building in buildings:
         told = polygon_on(building, found.features)
-        assert told["cut_m3"] + told["fill_m3"] == pytest.approx(building["volume_m3"], rel=0.02)
+        assert volume_of(told) == pytest.approx(building["volume_m3"], rel=0.02)
     everywhere = shapely.union_all([each["outline"] for each in changed_buildings(town, later_town, 1000)])
     with fiona.open(tmp_path / "change.gpkg") as layer:
         assert len(layer) == len(found.features)
@@ -81,12 +82,77 @@ def test_a_town_is_registered_from_afar_and_each_building_weighed(town, later_to
         assert next(file.sample([gone["outline"].representative_point().coords[0][:2]]))[0] < -3
 
 
-def test_from_stereo_the_removed_buildings_are_found(town, later_town, town_dem, later_town_dem, tmp_path):
+def volume_of(told):
+    return told["cut_m3"] + told["fill_m3"]
+
+
+def test_from_stereo_buildings_are_found_and_weighed(town, later_town, town_dem, later_town_dem, tmp_path):
     found = dvpspot.change(town_dem, later_town_dem, tmp_path / "change.tif")
     assert found.shift_m == pytest.approx((0, 0, 0), abs=0.5)
     buildings = changed_buildings(town, later_town, 100)
     assert len(buildings) > 5
-    assert all(abs(polygon_on(each, found.features)["mean_dz_m"]) > 2 for each in buildings)
+    told = [polygon_on(each, found.features) for each in buildings]
+    assert all(abs(each["mean_dz_m"]) > 2 for each in told)
+    true = np.array([each["volume_m3"] for each in buildings])
+    errors, stated = np.array([[volume_of(each), each["le90_m3"]] for each in told]).T / true - [[1], [0]]
+    # Matching leaves a house's walls a pixel out, which is a fifth of its volume. A block's matter less.
+    assert abs(np.median(errors)) < 0.1 and np.abs(errors).max() < 0.3
+    assert np.abs(errors[true > 3000]).max() < 0.15
+    assert np.mean(np.abs(errors) <= stated) >= 0.85 and np.median(stated) < 0.3
+    assert "may be over 10% out" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("cell", [0.5, 1.0])
+@pytest.mark.parametrize("form", ["cone", "bell"])
+def test_a_heap_and_a_pit_are_weighed_down_to_their_feet(tmp_path, form, cell):
+    metres = np.arange(0, 160, cell)
+    heap, pit = (
+        3 * (np.clip(1 - r / 12, 0, 1) if form == "cone" else np.exp(-(r**2) / 48))
+        for r in (np.hypot(metres - at, metres[:, None] - at) for at in (40, 110))
+    )
+    noise = smooth(3, 2, 0.05, heap.shape)
+    found = compare(tmp_path, 0 * heap, heap - pit + noise, cell, register=False)
+    assert sorted(each.attributes["change"] for each in found.features) == ["lowered", "raised"]
+    for each in found.features:  # a quarter of either lies outside the 1 m contour
+        assert volume_of(each.attributes) == pytest.approx(np.pi * 144, rel=0.03)
+        assert abs(volume_of(each.attributes) - np.pi * 144) < each.attributes["le90_m3"]
+        assert abs(each.attributes["mean_dz_m"]) > 1.5
+
+
+def test_a_wall_has_no_foot_in_the_low_change_beside_it(tmp_path):
+    before = np.zeros((200, 200))
+    before[40:90, 40:90], before[55:75, 55:75] = 0.5, 8
+    (gone,) = compare(tmp_path, before, 0 * before, 0.5, register=False).features
+    assert gone.attributes["cut_m3"] == pytest.approx(800, rel=0.02)
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_a_wall_is_put_midway_in_a_void_and_may_be_anywhere_in_it(tmp_path, filled):
+    def weighed(inside, outside):
+        before, band = np.zeros((200, 200)), np.zeros((200, 200), bool)
+        before[60:120, 60:120] = 10
+        band[60 - outside : 120 + outside, 60 - outside : 120 + outside] = True
+        band[60 + inside : 120 - inside, 60 + inside : 120 - inside] = False
+        before[band] = 0 if filled else np.nan
+        write(tmp_path / "before-quality.tif", np.where(band, quality.FILLED, 90), 0.5, **quality.TAGS)
+        (gone,) = compare(tmp_path, before, np.zeros((200, 200)), 0.5, register=False).features
+        return gone.attributes["cut_m3"] - 9000, gone.attributes["le90_m3"]
+
+    (_, sharp), (error, wide) = weighed(0, 0), weighed(4, 4)
+    assert abs(error) < 90 and wide > 3 * sharp
+    for error, stated in (weighed(1, 7), weighed(7, 1)):
+        assert stated / 2 < abs(error) < stated
+
+
+def test_a_change_that_runs_off_the_surface_is_said_to(tmp_path):
+    before, after = np.zeros((2, 200, 200))
+    before[20:60, 120:180], before[100:160, 20:80], after[:, 150:] = 10, 10, np.nan
+    found = compare(tmp_path, before, after, register=False)
+    assert [each.attributes["bounded"] for each in found.features] == pytest.approx([1, 0.71], abs=0.01)
+    assert found.notes[-1].startswith("1 place(s) reach a wide void or the edge")
+    cut, stated = (sum(each.attributes[name] for each in found.features) for name in ("cut_m3", "le90_m3"))
+    assert cut == pytest.approx(48_000, rel=0.002)
+    assert f"({cut:,.0f} ± {stated:,.0f} m³ of cut)" in found.sentence
 
 
 def test_another_crs_geoid_and_cell_size_make_no_change(tmp_path):
@@ -152,25 +218,25 @@ def test_a_change_across_tiles_is_one_polygon(tmp_path):
     after = before.copy()
     after[480:540, 470:550] += 4
     after[500:520, 500:520] -= 4
-    (ring,) = compare(tmp_path, before, after, register=False).features
+    heap = np.clip(3 - np.hypot(*np.ogrid[-100:460, -503:57]) / 4, 0, None)  # only its foot crosses
+    ring, cone = compare(tmp_path, before, after + heap, register=False).features
+    assert cone.attributes["fill_m3"] == pytest.approx(heap.sum(), rel=0.002)
     assert ring.attributes["fill_m3"] == pytest.approx(4 * 4400, rel=0.002) and len(ring.holes) == 1
 
 
-def test_the_stated_error_holds_where_errors_are_correlated(tmp_path):
+@pytest.mark.parametrize("register", [True, False])
+def test_the_stated_error_holds_where_errors_are_correlated(tmp_path, register):
     shape, depth = (400, 400), 2.5
     rows, cols = np.indices(shape)
     pits = depth * np.clip((16 - np.hypot(rows % 50 - 25, cols % 50 - 25)) / 12, 0, 1)
     ground = smooth(8, 15, 3, shape)
-    exact, noisy = (
-        compare(tmp_path, ground, ground - pits + smooth(9, 6, sigma, shape), min_height=1).features
-        for sigma in (0, 0.25)
-    )
-    assert len(exact) == len(noisy) == 64
-    ratios = [
-        abs(each.attributes["cut_m3"] - exact[0].attributes["cut_m3"]) / each.attributes["le90_m3"]
-        for each in noisy
-    ]
-    assert 0.5 < np.quantile(ratios, 0.9) < 1.2
+    after = ground - pits + smooth(9, 6, 0.25, shape)
+    found = compare(tmp_path, ground, after, min_height=1, register=register).features
+    assert len(found) == 64
+    errors = np.array([each.attributes["cut_m3"] for each in found]) - pits.sum() / 64
+    # An error of the registration is common to them all.
+    assert register or abs(errors.mean()) < 0.02 * pits.sum() / 64
+    assert 0.5 < np.quantile(np.abs(errors) / [each.attributes["le90_m3"] for each in found], 0.9) < 1.2
 
 
 @pytest.mark.parametrize("name", ["none.gpkg", "none.shp", "none.geojson", "none.fgb", "none.dxf"])

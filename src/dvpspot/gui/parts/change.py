@@ -27,7 +27,16 @@ COMMANDS = (
     Command("change", "Find changes…", "Terrain/change"),
     Command("next_change", "Next change", "Terrain/change", ("Ctrl+Shift+F3",)),
 )
-_HEADINGS = ("Change", "Area (m²)", "Height (m)", "Cut (m³)", "Fill (m³)", "± at 90% (m³)", "Measured")
+_HEADINGS = (
+    "Change",
+    "Area (m²)",
+    "Height (m)",
+    "Cut (m³)",
+    "Fill (m³)",
+    "± at 90% (m³)",
+    "Measured",
+    "Bounded",
+)
 _HEIGHT_PX, _COLOUR = 200, "#ffd54f"
 
 
@@ -79,7 +88,7 @@ class Changes:
         ChangeDialog(self._session, self._show).open()
 
     def _show(self, found: "Change") -> None:
-        forms = ("{}", "{:,.0f}", "{:+.1f}", "{:,.0f}", "{:,.0f}", "{:,.0f}", "{:.0%}")
+        forms = ("{}", "{:,.0f}", "{:+.1f}", "{:,.0f}", "{:,.0f}", "{:,.0f}", "{:.0%}", "{:.0%}")
         places = [
             Place(list(map(str.format, forms, each.attributes.values())), partial(self._visit, each))
             for each in found.shown

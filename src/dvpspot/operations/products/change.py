@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.formats.export import write_features, write_no_features
@@ -30,6 +31,8 @@ from dvpspot.terrain.elevation.dem import Dem
 from dvpspot.terrain.elevation.geotiff import check_name
 
 _FEW_STABLE = 0.5
+_ROUGH = 0.1  # of a volume
+_BOUNDED = 0.9
 
 
 @dataclass(frozen=True)
@@ -108,16 +111,16 @@ def find_change(project: ProjectStore | None, options: ChangeOptions, progress: 
             later = stores[0] is not project
             for each in (as_feature(region, difference, later, registered=False) for region in regions):
                 shown.append(replace(each, vertices=unmeasured(system.convert(each.xyz, project.ground))))
-    area = epochs.frame.cell_m**2
-    cut, fill = area * sum((region.cut_and_fill for region in regions), np.zeros(2))
-    lowered = sum(region.sign < 0 for region in regions)
+    lowered, raised = (
+        [each for each in features if each.attributes["change"] == word] for word in ("lowered", "raised")
+    )
     sentence = (
         f"Wrote {' and '.join(map(str, outputs))}. {tags['REGISTRATION']} "
-        f"By {least_m:.1f} m or more, {lowered:,} place(s) are lower ({cut:,.0f} m³ of cut) and "
-        f"{len(regions) - lowered:,} higher ({fill:,.0f} m³ of fill)."
+        f"By {least_m:.1f} m or more, {len(lowered):,} place(s) are lower ({_total(lowered)} m³ of cut) and "
+        f"{len(raised):,} higher ({_total(raised)} m³ of fill)."
     )
     shift_m = tuple(difference.registration.values[:3].tolist())
-    return Change(options.output, sentence, notes_of(*notes), features, shift_m, shown)
+    return Change(options.output, sentence, notes_of(*notes, *_caveats(features)), features, shift_m, shown)
 
 
 def _store(project: ProjectStore | None, path: Path | None, opened: ExitStack) -> ProjectStore | None:
@@ -164,6 +167,37 @@ def _told(difference: Difference, options: ChangeOptions) -> str:
         f"The later surface was shifted by {east:.2f} m east, {north:.2f} m north and {up:.2f} m up{tilted}, "
         f"which is taken out. {noise}"
     )
+
+
+def _volumes(features: Sequence[Feature]) -> tuple[Floats, Floats]:
+    """And their uncertainties."""
+    cut, fill, le90 = (
+        np.array([each.attributes[name] for each in features], float)
+        for name in ("cut_m3", "fill_m3", "le90_m3")
+    )
+    return cut + fill, le90
+
+
+def _total(features: Sequence[Feature]) -> str:
+    """A surface draws all its walls too far in, or all too far out, so their errors do not cancel."""
+    volumes, le90 = _volumes(features)
+    return f"{volumes.sum():,.0f} ± {le90.sum():,.0f}" if features else "0"
+
+
+def _caveats(features: Sequence[Feature]) -> list[str]:
+    notes, (volumes, le90) = [], _volumes(features)
+    if (rough := le90 > _ROUGH * volumes).any():
+        notes.append(
+            f"{rough.sum():,} of the {len(features):,} volume(s) may be over {_ROUGH:.0%} out, "
+            f"typically by up to {np.median(le90[rough] / volumes[rough]):.0%}: "
+            "each polygon states its own uncertainty."
+        )
+    if short := sum(np.array([each.attributes["bounded"] for each in features], float) < _BOUNDED):
+        notes.append(
+            f"{short:,} place(s) reach a wide void or the edge of a surface, and may go on beyond it: "
+            f"those whose `bounded` is under {_BOUNDED:g}. Their volumes are of the part that was seen."
+        )
+    return notes
 
 
 def _doubts(difference: Difference, options: ChangeOptions) -> list[str]:

@@ -16,7 +16,7 @@ from dvpspot.terrain.change.regions import Region, find_regions, joined
 from dvpspot.terrain.elevation.geotiff import geotiff
 from dvpspot.terrain.tiles.workers import workers
 
-_NUMBERS = ("area_m2", "mean_dz_m", "cut_m3", "fill_m3", "le90_m3", "measured")
+_NUMBERS = ("area_m2", "mean_dz_m", "cut_m3", "fill_m3", "le90_m3", "measured", "bounded")
 CHANGE = FeatureClass(
     "change",
     "Changes",
@@ -56,7 +56,7 @@ def write_difference(
         else least_m2 / frame.cell_m**2
     )
     regions = [each for each in joined(pieces) if each.cells >= cells]
-    return sorted(regions, key=lambda each: -each.cut_and_fill.sum())
+    return sorted(regions, key=lambda each: -each.volume)
 
 
 def as_feature(region: Region, difference: Difference, later: bool, registered: bool = True) -> Feature:
@@ -69,16 +69,16 @@ def as_feature(region: Region, difference: Difference, later: bool, registered: 
         z += registration.rise_m(*frame.metres(*cells.T))
         cells += registration.shift * (1, -1) / frame.cell_m
     xyz = np.column_stack([frame.grid.to_map(cells), z - frame.grid.to_geographic(cells)[:, 2]])
-    (cut, fill), area = region.cut_and_fill, frame.cell_m**2
+    area = frame.cell_m**2
     sizes = (
         region.cells * area,
-        (fill - cut) / region.cells,
-        cut * area,
-        fill * area,
+        region.mean_rise_m,
+        region.volume * area * (region.sign < 0),
+        region.volume * area * (region.sign > 0),
         region.le90(difference) * area,
+        region.measured,
+        region.bounded,
     )
-    attributes = {
-        name: round(float(value), 2) for name, value in zip(_NUMBERS, (*sizes, region.measured), strict=True)
-    }
+    attributes = {name: round(float(value), 2) for name, value in zip(_NUMBERS, sizes, strict=True)}
     word = "raised" if region.sign > 0 else "lowered"
     return replace(flat, vertices=unmeasured(xyz, Origin.DRAPED), attributes={"change": word, **attributes})

@@ -12,6 +12,7 @@ from rasterio.transform import Affine
 from scipy import ndimage, sparse
 
 from dvpspot.arrays import Bools, Floats, Pixels
+from dvpspot.terrain.change import outskirts
 from dvpspot.terrain.change.difference import Difference, Tile
 from dvpspot.terrain.change.epochs import slopes
 from dvpspot.terrain.tiles.grid import Box
@@ -20,11 +21,13 @@ _SLIVER_M = 3.5  # matching misplaces a wall by some pixels, which leaves a stri
 _WALL_M = 2.0  # and what stands this near on the other date may be the same thing
 _LEAST_SURE = 0.85  # of the cells of the disc that must fit in a change
 _MOST_RADIUS = 8  # cells
-_EDGE_SIGMA = 1.0  # of a wall's place, in cells
+_BRIDGE, _FOOT_REACH = 3, 8  # radii of that disc
+# Empirical: see docs/reference/change.md. The first is of a clean wall's place, in cells.
+_WALL_SIGMA, _RAGGED_SIGMA = 0.6, 2.5
 _LE90 = 1.645
 # What is summed over a piece's cells:
-_COUNT, _MEASURED, _CUT, _FILL, _RIM, _FRINGE = range(6)
-_SLOPE, _MOMENTS, _HEIGHTS = slice(6, 8), slice(8, 17), slice(17, 23)
+_COUNT, _MEASURED, _INSIDE, _BRIDGED, _FOOT, _FOOT_CELLS, _WALLS, _RAGGED, _OPEN = range(9)
+_SLOPE, _MOMENTS, _HEIGHTS = slice(9, 11), slice(11, 20), slice(20, 26)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,18 @@ class Region:
         return float(self.sums[_MEASURED] / self.cells)
 
     @property
-    def cut_and_fill(self) -> Floats:
-        """In metres times cells."""
-        return self.sums[[_CUT, _FILL]]
+    def mean_rise_m(self) -> float:
+        return float(self.sign * self.sums[_INSIDE] / self.cells)
+
+    @property
+    def volume(self) -> float:
+        """In metres times cells, with its foot."""
+        return float(self.sums[_INSIDE] + max(self.sums[_FOOT], 0))
+
+    @property
+    def bounded(self) -> float:
+        """The share of its outline, by height, beyond which the ground is known."""
+        return float(1 - self.sums[_OPEN] / self.sums[_WALLS])
 
     def heights_m(self, cells: Floats, later: bool) -> Floats:
         """On the plane that best fits one date's surface inside it."""
@@ -61,12 +73,16 @@ class Region:
         """In metres times cells: from the noise, the registration, its walls and its voids."""
         registration, frame = difference.registration, difference.epochs.frame
         middle = np.array(frame.metres(*(self.sums[_MOMENTS][1:3] / self.cells - 0.5))) - registration.centre
-        lever = np.array([*-self.sums[_SLOPE], self.cells, *(self.cells * middle)])
+        cells = self.cells + self.sums[_FOOT_CELLS]
+        lever = np.array([*-self.sums[_SLOPE], cells, *(cells * middle)])
         sigmas = (
-            (self.cells + self.sums[_FRINGE]) * difference.noise.of_mean_m(self.cells),
+            cells * difference.noise.of_mean_m(cells),
             np.sqrt(max(lever @ registration.covariance @ lever, 0)),
-            _EDGE_SIGMA * self.sums[_RIM],
-            (1 - self.measured) / 2 * self.cut_and_fill.sum(),
+            _WALL_SIGMA * self.sums[_WALLS],
+            _RAGGED_SIGMA * self.sums[_RAGGED],
+            # A wall may stand anywhere in a void, and half of that void has been counted.
+            2 * self.sums[_BRIDGED] / np.sqrt(12),
+            _BRIDGE * _radius(frame.cell_m) * self.sums[_OPEN] / 2,
         )
         return _LE90 * float(np.linalg.norm(sigmas))
 
@@ -74,23 +90,26 @@ class Region:
 def find_regions(difference: Difference, box: Box, least_m: float) -> tuple[Pixels, list[Region]]:
     """A tile's difference, and its pieces of the changes of `least_m` or more."""
     cell_m = difference.epochs.frame.cell_m
-    radius = int(np.clip(_SLIVER_M / 2 / cell_m, 1, _MOST_RADIUS))
-    outer = box.grown(12 * radius + 4)  # all that `_changed` looks at, so that tiles agree
+    radius = _radius(cell_m)
+    # All that `_changed` and a foot look at, so that tiles agree.
+    outer = box.grown((12 + 2 * _FOOT_REACH) * radius + 4)
     tile, own = difference.read(outer), box.slices_in(outer)
     rise, pieces = tile.after - tile.before, list[Region]()
     if tile.measured.any():
-        whole = _bridged(tile, 3 * radius)
+        whole = _bridged(tile, _BRIDGE * radius)
         bridged = whole.after - whole.before
-        # Where a change fades out, an error also moves its outline, and with it this many cells' worth.
-        sigma_m = difference.noise.of_mean_m(1)
-        fringe = (np.abs(bridged) < least_m + sigma_m) * least_m / sigma_m
         doubt_m = np.maximum(least_m, difference.le90_m(outer))
         for sign, low in ((-1, tile.after), (1, tile.before)):
             clear = tile.measured & (sign * rise - _beside(low, int(_WALL_M / cell_m)) > doubt_m)
             changed = _changed(sign * bridged > least_m, clear, radius)
             if changed[own].any():
-                pieces += _pieces(whole, changed, fringe, sign, box, outer, cell_m)
+                pieces += _pieces(whole, changed, least_m, sign, box, outer, cell_m)
     return rise[own], pieces
+
+
+def _radius(cell_m: float) -> int:
+    """Of the disc that must fit in a change."""
+    return int(np.clip(_SLIVER_M / 2 / cell_m, 1, _MOST_RADIUS))
 
 
 def _bridged(tile: Tile, reach: int) -> Tile:
@@ -128,27 +147,26 @@ def _changed(beyond: Bools, sure: Bools, radius: int) -> Bools:
 
 
 def _pieces(
-    tile: Tile, changed: Bools, fringe: Floats, sign: int, box: Box, outer: Box, cell_m: float
+    tile: Tile, changed: Bools, least_m: float, sign: int, box: Box, outer: Box, cell_m: float
 ) -> Iterator[Region]:
-    own, rise = box.slices_in(outer), tile.after - tile.before
+    own, rise, radius = box.slices_in(outer), sign * (tile.after - tile.before), _radius(cell_m)
     labels, _ = ndimage.label(changed[own])
     rows, cols = np.nonzero(labels)
     at = rows + own[0].start, cols + own[1].start
-    # Beside a wall the whole height is at stake. The height is taken a little way in.
-    rim = changed & ~ndimage.binary_erosion(changed)
-    walls = rim * ndimage.maximum_filter(np.abs(np.where(changed, rise, 0)), 3)
+    walls = outskirts.walls(rise, changed, radius)[at]
     place = np.array([np.ones(len(rows)), cols + box.col + 0.5, rows + box.row + 0.5])
-    before = tile.before[at]
     terms = [
         place[0],
         tile.measured[at],
-        np.maximum(-rise[at], 0),
-        np.maximum(rise[at], 0),
-        walls[at],
-        fringe[at],
+        rise[at],
+        rise[at] * ~tile.measured[at],
+        *(each[at] for each in outskirts.foot(rise, changed, least_m, _FOOT_REACH * radius)),
+        walls,
+        outskirts.raggedness(rise, changed)[at],
+        walls * outskirts.cut_short(rise)[at],
         *np.nan_to_num(slopes(tile.after, cell_m)[at].T),
         *(a * b for a in place for b in place),
-        *(z * each for z in (before, before + rise[at]) for each in place),
+        *(z * each for z in (tile.before[at], tile.after[at]) for each in place),
     ]
     sums = np.array([np.bincount(labels[rows, cols], each) for each in terms]).T
     for shape, label in shapes(labels, labels > 0, transform=Affine.translation(box.col, box.row)):
