@@ -115,7 +115,7 @@ def test_a_heap_and_a_pit_are_weighed_down_to_their_feet(tmp_path, form, cell):
     assert sorted(each.attributes["change"] for each in found.features) == ["lowered", "raised"]
     for each in found.features:  # a quarter of either lies outside the 1 m contour
         assert volume_of(each.attributes) == pytest.approx(np.pi * 144, rel=0.03)
-        assert abs(volume_of(each.attributes) - np.pi * 144) < each.attributes["le90_m3"]
+        assert abs(volume_of(each.attributes) - np.pi * 144) < each.attributes["le90_m3"] < 60
         assert abs(each.attributes["mean_dz_m"]) > 1.5
 
 

@@ -26,8 +26,8 @@ _BRIDGE, _FOOT_REACH = 3, 8  # radii of that disc
 _WALL_SIGMA, _RAGGED_SIGMA = 0.6, 2.5
 _LE90 = 1.645
 # What is summed over a piece's cells:
-_COUNT, _MEASURED, _INSIDE, _BRIDGED, _FOOT, _FOOT_CELLS, _WALLS, _RAGGED, _OPEN = range(9)
-_SLOPE, _MOMENTS, _HEIGHTS = slice(9, 11), slice(11, 20), slice(20, 26)
+_COUNT, _MEASURED, _INSIDE, _BRIDGED, _FOOT, _FOOT_CELLS, _WALLS, _RAGGED, _RIM, _OPEN = range(10)
+_SLOPE, _MOMENTS, _HEIGHTS = slice(10, 12), slice(12, 21), slice(21, 27)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Region:
     @property
     def bounded(self) -> float:
         """The share of its outline, by height, beyond which the ground is known."""
-        return float(1 - self.sums[_OPEN] / self.sums[_WALLS])
+        return float(1 - self.sums[_OPEN] / self.sums[_RIM])
 
     def heights_m(self, cells: Floats, later: bool) -> Floats:
         """On the plane that best fits one date's surface inside it."""
@@ -153,17 +153,19 @@ def _pieces(
     labels, _ = ndimage.label(changed[own])
     rows, cols = np.nonzero(labels)
     at = rows + own[0].start, cols + own[1].start
-    walls = outskirts.walls(rise, changed, radius)[at]
+    rim, gradient = outskirts.rim(rise, changed, radius)[at], outskirts.gradient(rise)
+    steep = outskirts.steepness(gradient / cell_m, radius)[at]
     place = np.array([np.ones(len(rows)), cols + box.col + 0.5, rows + box.row + 0.5])
     terms = [
         place[0],
         tile.measured[at],
         rise[at],
         rise[at] * ~tile.measured[at],
-        *(each[at] for each in outskirts.foot(rise, changed, least_m, _FOOT_REACH * radius)),
-        walls,
-        outskirts.raggedness(rise, changed)[at],
-        walls * outskirts.cut_short(rise)[at],
+        *(each[at] for each in outskirts.foot(rise, gradient, changed, least_m, _FOOT_REACH * radius)),
+        steep * rim,
+        steep * outskirts.raggedness(rise, changed)[at],
+        rim,
+        rim * outskirts.cut_short(rise)[at],
         *np.nan_to_num(slopes(tile.after, cell_m)[at].T),
         *(a * b for a in place for b in place),
         *(z * each for z in (tile.before[at], tile.after[at]) for each in place),
