@@ -50,7 +50,22 @@ def hill():
     return 30 * np.exp(-(X**2 + Y**2) / (2 * 70**2))
 
 
+def mesa(cliff_m, talus_m, lobes=1.0):
+    """A level top some 120 m wide, on a cliff that stands on scree of 33 degrees."""
+    turn = np.arctan2(Y, X)
+    out = (
+        np.hypot(X, Y)
+        - 60
+        - lobes * (9 * np.sin(3 * turn) + 5 * np.sin(5 * turn + 1) + 2 * np.sin(11 * turn))
+    )
+    return np.where(out < 0, cliff_m + talus_m, (talus_m - 0.65 * out).clip(0))
+
+
 BARE = {
+    "mesa on scree": lambda: mesa(15, 15),
+    "round mesa on scree": lambda: mesa(25, 20, lobes=0),
+    "mesa with high cliffs": lambda: mesa(70, 0),
+    "mesa with leaning sides": lambda: ndimage.gaussian_filter(mesa(25, 0), 3),
     "quarry": quarry,
     "benches": benched_hill,
     "cliff": lambda: 40.0 * (X + 10 * np.sin(Y / 20) > 0),

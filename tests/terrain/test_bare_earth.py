@@ -1,5 +1,7 @@
 """The ground filter, on simulated landforms whose ground is known."""
 
+import re
+
 import landforms
 import numpy as np
 import pytest
@@ -92,6 +94,51 @@ def test_one_height_of_the_operator_keeps_a_mesa(tmp_path):
     top = np.hypot(X, Y) < 35
     assert terrain_of(tmp_path, surface)[top].max() < 2
     assert terrain_of(tmp_path, surface, known=[140, 160, 15])[top].min() > 14
+
+
+def test_a_mesa_loses_its_houses(tmp_path):
+    ground = landforms.mesa(20, 15)
+    houses = (abs(abs(X) - 20) < 6) & (abs(Y) < 6)
+    error = terrain_of(tmp_path, matched(ground + 6 * houses)) - ground
+    assert np.abs(error[np.hypot(X, Y) < 40]).max() < 1.5
+
+
+@pytest.mark.parametrize("what", ["hall on a mound", "tank", "wood"])
+def test_what_is_only_like_a_mesa_comes_off(what, tmp_path):
+    ground, block = 0.0 * X, np.maximum(abs(0.8 * X + 0.6 * Y), abs(0.8 * Y - 0.6 * X))
+    if what == "hall on a mound":
+        ground = (15 - 0.65 * (block - 45)).clip(0, 15)
+    surface = {
+        "hall on a mound": lambda: ground + 15 * (block < 40),
+        "tank": lambda: 60.0 * (np.hypot(X, Y) < 40),
+        "wood": lambda: landforms.with_trees(ground, 5000, landforms.mesa(1, 0) > 0),
+    }[what]()
+    error = terrain_of(tmp_path, matched(surface, 2)) - ground
+    assert error[np.hypot(X, Y) < 30].mean() < 3
+
+
+def test_a_very_large_object_is_named_with_the_option_that_keeps_it(tmp_path):
+    source = written(tmp_path / "s.tif", matched(landforms.mesa(20, 0)))
+
+    def made(**options):
+        given = {"output": tmp_path / "t.tif", "dem": source, "dem_heights": "ellipsoid"}
+        notes = make_dtm(None, DtmOptions.of(given | options)).notes
+        with rasterio.open(tmp_path / "t.tif") as terrain:
+            return " ".join(notes), terrain.read(1)[150, 150]
+
+    note, z = made()
+    x, y, hectares = map(float, re.search(r"20 m high, at (\d+) (\d+)\..*--keep-over (\S+)", note).groups())
+    assert z < 1 and np.hypot(x - 500_150, y - 4_999_850) < 15
+    note, z = made(keep_over=hectares)
+    assert z > 19 and note.startswith("Kept as a flat-topped hill")
+
+
+def test_a_low_roof_between_high_ones_comes_off(tmp_path):
+    """It has a step down on one side only, and the cover ends behind its neighbours."""
+    ground = 0.02 * Y
+    high, low = (X < -110) & (abs(Y) < 50), (X > -145) & (X < -110) & (abs(Y) < 20)
+    error = terrain_of(tmp_path, matched(ground + np.where(low, 3, 20 * high), 1.5)) - ground
+    assert np.abs(error[low]).mean() < 0.5
 
 
 def test_a_lone_dem_gives_terrain_and_height_on_its_grid(tmp_path):

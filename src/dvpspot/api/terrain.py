@@ -53,6 +53,7 @@ class TerrainCalls(Calls):
         dem_unit: str | None = None,
         radius: float | None = None,
         layers: Collection[str] | None = None,
+        keep_over: float | None = None,
         progress: Progress = silent,
     ) -> "Product":
         """Find the bare earth under the DEM, which becomes the project's terrain, and the height above it."""

@@ -94,6 +94,13 @@ class CorrectionOptions(Options):
     layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
 
 
+_KEEP_OVER = Option(
+    "Keep as land every flat top of more hectares than this. Default: judge each by its shape.",
+    "HA", "Keep flat tops over", "By their shape", " ha",
+    check=(lambda hectares: 0 < hectares < inf, "The area to keep must be more than 0 ha, not {:g}."),
+)  # fmt: skip
+
+
 class DtmOptions(Options):
     """Find the bare earth under a DEM, and the height above it. It becomes the project's terrain."""
 
@@ -101,6 +108,7 @@ class DtmOptions(Options):
     dem: AnyDem = OWN_DEM
     radius_m: Annotated[float | None, _RADIUS] = None
     layers: Annotated[Collection[str] | None, _layers(CORRECTING_LAYERS)] = None
+    keep_over: Annotated[float | None, _KEEP_OVER] = None
 
 
 class CloudOptions(Options):

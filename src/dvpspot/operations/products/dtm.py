@@ -1,5 +1,6 @@
 """The terrain under a surface, and the surface's height above it."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,16 @@ from dvpspot.outputs import together
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.earth.bare_earth import bare_earth
+from dvpspot.terrain.earth.mesas import Top
 from dvpspot.terrain.elevation.geotiff import check_name, geotiff
 from dvpspot.terrain.elevation.quality import FILLED, MEASURED, dem_with_quality, quality_path
 from dvpspot.terrain.elevation.surface import Surface
+from dvpspot.terrain.tiles.grid import MapGrid
 
 _LITTLE_GROUND = 0.1  # of the measured cells
+_HECTARE_M2 = 1e4
+_VERY_LARGE_M2 = 5e3  # few roofs are larger
+_NAMED = 3
 
 
 def height_path(terrain: Path) -> Path:
@@ -50,8 +56,9 @@ def make_dtm(project: ProjectStore | None, options: DtmOptions, progress: Progre
             tags = sources.features(edits.features).tags
         marked = tags | {TERRAIN_TAG: dem.digest if of_own else "none"}
         tiles, counts = list(grid.box.tiles()), np.zeros(3, int)
+        keep_m2, finding = (options.keep_over or np.inf) * _HECTARE_M2, part(progress, 0.0, 0.75)
         with (
-            bare_earth(surface, edits.samples(), edits.distrusted, part(progress, 0.0, 0.75)) as earth,
+            bare_earth(surface, edits.samples(), edits.distrusted, finding, keep_over_m2=keep_m2) as earth,
             together(),
             dem_with_quality(path, grid, marked) as write,
             geotiff(files[2], grid, "float32", np.nan, tags=tags) as write_height,
@@ -77,6 +84,7 @@ def make_dtm(project: ProjectStore | None, options: DtmOptions, progress: Progre
                 *(sources.notes if sources else ()),
                 dem.caveat,
                 *edits.notes(corrections),
+                *_about_tops(earth.tops, grid),
                 "Little ground is seen, so most of the terrain is interpolated: spot heights will steady it."
                 * bool(ground < _LITTLE_GROUND),
                 f"{unreached:.1%} of the surface is too far from any ground, and has no terrain."
@@ -84,3 +92,25 @@ def make_dtm(project: ProjectStore | None, options: DtmOptions, progress: Progre
             ),
             kind=TERRAIN,
         )
+
+
+def _about_tops(tops: Sequence[Top], grid: MapGrid) -> Iterator[str]:
+    """Either verdict may be wrong, and by a great deal. `tops` begin with the largest."""
+
+    def listed(chosen: Sequence[Top]) -> str:
+        places = grid.system.from_geographic(grid.to_geographic(np.array([(t.col, t.row) for t in chosen])))
+        digits = max(grid.system.decimals - 3, 0)
+        named = [
+            f"{top.area_m2 / _HECTARE_M2:.2f} ha, {top.height_m:.0f} m high, at {x:.{digits}f} {y:.{digits}f}"
+            for top, (x, y, _) in zip(chosen[:_NAMED], places, strict=False)
+        ]
+        return "; ".join(named + [f"and {len(chosen) - _NAMED} smaller"] * (len(chosen) > _NAMED))
+
+    if removed := [top for top in tops if not top.is_land and top.area_m2 >= _VERY_LARGE_M2]:
+        yield (
+            f"Very large, and removed as a building or a wood: {listed(removed)}. If that is a hill, "
+            f"--keep-over {0.9 * removed[0].area_m2 / _HECTARE_M2:.2f} keeps the first, "
+            "and a spot height on top keeps any."
+        )
+    if kept := [top for top in tops if top.is_land]:
+        yield f"Kept as a flat-topped hill: {listed(kept)}. If that is a building, draw a bad patch round it."

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from dvpspot.arrays import Floats, Pixels
 from dvpspot.errors import DvpspotError
 from dvpspot.progress import Progress, part
 from dvpspot.terrain.earth.ground import BLOCK, TRENDS, Filter
+from dvpspot.terrain.earth.mesas import Top, with_mesas
 from dvpspot.terrain.elevation.quality import FILLED, NONE
 from dvpspot.terrain.elevation.surface import Surface, cells_of
 from dvpspot.terrain.tiles.grid import TILE, Box
@@ -24,6 +25,7 @@ from dvpspot.terrain.tiles.workers import Workers, workers
 
 _CELL_M = 1.0
 _PEELINGS = 2
+_JOININGS = 2  # one roof may vouch for the next
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,12 @@ class _Layer:
 class BareEarth:
     """Read as a `Surface` is, on the same grid. Where the ground is open, its heights are the surface's."""
 
-    def __init__(self, surface: Surface, factor: int, ground: _Layer, closed: _Layer) -> None:
+    def __init__(
+        self, surface: Surface, factor: int, ground: _Layer, closed: _Layer, tops: list[Top]
+    ) -> None:
         self.grid, self._surface, self._factor = surface.grid, surface, factor
         self._ground, self._closed = ground, closed
+        self.tops = tops  # placed in the surface's cells
 
     def tile(self, box: Box) -> tuple[Floats, Floats]:
         """The heights, and their quality: the surface's where they are its own, and else filled."""
@@ -98,8 +103,12 @@ def bare_earth(
     distrusted: Sequence[shapely.Polygon],
     progress: Progress,
     tile: int = 2 * TILE,
+    keep_over_m2: float = np.inf,
 ) -> Iterator[BareEarth]:
-    """`known` are the operator's (col, row, z) of the ground. `distrusted` cells are passed over."""
+    """`known` are the operator's (col, row, z) of the ground. `distrusted` cells are passed over.
+
+    Even tops that are larger than `keep_over_m2` are land, whatever they look like.
+    """
     factor = max(round(_CELL_M / surface.cell_m), 1)
     sieve, cache = Filter(factor * surface.cell_m), platformdirs.user_cache_path("dvpspot", appauthor=False)
     with _scratch(cache) as folder, workers() as pool:
@@ -113,19 +122,34 @@ def bare_earth(
         for _ in range(_PEELINGS):
             objects = passes.staged(sieve.peeled, sieve.far_margin, heights, objects)
         objects = passes.staged(sieve.vouched, sieve.far_margin * bool(len(known)), heights, objects, told)
+        peeled, tops = objects, list[Top]()
+
+        def with_land(box: Box) -> Pixels:
+            wide = box.grown(sieve.far_margin).within(heights.box) or box
+            land, judged = with_mesas(
+                heights.read(wide), peeled.read(wide), sieve.cell_m, sieve.least_m, keep_over_m2
+            )
+            for top in judged:
+                col, row = wide.col + top.col, wide.row + top.row
+                if box.within(Box(col, row, 1, 1)):
+                    tops.append(replace(top, col=col * factor, row=row * factor))
+            return land[box.slices_in(wide)]
+
+        objects = passes.made(with_land, tile, "Finding the ground")
         ground = passes.staged(sieve.trimmed, sieve.near_margin, heights, objects)
         for sigma, share in TRENDS:
             level = partial(sieve.levelled, sigma, share)
             ground = passes.staged(level, sieve.trend_margin(sigma), heights, objects, ground)
+        for _ in range(_JOININGS):
+            ground = passes.staged(sieve.joined, sieve.island_margin, heights, objects, ground)
         if not passes.found:
             raise DvpspotError(f"{surface.dem.path} holds no measured ground to make a terrain from.")
 
         def close(heights: Pixels, ground: Pixels, told: Pixels) -> Pixels:
             return sieve.closed(heights, np.where(np.isnan(ground), told, ground))
 
-        yield BareEarth(
-            surface, factor, ground, passes.staged(close, sieve.far_margin, heights, ground, told)
-        )
+        closed = passes.staged(close, sieve.far_margin, heights, ground, told)
+        yield BareEarth(surface, factor, ground, closed, sorted(tops, key=lambda top: -top.area_m2))
 
 
 @contextmanager
@@ -139,7 +163,7 @@ def _scratch(cache: Path) -> Iterator[Path]:
 class _Passes:
     """Each goes over the whole grid, so that the next needs only its own margin."""
 
-    _COUNT = 5 + _PEELINGS + len(TRENDS)
+    _COUNT = 6 + _PEELINGS + _JOININGS + len(TRENDS)
 
     def __init__(self, folder: Path, box: Box, pool: Workers, progress: Progress, tile: int) -> None:
         self._folder, self._box, self._pool, self._progress, self._tile = folder, box, pool, progress, tile

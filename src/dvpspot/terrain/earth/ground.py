@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from dvpspot.arrays import Bools, Floats, Pixels
+from dvpspot.terrain.earth.islands import ACROSS_CELLS, WIDEST_CELLS, raised_islands
 from dvpspot.terrain.earth.scans import CUT_M, TREND_CELLS, pooled, spanned, votes
 
 _REACH_M, _LEAST_REACH = 250.0, 25  # to a wall, and to the ground across a gap
@@ -22,6 +23,7 @@ _SKIRT_CELLS, _RAMP_CELLS, _RAMP_SLOPE, _ACROSS_SKIRT = 2, 6, 0.25, 60
 _BUILT_CELLS = 12  # the sigma over which the share of objects is taken
 # The sigma in cells of each trend that the ground is held to, and the share of objects from which it is.
 TRENDS = ((30, 0.5), (30, 0.5), (20, 0.5), (10, 0.35), (4, 0.2))
+_ISLAND_BUILT, _SLOPE_CELLS = 0.2, 8  # the same share for an island, and the sigma of the ground's slope
 BLOCK = 4  # cells a side, in which trends are fitted: windows begin at its multiples
 _RELAXING = (8, 4, 2, 1)
 _SIGMAS = 3  # at which a Gaussian is cut
@@ -48,6 +50,8 @@ class Filter:
         return self.reach + int(CUT_M / self.cell_m) + 2 * (TREND_CELLS + _POOL_CELLS)
 
     near_margin = _ACROSS_SKIRT + _RAMP_CELLS + 2 * (_PIT_CELLS + TREND_CELLS) + int(CUT_M)  # of `trimmed`
+
+    island_margin = WIDEST_CELLS + ACROSS_CELLS + 3 * _SIGMAS * _SLOPE_CELLS  # of `joined`
 
     @staticmethod
     def trend_margin(sigma: int) -> int:
@@ -88,10 +92,7 @@ class Filter:
 
         Only among objects, which are the voids of `objects`: open land keeps whatever shape it has.
         """
-        measured = np.isfinite(surface)
-        built = _blurred(measured & np.isnan(objects), _BUILT_CELLS) > share * _blurred(
-            measured, _BUILT_CELLS
-        )
+        built = _built(surface, objects, share)
         if not built.any():
             return ground
         trend, rise = _planes(ground, sigma)
@@ -100,19 +101,39 @@ class Filter:
         allowed = self.least_m * (0.4 + 0.05 * sigma) + 0.3 * rise * sigma
         return _without(ground, built & ((off > allowed) | (off < -allowed - 1.5 * self.least_m)))
 
+    def joined(self, surface: Pixels, objects: Pixels, ground: Pixels) -> Pixels:
+        """Without the islands among objects that lie above the ground around them."""
+        built = _built(surface, objects, _ISLAND_BUILT)
+        if not built.any():
+            return ground
+        rises, even = np.array(_gradients(surface)), np.isfinite(ground)
+        for limit in (2 * _RAMP_SLOPE, _RAMP_SLOPE):  # what is left of a wall is no part of the land's slope
+            slopes = np.array([_mean(_without(each, ~even), _SLOPE_CELLS) for each in rises])
+            even = np.isfinite(ground) & (np.hypot(*(rises - slopes)) < limit * self.cell_m)
+        slopes = np.array([_mean(_without(each, ~even), _SLOPE_CELLS) for each in rises])
+        patches = _without(ground, ~even)
+        return _without(ground, raised_islands(patches, slopes, built, self.cell_m, self.least_m))
+
     def closed(self, surface: Pixels, ground: Pixels) -> Pixels:
         """With heights under the objects, and in the holes that the surface encloses."""
         heights, depth = spanned(ground, self.reach)[0], _distance(np.isfinite(ground))
-        known = np.isfinite(heights)
         for sigma in _RELAXING:  # the scans leave streaks
-            smooth = _blurred(np.nan_to_num(heights), sigma) / np.maximum(_blurred(known, sigma), 1e-6)
-            heights += np.clip(depth / sigma - 0.5, 0, 1) * (smooth - heights)
+            heights += np.clip(depth / sigma - 0.5, 0, 1) * (_mean(heights, sigma) - heights)
         inside = np.isfinite(surface) | np.isfinite(ground) | (spanned(surface, self.reach)[1] >= 0.75)
         return _without(heights, ~_around(inside, cv2.dilate))
 
 
 def _without(heights: Pixels, cells: Bools) -> Pixels:
     return np.where(cells, np.float32(np.nan), heights)
+
+
+def _built(surface: Pixels, objects: Pixels, share: float) -> Bools:
+    measured = np.isfinite(surface)
+    return _blurred(measured & np.isnan(objects), _BUILT_CELLS) > share * _blurred(measured, _BUILT_CELLS)
+
+
+def _mean(values: Pixels, sigma: float) -> Pixels:
+    return _blurred(np.nan_to_num(values), sigma) / np.maximum(_blurred(np.isfinite(values), sigma), 1e-6)
 
 
 def _around(cells: Bools, operation: Callable[..., np.ndarray]) -> Bools:

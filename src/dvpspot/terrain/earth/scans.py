@@ -11,8 +11,8 @@ from dvpspot.kernels import inline, kernel
 AXES = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1))  # in rows and columns
 Breaks = np.ndarray  # a bit for each axis: the cell does not go on smoothly from the one before
 TREND_CELLS = 10  # each way: a wall that matching has smeared must be narrower than this
-_STEEP = 0.45  # the slope, over and above the land's, at which a step begins
-_SLOPE_DOUBT = 0.04  # how far the slope of hidden ground may differ from that around it
+STEEP = 0.45  # the slope, over and above the land's, at which a step begins
+SLOPE_DOUBT = 0.04  # how far the slope of hidden ground may differ from that around it
 _GENTLE = 0.25  # the slope up to which one end of a gap speaks for all of it
 _SHOULDER = 0.4  # of a step's slope
 _DRIFT = 0.5  # of the least height, for each step
@@ -50,7 +50,7 @@ def spanned(heights: Pixels, reach: int) -> tuple[Pixels, Pixels]:
 
 
 @kernel
-def _length(rows: int, cols: int, row: int, col: int, down: int, across: int) -> int:
+def line_length(rows: int, cols: int, row: int, col: int, down: int, across: int) -> int:
     """Of the line that begins at this cell; 0 if none does."""
     if row >= down and 0 <= col - across < cols:
         return 0
@@ -71,7 +71,7 @@ def _vote(
     behind_m, ahead_m = np.empty(size), np.empty(size)
     for row in range(rows):
         for col in range(cols):
-            length = _length(rows, cols, row, col, down, across)
+            length = line_length(rows, cols, row, col, down, across)
             if not length:
                 continue
             for i in range(length):
@@ -145,8 +145,8 @@ def _steps(z: Floats, trend: Floats, apart_m: float, reach_m: float, steps: Floa
             steepness = min(max(abs(near), abs(far)), max(min(abs(near), abs(far)), _GENTLE * apart_m))
             slope = (min(max(near, -steepness), steepness) + min(max(far, -steepness), steepness)) / 2
             rise = z[i] - z[last] - cells * slope
-            doubt = (cells - 1) * (_SLOPE_DOUBT * apart_m + steepness)
-            strength = np.sign(rise) * max(abs(rise) - doubt, 0.0) / (_STEEP * apart_m + steepness / 2)
+            doubt = (cells - 1) * (SLOPE_DOUBT * apart_m + steepness)
+            strength = np.sign(rise) * max(abs(rise) - doubt, 0.0) / (STEEP * apart_m + steepness / 2)
             steps[count] = last * apart_m, i * apart_m, z[last], z[i], rise, doubt, strength
             count += 1
         last = i
@@ -174,7 +174,7 @@ def _falls(
         if distance_m > reach_m:
             break
         if level > least_m:  # the ground goes on unseen under whatever is crossed
-            doubt += _SLOPE_DOUBT * (distance_m - last_m)
+            doubt += SLOPE_DOUBT * (distance_m - last_m)
         level, doubt, last_m = level + way * steps[k, 4], doubt + steps[k, 5], distance_m
         descent = z - steps[k, 2 + far]
         needed = max(least_m + _LEAST_ASPECT * distance_m, _WALL_SHARE * descent)
@@ -191,7 +191,7 @@ def _pool(values: Pixels, breaks: Breaks, bit: int, down: int, across: int, half
     totals = np.zeros(max(rows, cols) + 1)
     for row in range(rows):
         for col in range(cols):
-            length, start = _length(rows, cols, row, col, down, across), 0
+            length, start = line_length(rows, cols, row, col, down, across), 0
             for i in range(length):
                 totals[i + 1] = totals[i] + values[row + i * down, col + i * across]
                 if i + 1 < length and not breaks[row + (i + 1) * down, col + (i + 1) * across] & bit:
@@ -209,7 +209,7 @@ def _span(heights: Pixels, down: int, across: int, reach: int, sums: Floats) -> 
     stride = np.hypot(down, across)
     for row in range(rows):
         for col in range(cols):
-            length, last, before = _length(rows, cols, row, col, down, across), -1, np.nan
+            length, last, before = line_length(rows, cols, row, col, down, across), -1, np.nan
             for i in range(length + min(length, 1)):
                 after = heights[row + i * down, col + i * across] if i < length else np.nan
                 if i < length and np.isnan(after):
