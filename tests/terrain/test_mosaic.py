@@ -19,8 +19,10 @@ from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.formats.export import write_features
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.operations.products import seam_lines
+from dvpspot.operations.project_dem import TERRAIN, set_project_dem
 from dvpspot.sensors.viewing import project as to_pixels
 from dvpspot.terrain.products import orthoimage
+from dvpspot.terrain.products.mosaicking import routing
 from dvpspot.terrain.products.mosaicking.layers import Layer
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -130,6 +132,24 @@ def test_seams_keep_off_buildings(site_of, town, told_by):
     assert built.intersection(area).area > 0.15 * area.area  # what a blind seam would cross
     assert site.seams().length >= 2 * HALF_M
     assert site.seams().intersection(built).length < 0.01 * site.seams().length
+
+
+def test_a_terrain_keeps_seams_off_a_hall_too_wide_for_the_surface_to_tell(site_of, town, monkeypatch):
+    monkeypatch.setattr(routing, "_WIDEST_M", 1.0)  # as if every building were such a hall
+    site = site_of(view2=west, view4=east)
+    built = shapely.union_all([each["outline"] for each in town.buildings])
+
+    def made():
+        stood.clear()
+        site.make()
+        return site.seams().intersection(built).length, np.mean([each.mean() for each in stood])
+
+    stood, obstacles = [], routing._obstacles
+    monkeypatch.setattr(routing, "_obstacles", lambda *a: stood.append((found := obstacles(*a))[1]) or found)
+    assert made()[1] < 0.03
+    set_project_dem(site.store, town.truth("terrain"), kind=TERRAIN)
+    length_m, standing = made()
+    assert standing > 0.15 and length_m < 0.01 * site.seams().length
 
 
 def test_tones_meet_across_bit_depths_haze_and_cloud(site_of):
