@@ -86,6 +86,13 @@ def test_too_small_a_base(refused, data):
     refused(r"img_01 and part .* base is too small", "new", "p.gpkg", scene, "part.tif")
 
 
+def test_adjacent_strips_are_taken_with_a_note(run, data):
+    scene = data / "pleiades-reunion/img_01.tif"
+    for name, col in (("a.tif", "200"), ("b.tif", "400")):
+        subprocess.run(["gdal_translate", "-q", "-srcwin", col, "300", "400", "400", scene, name], check=True)
+    assert "No two scenes have a stereo base" in run("new", "p.gpkg", "a.tif", "b.tif").stderr
+
+
 def test_an_orthorectified_product(refused, data):
     block = data / "spot-block"
     refused(

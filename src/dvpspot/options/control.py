@@ -151,7 +151,9 @@ class OrientOptions(Options):
     solve: Annotated[str, _SOLVE] = "default"
     blunders: Annotated[str, _BLUNDERS] = "robust"
     jitter: Annotated[bool | int, Option("Also correct attitude jitter, from dense tie points.")] = False
-    dem: Annotated[DemSource, Option("Holds the jitter. Default: autocontrol's.")] = OWN_DEM
+    dem: Annotated[DemSource, Option("Holds the jitter, or scenes with no base. Default: autocontrol's.")] = (
+        OWN_DEM
+    )
     segments: Annotated[bool, _SEGMENTS] = True
     report: Annotated[Path | None, REPORT] = None
 

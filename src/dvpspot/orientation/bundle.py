@@ -14,13 +14,16 @@ from dvpspot.orientation import blunders
 from dvpspot.orientation.intersection import Rays
 from dvpspot.orientation.normals import Normals, Solution
 from dvpspot.orientation.observations import Observations
+from dvpspot.orientation.pair import MIN_BASE_TO_HEIGHT
 from dvpspot.orientation.priors import Unknowns
 from dvpspot.sensors.model import SensorModel
+from dvpspot.sensors.viewing import locate, sight_slopes
 
 _MAX_ITERATIONS = 25
 _SEARCHES = 8  # after these the verdict stands, so that a point on the limit cannot come and go for ever
 _SETTLED_M = 2.0  # after a step this short, what the linearization left out is under a millimetre
 _LOOSE_HEIGHT_M = 1000.0  # holds a point whose rays are parallel near the height that it started at
+_DRAPINGS, _DRAPED_M = 4, 5.0  # with no stereo base, that sigma of a height is under 0.15 m in plan
 _HOPEFUL_VARIANCE = 4.0
 _TERRAIN_DOUBT = 2.0
 _ADRIFT_M = 0.05  # on an axis with no control, how closely the block is held where the metadata puts it
@@ -79,7 +82,10 @@ def _iterated(
     values = np.zeros(max(int(each.columns.max()) for each in unknowns) + 1)
     models = [each.start for each in unknowns]
     points, loose = observations.placed(models)
-    start = points
+    baseless, levels_m = np.zeros_like(loose), np.full(len(points), np.nan)
+    if terrain:
+        points, baseless = _draped(terrain, models, observations, points)
+    start, loose = points, loose | baseless
     groups = np.where(observations.is_known, blunders.CONTROL, _octaves(rays))
     trusted, factor = np.isfinite(points).all(axis=1), 1.0
     heightless = loose & np.isnan(observations.known[:, 2])
@@ -90,7 +96,12 @@ def _iterated(
         sigmas[loose, 2] = np.minimum(sigmas[loose, 2], _LOOSE_HEIGHT_M)
         misclosures[heightless, 2] = (start - points)[heightless, 2]
         if terrain and iteration:  # once the block is near its place
-            _hold_to_terrain(terrain, points, ~observations.is_known, misclosures, sigmas)
+            _hold_to_terrain(terrain, points, ~observations.is_known & ~baseless, misclosures, sigmas)
+        if terrain and baseless.any():
+            if iteration < _DRAPINGS:  # no longer, or a point at a wall or a hole would never settle
+                levels_m = terrain(points[:, 0], points[:, 1])
+            held = baseless & np.isfinite(levels_m)
+            misclosures[held, 2], sigmas[held, 2] = (levels_m - points[:, 2])[held], _DRAPED_M
         normals = Normals(rays, unknowns, models, values, points, misclosures, sigmas, observations.is_known)
         widening = 1.0
         if search and iteration < _SEARCHES:
@@ -168,6 +179,30 @@ def _matched_sigma0(normals: Normals, solution: Solution, matched: Bools, weight
     redundancy = normals.redundancy(solution, matched, weights)
     enough = redundancy >= _ENOUGH_REDUNDANCY
     return float(np.sqrt(solution.squares[matched].sum() / redundancy)) if enough else None
+
+
+def _draped(
+    terrain: Terrain, models: Sequence[SensorModel], observations: Observations, points: Floats
+) -> tuple[Floats, Bools]:
+    """The points, and the ties with no stereo base. These start on the terrain, not where rays meet."""
+    rays = observations.rays
+    heights = np.array([model.nominal_height_m for model in models])[rays.scene]
+    places, slopes = np.empty((len(heights), 3)), np.empty((len(heights), 2))
+    for _ in range(_DRAPINGS):
+        for scene, own in rays.by_scene():
+            places[own] = locate(models[scene], rays.pixels[own], heights[own])
+        found = terrain(places[:, 0], places[:, 1])
+        if np.isfinite(found).any():
+            heights = np.nan_to_num(found, nan=np.nanmedian(found))
+    for scene, own in rays.by_scene():
+        slopes[own] = sight_slopes(models[scene], places[own])
+    bases, draped = np.zeros(rays.count), points.copy()
+    apart = slopes - rays.summed(slopes)[rays.point] / rays.per_point[rays.point, None]
+    np.fmax.at(bases, rays.point, 2 * np.hypot(*apart.T))
+    weak = (bases < MIN_BASE_TO_HEIGHT) & ~observations.is_known
+    draped[rays.point] = places
+    means = rays.summed(offsets(draped[rays.point], places)) / np.maximum(rays.per_point, 1)[:, None]
+    return np.where(weak[:, None], displaced(draped, means), points), weak
 
 
 def _hold_to_terrain(

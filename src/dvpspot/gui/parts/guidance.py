@@ -3,7 +3,7 @@
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import WARNING
-from dvpspot.operations.scenes.block import area_caveat
+from dvpspot.operations.scenes.block import area_caveat, base_caveat
 from dvpspot.project.point_store import POINTS_CHANGED
 
 COMMANDS: tuple[Command, ...] = ()
@@ -62,6 +62,7 @@ def install(session: Session) -> None:
     project.points.changed.connect(badges)
     plotter.changed.connect(y_parallax)
     badges()
-    notes = (project.ground.caveat, area_caveat(project.ground), project.features.caveat)
+    flat = base_caveat(len(project.scenes.current), project.scenes.pairs)
+    notes = (project.ground.caveat, area_caveat(project.ground), project.features.caveat, flat)
     if caveats := [each for each in notes if each]:
         session.show_message("\n\n".join(caveats))

@@ -87,6 +87,11 @@ def checked_measurements(
 
 def intersect_points(project: ProjectStore, measurements: Sequence[Measurement]) -> IntersectedPoints:
     ids, scenes = list(dict.fromkeys(m.id for m in measurements)), project.scenes.current
+    if len(scenes) > 1 and not project.scenes.pairs:
+        raise DvpspotError(
+            f"No two scenes of {project.path} have a stereo base, so their rays give no heights: "
+            "add a scene that is seen from another direction."
+        )
     rays = Rays.of(measurements, ids, list(scenes))
     found = intersect([scene.model for scene in scenes.values()], rays)
     xyz = project.ground.from_geographic(found.points).round(project.ground.decimals + 1)

@@ -3,7 +3,7 @@
 import base64
 import zlib
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -32,15 +32,18 @@ def stored_settings(store: ProjectStore) -> Settings:
 
 
 def solve(store: ProjectStore, settings: Settings) -> Orientation:
-    """Changes nothing, and may run on any thread. Jitter is held by the reference DEM."""
-    scenes = store.scenes.delivered
+    """Changes nothing, and may run on any thread. The reference DEM holds jitter, and ties with no base."""
+    scenes, baseless = store.scenes.delivered, _is_baseless(store)
     with ExitStack() as opened:
         dem = None
-        if settings.jitter_rows is not None:
+        if settings.jitter_rows is not None or baseless:
             from dvpspot.operations.control.reference import reference_dem
+            from dvpspot.operations.project_dem import project_dem
 
             if dem := reference_dem(store):
                 opened.callback(dem.close)
+            elif baseless:
+                dem = project_dem(store)
         orientation = orient(
             {name: scene.model for name, scene in scenes.items()},
             store.points.current,
@@ -55,7 +58,18 @@ def solve(store: ProjectStore, settings: Settings) -> Orientation:
         dict.fromkeys(filter(None, [store.ground.caveat, dem.caveat if dem else None]))
     )
     orientation.warnings.extend([*cloud_notes(store), *group_notes(store)])
-    return orientation
+    if not baseless:
+        return orientation
+    if not dem:
+        orientation.warnings.append(
+            "With no stereo base, tie points have no heights, and the scenes may not meet in a mosaic "
+            "unless each has control: give a DEM (--dem)."
+        )
+    return replace(orientation, predicted=None)  # which is that of points measured in stereo
+
+
+def _is_baseless(store: ProjectStore) -> bool:
+    return len(store.scenes.current) > 1 and not store.scenes.pairs
 
 
 def solve_with(store: ProjectStore, options: OrientOptions) -> Orientation:
@@ -70,8 +84,11 @@ def name_reference_dem(store: ProjectStore, source: DemSource, jitter_rows: int 
     from dvpspot.operations.control.reference import remember_reference
     from dvpspot.operations.project_dem import open_for
 
-    if jitter_rows is None:
-        raise DvpspotError("The DEM would not be used: a DEM serves to hold the jitter correction.")
+    if jitter_rows is None and not _is_baseless(store):
+        raise DvpspotError(
+            "The DEM would not be used: a DEM serves to hold the jitter correction, "
+            "or scenes that have no stereo base."
+        )
     with open_for(store, source.file or (), source.heights, source.unit) as dem:
         remember_reference(store, dem=dem)
 

@@ -15,10 +15,11 @@ from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.geodesy.crs_names import FAR_OUTSIDE_KM, outside_km
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.imagery.scene import Scene
-from dvpspot.orientation.pair import StereoPair, overlapping_pairs
+from dvpspot.orientation.pair import MIN_BASE_TO_HEIGHT, PairSummary, StereoPair, overlapping_pairs
 from dvpspot.sensors.model import SensorModel
 from dvpspot.sensors.viewing import Viewing, footprint
 
+_SAME_GROUND = 0.9  # the share of the smaller scene that lies in the other
 NEEDS_RAW_LEVEL = (
     "is map-projected, and its RPCs hold no parallax: stereo needs the raw level of the product."
 )
@@ -44,8 +45,10 @@ def checked_block(scenes: Sequence[Scene], held: int = 0) -> list[Scene]:
         joined = {name for pair in pairs for name in (pair.first, pair.second)}
         if len(scenes) > 2 and (alone := [each.name for each in scenes[held:] if each.name not in joined]):
             raise DvpspotError(f"The scene {alone[0]} does not overlap any of the others.")
-        best = [scene for scene in scenes if not pairs or scene.name in (pairs[0].first, pairs[0].second)]
-        StereoPair.of(best[0], best[1])  # says why, if even the best two are no stereo pair
+        # Scenes from one direction make a mosaic, unless none adds any ground: then stereo was meant.
+        if not any(pair.is_stereo or pair.overlap < _SAME_GROUND for pair in pairs):
+            best = [each for each in scenes if not pairs or each.name in (pairs[0].first, pairs[0].second)]
+            StereoPair.of(best[0], best[1])  # says why they are no stereo pair
     return scenes
 
 
@@ -58,6 +61,16 @@ def centre_of(scenes: Sequence[Scene]) -> tuple[float, float]:
     views = [Viewing.of(scene.model, scene.model.nominal_height_m) for scene in scenes]
     lon = np.angle(np.mean([np.exp(1j * np.radians(view.lon)) for view in views]), deg=True)
     return float(lon), float(np.mean([view.lat for view in views]))
+
+
+def base_caveat(scene_count: int, pairs: Sequence[PairSummary]) -> str | None:
+    """`pairs` are the stereo pairs."""
+    if scene_count < 2 or pairs:
+        return None
+    return (
+        f"No two scenes have a stereo base (B/H {MIN_BASE_TO_HEIGHT} or more), so they give no heights. "
+        "They can be tied, and with a DEM (--dem) oriented, rectified and mosaicked."
+    )
 
 
 def area_caveat(ground: GroundSystem) -> str | None:

@@ -13,7 +13,7 @@ from dvpspot.formats.scenes.map_grid import is_map_projected
 from dvpspot.imagery.scene import Scene
 from dvpspot.operations.control.tie_notes import tie_notes
 from dvpspot.operations.project_dem import KINDS, held_path
-from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat
+from dvpspot.operations.scenes.block import NEEDS_RAW_LEVEL, area_caveat, base_caveat
 from dvpspot.operations.scenes.ground_height import ground_height
 from dvpspot.project.ground_height import GroundHeight
 from dvpspot.project.store import SUFFIX, ProjectStore
@@ -100,7 +100,8 @@ def describe_project(project: ProjectStore, surveyed: bool = True) -> dict[str, 
     roles = Counter(map(points.role, points.ids))
     images = (path for scene in scenes.current.values() for path in scene.raster.file.paths)
     notes = [f"The image {image} is missing." for image in images if not image.is_file()]
-    caveats = (project.ground.caveat, area_caveat(project.ground), project.features.caveat)
+    flat = base_caveat(len(scenes.current), scenes.pairs_at(ground))
+    caveats = (project.ground.caveat, area_caveat(project.ground), project.features.caveat, flat)
     return {
         "project": str(project.path),
         "crs": project.ground.crs_title,
