@@ -181,7 +181,11 @@ class Instrument:
             if match is None:
                 if start.origin is Origin.POINTED:  # or the operator would not have asked
                     self.set_z(start.z, Origin.HELD)
-                self.said.emit("No match found here: the mark stays at its height. Set it with the wheel.")
+                self.said.emit(
+                    "No match found here: the mark stays at its height. Set it with the wheel."
+                    if start.space.pair.is_stereo
+                    else "No match is possible without a stereo pair: follow a DEM."
+                )
                 return
             change_px = abs(match.y_parallax_m - start.space.y_parallax_m) / start.space.pair.pixel_size_m
             if y_parallax_m is not None and change_px > _STEADY_Y_PARALLAX_PX:
