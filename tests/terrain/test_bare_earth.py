@@ -55,6 +55,13 @@ def test_houses_come_off_sloping_ground(ground, tmp_path):
     assert np.abs(error).mean() < 0.3 and np.abs(error[INNER]).max() < 2
 
 
+def test_small_trees_come_off_though_matching_has_rounded_them(tmp_path):
+    ground, from_trunk = 0.2 * X, np.hypot(X % 30 - 15, Y % 30 - 15)
+    surface = matched(ground + 4 * (from_trunk < 3), 2)
+    assert (surface - ground)[from_trunk == 0].mean() > 2
+    assert (terrain_of(tmp_path, surface) - ground)[from_trunk == 0].mean() < 0.7
+
+
 def test_a_wooded_hill_keeps_its_height(tmp_path):
     ground = landforms.hill()
     surface = matched(landforms.with_trees(ground, 1500, np.hypot(X, Y) < 100), 1.5)

@@ -6,19 +6,21 @@ metre, over which matching smears a wall, and grow with coarser ones as the smea
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
 
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.terrain.earth.islands import ACROSS_CELLS, WIDEST_CELLS, raised_islands
-from dvpspot.terrain.earth.scans import CUT_M, TREND_CELLS, pooled, spanned, votes
+from dvpspot.terrain.earth.scans import AXES, CUT_M, TREND_CELLS, pooled, spanned, votes
 
 _REACH_M, _LEAST_REACH = 250.0, 25  # to a wall, and to the ground across a gap
 _POOL_CELLS = 20
 # Shares of the axes. Half of them fall both ways from a cliff's corner, but not from the land behind it.
 _RAISED, _RAISED_AROUND, _SUNK = 0.6, 0.35, 0.9
 _PIT_CELLS = 10
+_BUSH_CELLS, _BUSH_CELL_M = 6, 2.0  # the radius of a smeared bush, and the coarsest cells that show one
 _SKIRT_CELLS, _RAMP_CELLS, _RAMP_SLOPE, _ACROSS_SKIRT = 2, 6, 0.25, 60
 _BUILT_CELLS = 12  # the sigma over which the share of objects is taken
 # The sigma in cells of each trend that the ground is held to, and the share of objects from which it is.
@@ -76,7 +78,7 @@ class Filter:
         )
 
     def trimmed(self, surface: Pixels, ground: Pixels) -> Pixels:
-        """Without pits, and without the skirt that matching hangs around a wall."""
+        """Without pits and bushes, and without the skirt that matching hangs around a wall."""
         measured = np.isfinite(surface)
         sunk = votes(-ground, measured, self.cell_m, 1.5 * self.least_m, _PIT_CELLS)[0] > _SUNK
         objects = measured & np.isnan(ground)
@@ -84,6 +86,8 @@ class Filter:
         steep = ~(np.hypot(*_gradients(surface)) < _RAMP_SLOPE * self.cell_m)
         skirt = (distance <= _SKIRT_CELLS) | ((distance <= _RAMP_CELLS) & steep)
         ground = _without(ground, _around(sunk, cv2.dilate))
+        if self.cell_m <= _BUSH_CELL_M:
+            ground = _without(ground, _bushes(ground, self.least_m))
         across = spanned(_without(ground, skirt), _ACROSS_SKIRT)[0]
         return _without(ground, skirt & (ground > across + 0.4 * self.least_m))
 
@@ -125,6 +129,23 @@ class Filter:
 
 def _without(heights: Pixels, cells: Bools) -> Pixels:
     return np.where(cells, np.float32(np.nan), heights)
+
+
+def _bushes(ground: Pixels, least_m: float) -> Bools:
+    """Small bumps that matching has rounded until they have no step. Unlike a crag, they stand on a plane."""
+    far = 2 * _BUSH_CELLS
+    wide, (rows, cols) = np.pad(ground, far, constant_values=np.nan), ground.shape
+
+    def at(down: int, across: int) -> Pixels:
+        return wide[far + down : far + down + rows, far + across : far + across + cols]
+
+    slopes = (at(far, 0) - at(-far, 0)) / (2 * far), (at(0, far) - at(0, -far)) / (2 * far)
+    low = high = np.full_like(ground, np.nan)
+    for axis, radius in product(AXES[:4], (_BUSH_CELLS, -_BUSH_CELLS, far, -far)):
+        down, across = (round(radius * each / np.hypot(*axis)) for each in axis)
+        level = at(down, across) - slopes[0] * down - slopes[1] * across
+        low, high = np.fmin(low, level), np.fmax(high, level)
+    return _distance(ground - high > np.maximum(least_m, high - low)) <= _SKIRT_CELLS + 1
 
 
 def _built(surface: Pixels, objects: Pixels, share: float) -> Bools:
