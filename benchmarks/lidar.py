@@ -14,10 +14,10 @@ import rasterio
 import scipy
 
 from benchmarks.harness import Figure, command
-from dvpspot.terrain.elevation.quality import dem_files
+from dvpspot.terrain.elevation.quality import FILLED, dem_files
 
 TILE = "JAX_068"
-_GROUND, _BUILDING, _LEFT_OUT = 2, 6, (9, 65)  # classes; water and unlabelled cells are not scored
+_GROUND, _TREE, _BUILDING, _LEFT_OUT = 2, 5, 6, (9, 65)  # classes; water and unlabelled cells are not scored
 # The views; and the targets: within 1 m in percent, the mean absolute error in metres, cover in percent.
 ROWS = {
     "001+002": (("001", "002"), 72, 1.05, 90),
@@ -42,6 +42,7 @@ class Lidar:
         self.scored = ~np.isin(classes, _LEFT_OUT)
         from_roof_m = scipy.ndimage.distance_transform_edt(classes != _BUILDING, cell_m)
         self.ground, self.buildings = classes == _GROUND, classes == _BUILDING
+        self.trees = classes == _TREE
         self.by_walls = (classes == _GROUND) & (from_roof_m <= 2)
 
     def bare_earth(self) -> np.ndarray:
@@ -146,7 +147,10 @@ def accuracy(
     for name, cells, limit in (
         ("not within 1 m", ~(sizes[lidar.scored] < 1), 100 - within),
         ("without a height", ~known[lidar.scored], 100 - cover),
+        ("among trees without a height", ~known[lidar.trees], 30),
         ("of quality 80 or more, over 3 m out", sizes[known & (quality >= 80)] > 3, 2),
         ("beyond their stated LE90", sizes[known] > le90_m[known], 13),
+        ("filled, beyond their stated LE90", (sizes > le90_m)[known & (quality == FILLED)], 13),
     ):
-        yield Figure(f"  cells {name}", 100 * cells.mean(), "%", "all", 100, limit)
+        if len(cells):
+            yield Figure(f"  cells {name}", 100 * cells.mean(), "%", "all", 100, limit)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import rasterio
+from rasterio.vrt import WarpedVRT
 from scipy import ndimage
 
 import dvpspot
@@ -31,6 +32,17 @@ def test_fusion_weighs_by_base_and_outvotes_a_blunder():
 def test_between_roof_and_street_a_near_tie_goes_to_the_street_and_never_to_the_mean():
     heights = np.array([[20, 20], [20, 20], [20, 20], [20, 20], [0, 20], [0, 0], [0, 0]])[:, None]
     assert layers(heights, np.full(heights.shape, 80), [1] * 7).voted().tolist() == [[0, 20]]
+
+
+def test_a_speck_that_one_pair_alone_gives_is_dropped_and_a_tower_or_a_field_is_not():
+    heights, correlations = np.zeros((2, 100, 300)), np.zeros((2, 100, 300))
+    correlations[:, :, :100] = correlations[0, :, 200:] = 80
+    pit, island, tower = np.s_[10:14, 10:15], np.s_[50:54, 150:155], np.s_[60:75, 60:75]
+    for place, z in ((pit, -90), (island, -90), (tower, 60)):
+        heights[0][place], correlations[0][place], correlations[1][place] = z, 66, 0
+    z, dropped = layers(heights, correlations, [1, 1]).voted(), correlations[0] == 0
+    dropped[pit] = dropped[island] = True
+    assert np.array_equal(np.isnan(z), dropped) and (z[tower] == 60).all()
 
 
 def test_biases_are_found_in_spite_of_blunders_and_have_no_step_between_tiles():
@@ -97,6 +109,17 @@ def test_a_mountain_is_filled_smoothly_within_its_heights_and_whatever_the_tiles
     assert np.abs(filled(heights, 0.5, side=128) - result).max() < 1e-3
 
 
+def test_a_filled_cell_states_more_error_the_further_it_is_from_a_measured_one_and_the_steeper_the_land():
+    rows, cols = np.indices((640, 640))
+    stated, inner = [], np.s_[192:448, 192:448]
+    for slope in (0.0, 0.5):
+        heights = np.float32(np.where(np.hypot(rows - 320, cols - 320) < 80, np.nan, slope * 10 * cols))
+        sketch = filling.Sketch.of(*filling.sketched(heights, 10))
+        found = filling.filled(heights, sketch, 10, inner, np.ones((256, 256), bool))
+        stated.append(found.le90_m[128, [55, 90, 128]])
+    assert (np.diff(stated, axis=0) > 0).all() and (np.diff(stated, axis=1) > 0).all()
+
+
 def read(dem):
     rasters = []
     for path in quality.dem_files(dem):
@@ -125,6 +148,14 @@ def test_four_views_do_better_than_two_and_leave_the_ground_by_walls(town, town_
     assert abs(np.nanmedian(errors[by_walls])) < 0.3 and np.isfinite(errors[by_walls]).mean() > 0.8
 
 
+def test_four_views_do_no_worse_than_two_on_the_cells_that_both_measure(town, town_dem, one_pair):
+    with rasterio.open(one_pair) as two, rasterio.open(town_dem) as four:
+        more = WarpedVRT(four, transform=two.transform, width=two.width, height=two.height).read(1)
+    z, codes, _ = read(one_pair)
+    common, truth = (codes >= quality.MEASURED) & np.isfinite(more), town.truth_on("dem", one_pair)
+    assert np.abs(more - truth)[common].mean() < np.abs(z - truth)[common].mean()
+
+
 @pytest.mark.parametrize("made", ["one_pair", "town_dem"])
 def test_the_stated_errors_and_the_quality_hold(town, made, request):
     dem = request.getfixturevalue(made)
@@ -140,7 +171,7 @@ def test_the_town_is_filled_from_its_streets(town, one_pair):
     z, codes, le90 = read(one_pair)
     errors, holes = z - town.truth_on("dem", one_pair), codes == quality.FILLED
     assert abs(np.median(errors[holes & (town.truth_on("classes", one_pair) == GROUND)])) < 0.5
-    assert 0.7 < np.mean(np.abs(errors[holes]) <= le90[holes]) < 0.985  # some hide whole trees
+    assert 0.82 < np.mean(np.abs(errors[holes]) <= le90[holes]) < 0.985  # some hide whole trees
     assert z[holes].min() >= z[codes >= quality.MEASURED].min()
 
 

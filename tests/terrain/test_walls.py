@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import dvpspot
+from dvpspot.matching import outlines, steps
 
-GROUND, BUILDING = 2, 6
+GROUND, TREE, BUILDING = 2, 5, 6
 
 
 class Matched:
     def __init__(self, town, folder, pair):
         with dvpspot.Project.open(town.copy_to(folder)) as project:
-            path = project.dem(folder / "pair.tif", pair=pair, resolution=0.5).path
-        with rasterio.open(path) as file:
-            heights = file.read(1)
+            report = project.dem(path := folder / "pair.tif", pair=pair, resolution=0.5)
+        with rasterio.open(path) as file, rasterio.open(report.quality_path) as codes:
+            heights, self.quality = file.read(1), codes.read(1)
             self.x, self.y = file.transform * (np.indices(heights.shape)[::-1] + 0.5)
         self.errors, self.classes = heights - town.truth_on("dem", path), town.truth_on("classes", path)
         known = np.isfinite(heights)
@@ -58,7 +59,39 @@ def test_a_tower_narrower_than_its_parallax_is_found(town, one_pass):
     assert np.mean(np.abs(one_pass.within(tower["outline"].buffer(-1))) < 1.5) > 0.7
 
 
-def test_a_wide_base_under_two_suns_finds_the_town_among_every_height_on_earth(town, tmp_path):
-    errors = Matched(town, tmp_path, ("view3", "view4")).errors
-    errors = errors[np.isfinite(errors)]
+@pytest.fixture(scope="module")
+def two_suns(town, tmp_path_factory):
+    return Matched(town, tmp_path_factory.mktemp("suns"), ("view3", "view4"))
+
+
+def test_a_wide_base_under_two_suns_finds_the_town_among_every_height_on_earth(two_suns):
+    errors = two_suns.errors[np.isfinite(two_suns.errors)]
     assert len(errors) > 90_000 and np.mean(np.abs(errors) < 1) > 0.9
+
+
+def test_a_wide_base_measures_among_trees_and_does_not_call_a_doubtful_height_good(two_suns):
+    trees = (two_suns.classes == TREE) & shapely.contains_xy(two_suns.cover, two_suns.x, two_suns.y)
+    assert np.isfinite(two_suns.errors[trees]).mean() > 0.29
+    good = two_suns.errors[two_suns.quality >= 80]
+    assert len(good) > 50_000 and np.mean(np.abs(good) > 3) < 0.02
+
+
+def test_a_ramp_at_the_foot_of_a_wall_goes_back_to_the_street_and_roofs_and_hillsides_stay():
+    rng, cols = np.random.default_rng(0), np.indices((80, 120))[1]
+    roof, noise = cols < 60, rng.normal(0, 0.03, cols.shape)
+    grey = np.float32(100 + 40 * roof + rng.normal(0, 3, cols.shape))
+    smeared = np.float32(np.maximum(gaussian_filter(3.0 * roof, 3), 3 * roof) + noise)
+    sharp = steps.sharpened(smeared, grey, 0.7)
+    assert smeared[:, 60:63].mean() > 0.9 and np.abs(sharp[:, 60:63]).mean() < 0.4
+    assert np.array_equal(sharp[roof], smeared[roof])
+    hillside = np.float32(0.3 * cols + noise)
+    assert np.array_equal(steps.sharpened(hillside, grey, 0.7), hillside)
+
+
+def test_only_the_poorly_matched_fringe_of_a_tall_building_goes_back_to_its_shadow():
+    cols = np.indices((40, 120))[1]
+    correlation = np.where(cols < 55, 0.9, 0.4).astype(np.float32)
+    for height_px, edge in ((60, 55), (10, 60)):
+        parallax = np.select([cols < 60, cols < 80], [height_px, np.nan], 0).astype(np.float32)
+        kept = np.isfinite(outlines.peeled(parallax, correlation, 2.0))
+        assert np.array_equal(kept, (cols < edge) | (cols >= 80))

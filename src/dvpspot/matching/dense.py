@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from dvpspot.arrays import Pixels
-from dvpspot.matching import census, outlines
+from dvpspot.matching import census, outlines, steps
 from dvpspot.matching import dense_kernels as kernels
 
 _AGREEING_PX = 1.0  # between the two eyes
@@ -24,9 +24,12 @@ _DAMPING = 0.8
 _SAME_SURFACE = 1.3  # jumps
 _JUDGING_SIGMA = 2.4
 _MIN_CORRELATION = 0.1  # of a cell
-_MIN_CONFIRMED, _MIN_UNCONFIRMED = 0.25, 0.42  # of those near it
-_CONFIRMED_PX, _MOST = 0.6, 0.6
-_SURE_CORRELATION, _SURE_AROUND = 0.6, 0.5
+_MOST = 0.6
+# Pairs of limits are for a short base and for a long one, across which crowns are rougher and less alike.
+_LONG_JUMPS_PX = (1.4, 2.0)
+_MIN_CONFIRMED, _MIN_UNCONFIRMED = (0.25, 0.15), (0.42, 0.38)  # of those near it
+_CONFIRMED_PX = (0.6, 1.0)
+_SURE_CORRELATION, _SURE_AROUND = (0.6, 0.5), (0.5, 0.28)
 _SURE_ALONE = 0.8  # as the roof of a tower has to be, amid the ground that it hides
 _SURE_CELLS = (10, 40)  # in a connected patch, before the last level and at it: chance gives fewer
 _NEAR, _AROUND = (15, 15), (31, 31)
@@ -67,9 +70,11 @@ def match(left: Sighted, right: Sighted, bounds: Pixels, jump_px: float | None, 
     parallax = _refined(left, right, parallax, _SAME_SURFACE * jump_px if jump_px else np.inf, 1 + last)
     images = left.on(parallax), right.on(parallax)
     correlation = _correlation(*images)
-    parallax = _credible(parallax, correlation, prior, _SURE_CELLS[last])
+    parallax = _credible(parallax, correlation, prior, jump_px or 0.0, _SURE_CELLS[last])
     if last and jump_px:
-        parallax = outlines.trimmed(parallax, images[0] + images[1], jump_px)
+        parallax = outlines.peeled(parallax, correlation, jump_px)
+        grey = images[0] + images[1]
+        parallax = steps.sharpened(outlines.trimmed(parallax, grey, jump_px), grey, jump_px)
     measured = np.isfinite(parallax)
     offsets = outlines.filled(parallax - prior, measured, towards_zero=bool(np.ptp(prior)))
     parallax = np.where(measured, parallax, prior + offsets)
@@ -93,15 +98,21 @@ def _searched(left: Sighted, right: Sighted, relief: Pixels, low: Pixels, high: 
     return outlines.closed(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
 
 
-def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels, sure_cells: int) -> Pixels:
+def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels, jump_px: float, sure_cells: int) -> Pixels:
     """In noise the search always finds something, but only in specks, with nothing good around them."""
+
+    def limit(ends: tuple[float, float]) -> float:
+        return float(np.interp(jump_px, _LONG_JUMPS_PX, ends))
+
     found = cv2.blur(np.isfinite(parallax).astype(np.float32), _NEAR) + 1e-6
     near = cv2.blur(correlation, _NEAR) / found
     # Where the neighbourhood correlates poorly, the coarser level, with its larger windows, must agree.
-    agreeing = (np.abs(parallax - prior) < _CONFIRMED_PX).astype(np.float32)
-    needed = np.where(cv2.blur(agreeing, _NEAR) > _MOST * found, _MIN_CONFIRMED, _MIN_UNCONFIRMED)
+    agreeing = (np.abs(parallax - prior) < limit(_CONFIRMED_PX)).astype(np.float32)
+    confirmed = cv2.blur(agreeing, _NEAR) > _MOST * found
+    needed = np.where(confirmed, limit(_MIN_CONFIRMED), limit(_MIN_UNCONFIRMED))
     valid = (correlation > _MIN_CORRELATION) & (near > needed)
-    sure = (correlation > _SURE_CORRELATION) & (cv2.blur(correlation * valid, _AROUND) > _SURE_AROUND)
+    around = cv2.blur(correlation * valid, _AROUND)
+    sure = (correlation > limit(_SURE_CORRELATION)) & (around > limit(_SURE_AROUND))
     sure |= correlation > _SURE_ALONE
     return outlines.without_specks(np.where(valid, parallax, np.float32(np.nan)), sure, sure_cells)
 
@@ -127,11 +138,11 @@ def _details(*images: Pixels) -> list[Pixels]:
     return details
 
 
-def _refined(left: Sighted, right: Sighted, parallax: Pixels, gate_px: float, steps: int) -> Pixels:
+def _refined(left: Sighted, right: Sighted, parallax: Pixels, gate_px: float, rounds: int) -> Pixels:
     """Least-squares matching of every cell, in a window that widens as noise outweighs texture."""
     parallax = _within(parallax, parallax, gate_px, 1.0)
     wide: np.ndarray | None = None
-    for _ in range(steps):
+    for _ in range(rounds):
         if wide is not None:
             parallax = _windowed(parallax, parallax, gate_px, wide)
         first, second = _details(left.on(parallax), right.on(parallax))

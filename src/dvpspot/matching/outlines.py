@@ -13,16 +13,19 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _SPREAD = (np.hypot(*np.mgrid[-2:3, -2:3]) < 2.3).view(np.uint8)  # how far a matching window carries an edge
 _BESIDE_A_WALL = np.ones((17, 17), np.uint8)
 _SAME_TONE = 0.3  # standard deviations of the grey values near by
+_CROWN, _ROUNDED = np.ones((9, 9), np.uint8), 0.3  # jumps: what falls by more towards a hole is no flat roof
+_BEYOND_A_SHADOW, _SHADED = np.ones((81, 81), np.uint8), np.ones((21, 21), np.uint8)
+_TALL, _POOR = 15, 0.7  # jumps, and a correlation
 _RISE = 0.5
 _PATCH_STEP_PX = 1.5
 
 
-def _lowest(parallax: Pixels, window: np.ndarray) -> Pixels:
+def lowest(parallax: Pixels, window: np.ndarray) -> Pixels:
     return np.asarray(cv2.erode(cv2.patchNaNs(parallax.copy(), float(_FAR)), window))
 
 
-def _highest(parallax: Pixels, window: np.ndarray) -> Pixels:
-    return -_lowest(-parallax, window)
+def highest(parallax: Pixels, window: np.ndarray) -> Pixels:
+    return -lowest(-parallax, window)
 
 
 def _grown(cells: Bools, window: np.ndarray) -> Bools:
@@ -32,13 +35,13 @@ def _grown(cells: Bools, window: np.ndarray) -> Bools:
 def closed(parallax: Pixels, window: np.ndarray = _SQUARE) -> Pixels:
     """Cracks and pinholes take the lowest parallax beside them, since what is hidden is the lower side."""
     holes = np.isnan(parallax)
-    return np.where(holes & ~_grown(~_grown(~holes, window), window), _lowest(parallax, window), parallax)
+    return np.where(holes & ~_grown(~_grown(~holes, window), window), lowest(parallax, window), parallax)
 
 
 def without_specks(parallax: Pixels, sure: Bools, enough: int) -> Pixels:
     """Keep the patches, between holes and jumps, that have `enough` `sure` cells."""
     known, corner = np.isfinite(parallax), np.ones((2, 2), np.uint8)
-    smooth = _highest(parallax, corner) - _lowest(parallax, corner) < _PATCH_STEP_PX
+    smooth = highest(parallax, corner) - lowest(parallax, corner) < _PATCH_STEP_PX
     count, patches = cv2.connectedComponents((known & smooth).view(np.uint8), connectivity=4)
     kept = np.bincount(patches[sure], minlength=count) >= enough
     kept[0] = False
@@ -54,16 +57,24 @@ def trimmed(parallax: Pixels, grey: Pixels, jump_px: float) -> Pixels:
     whose `grey` is the roof's own stays roof.
     """
     parallax = closed(parallax, _SPREAD)
-    lowest = _lowest(parallax, _SPREAD)
+    foot = lowest(parallax, _SPREAD)
     # The rise to the other side tells a steep slope from a brink.
-    rim = (parallax - lowest) - _RISE * (_highest(parallax, _SPREAD) - parallax) > jump_px
-    above = parallax - _lowest(parallax, _BESIDE_A_WALL)
+    rim = (parallax - foot) - _RISE * (highest(parallax, _SPREAD) - parallax) > jump_px
+    above = parallax - lowest(parallax, _BESIDE_A_WALL)
     blind = _grown(np.isnan(parallax), _SPREAD) & (above > 2 * jump_px)
+    blind &= highest(parallax, _CROWN) - parallax < _ROUNDED * jump_px
     seen = np.isfinite(grey)
     roof = _mean_near(grey, seen & (above > jump_px) & ~rim & ~blind)
     variance = _mean_near(np.square(grey - _mean_near(grey, seen)), seen)
     stays = np.square(grey - roof) < _SAME_TONE**2 * variance
-    return np.select([stays, rim, blind], [parallax, lowest, np.float32(np.nan)], parallax)
+    return np.select([stays, rim, blind], [parallax, foot, np.float32(np.nan)], parallax)
+
+
+def peeled(parallax: Pixels, correlation: Pixels, jump_px: float) -> Pixels:
+    """A tall building spreads far into its shadow, where nothing else matches. It correlates poorly."""
+    tall = parallax - lowest(parallax, _BEYOND_A_SHADOW) > _TALL * jump_px
+    beside = _grown(~_grown(np.isfinite(parallax), _SPREAD), _SHADED)  # a hole, and no mere crack
+    return np.where(tall & beside & (correlation < _POOR), np.float32(np.nan), parallax)
 
 
 def _mean_near(values: Pixels, cells: Bools) -> Pixels:

@@ -16,6 +16,7 @@ from dvpspot.terrain.stereo.fusion import Layers, agreement, weight
 from dvpspot.terrain.stereo.views import BLANK, SCALES, Views
 
 MARGIN = 48
+LEAST_STEP_PX = 3.3  # of the scenes, as a height
 _OFFERS = 8
 _WAYS = [(0, 1), (1, 0), (0, -1), (-1, 0), (0.7, 0.7), (0.7, -0.7), (-0.7, 0.7), (-0.7, -0.7)]
 _AROUND = np.array([np.rint(np.multiply(way, cells)) for cells in (4, 10, 22) for way in _WAYS], np.int64)
@@ -26,6 +27,7 @@ _EDGE = 0.15 * SCALES[1] * SCALES[3]  # the gradient that halves the cost of a s
 _HIDDEN = 0.9  # for a pair that cannot see a height
 _VOTE = 1.0  # taken off for a pair that measured it
 _HIGHER = 0.2  # at most, for being above the cell's own height: matching errs upwards
+_SHORTEST = 2.5  # times that, with the shortest bases
 _WALL, _WALL_ON_EDGE = 3.0, 0.6
 _WALL_STEPS = 3  # the height of a wall, in least steps
 
@@ -48,7 +50,9 @@ def settled(
     usual, share = (cv2.blur(each[..., 0], (15, 15)) for each in (unlike, seen))
     hidden = np.maximum(usual / (share + 1e-3), _HIDDEN)[..., None]
     costs = unlike - hidden * seen - _VOTE * votes
-    costs += _HIGHER * np.clip((offers - heights[..., None]) / (4 * least_m), -1, 1)
+    # Short bases leave longer ramps, and their single pixels tell less.
+    higher = _HIGHER * np.clip(least_m / (LEAST_STEP_PX * layers.pixel_m), 1, _SHORTEST)
+    costs += np.float32(higher) * np.clip((offers - heights[..., None]) / (4 * least_m), -1, 1)
     steps = _WALL_ON_EDGE + (_WALL - _WALL_ON_EDGE) / (1 + edges)
     chosen = _cheapest(offers, counts, costs, steps, _WALL_STEPS * least_m)[..., None]
     heights, seen = (np.take_along_axis(each, chosen, 2)[..., 0] for each in (offers, seen))

@@ -1,4 +1,4 @@
-"""How far out a measured height may be, from how it was measured and from the surface around it."""
+"""How far out a height may be, from how it was measured and from the surface around it."""
 
 import cv2
 import numpy as np
@@ -11,6 +11,8 @@ from dvpspot.terrain.stereo.fusion import Layers, agreement
 
 _HALF_QUALITY_PX = 5.6  # the LE90, in the scenes' pixels, that has a quality of 50
 _CLUTTER_M = 0.7  # cars, bushes and crops, which come and go
+_TREE_M = 5.0  # what a hole of any size may hide, since foliage is what matches worst
+_GOOD_CORRELATION, _DOUBT_PX = 60, 8  # below the first, what was matched may be a shadow or the ground by a tree
 
 
 def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:
@@ -25,8 +27,18 @@ def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:
     # What stands high beside a hole may be a roof that has spread into it.
     above = relief - cv2.erode(relief, np.ones((21, 21), np.uint8))
     spreading = above * cv2.blur((~measured).astype(np.float32), (21, 21))
-    parts = (0.17 * noise, 0.8 * cv2.blur(scatter, (5, 5)), near, 0.2 * far, 2 * roughness, spreading)
+    likeness = cv2.blur(layers.correlations.max(axis=0).astype(np.float32), (7, 7))
+    doubt = _DOUBT_PX * layers.pixel_m * np.maximum(1 - likeness / _GOOD_CORRELATION, 0)
+    parts = (0.17 * noise, 0.8 * cv2.blur(scatter, (5, 5)), near, 0.2 * far, 2 * roughness, spreading, doubt)
     return np.asarray(np.sqrt(sum(each * each for each in parts) + _CLUTTER_M**2), np.float32)
+
+
+def filled_le90_m(heights: Pixels, as_measured_m: Pixels, of_filling_m: Pixels) -> Pixels:
+    """A cell in a hole may belong to any of the surfaces near it, so their range counts too."""
+    relief = heights - cv2.blur(heights, (41, 41))
+    span = cv2.morphologyEx(relief, cv2.MORPH_GRADIENT, np.ones((21, 21), np.uint8))
+    parts = (as_measured_m, of_filling_m, 0.25 * span)
+    return np.asarray(np.sqrt(sum(each * each for each in parts) + _TREE_M**2), np.float32)
 
 
 def quality_of(le90_m: Pixels, pixel_m: float) -> NDArray[np.uint8]:

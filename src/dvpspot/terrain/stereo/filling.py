@@ -89,9 +89,10 @@ def filled(
     _held_down(heights, gaps, wanted, inner[0].start, inner[1].start, rises, reach, low, spans)
     gaps_m = np.maximum(np.minimum(gaps[inner], _MAX_REACH), far) * cell_m
     result = np.where(holes[inner], cv2.medianBlur(low, 5), smooth)
-    # A hole may also hide a tree or a house, about as tall as it is wide.
+    # A wide hole may also hide a house, about as tall as the hole is wide.
     hidden_m = np.minimum(cv2.dilate(gaps_m, np.ones((9, 9), np.uint8)), _HOUSE_M)
-    return Filled(result, np.hypot(np.hypot(gaps_m * (0.03 + slopes), hidden_m), spans), rises)
+    parts = (gaps_m * (0.05 + 0.6 * slopes), hidden_m, 0.3 * spans)
+    return Filled(result, np.sqrt(sum(each * each for each in parts)), rises)
 
 
 def membrane(values: Pixels, coarsest: Pixels | None = None) -> Pixels:

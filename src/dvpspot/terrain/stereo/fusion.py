@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from dvpspot.arrays import Pixels
+from dvpspot.arrays import Bools, Pixels
 from dvpspot.kernels import inline, kernel
 
 _CHANCE, _GOOD = 30, 90  # correlations, in percent
 _LOWER_SHARE = 0.7  # matching fattens what is high, so a lower height wins with this much of the support
 _APART = 2.5  # tolerances, between two modes
+MARGIN = 48  # cells, beyond which nothing bears on a vote
+_STRAY, _STRAY_CELLS = 8, 100  # tolerances beyond the heights around, and the most cells of such a speck
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,25 @@ class Layers:
         """The mode of the measured heights; NaN where there is none."""
         if len(self.heights) == 1:
             return np.where(self.correlations[0] > 0, self.heights[0], np.float32(np.nan))
-        return _modes(self.heights, self.correlations, self.metres_per_px, self.tolerances_m)
+        modes = _modes(self.heights, self.correlations, self.metres_per_px, self.tolerances_m)
+        return np.where(self._strays(modes), np.float32(np.nan), modes)
+
+    def _strays(self, modes: Pixels) -> Bools:
+        """Specks that one pair alone gives: amid nothing, or far beyond all that two agree on nearby."""
+        agreeing = np.zeros(modes.shape, np.uint8)
+        for z, correlation, tolerance_m in zip(self.heights, self.correlations, self.tolerances_m, strict=True):
+            agreeing += (correlation > 0) & (np.abs(z - modes) < tolerance_m)
+        around, far = np.ones((MARGIN + 1,) * 2, np.uint8), np.float32(1e6)
+        low, high = (
+            sign * cv2.erode(np.where(agreeing > 1, sign * modes, far), around) for sign in (1, -1)
+        )
+        beyond_m = np.maximum(low - modes, modes - high)
+        strays = (low <= high) & (beyond_m > _STRAY * np.median(self.tolerances_m))
+        few, alone = (
+            cv2.boxFilter(each.view(np.uint8), cv2.CV_32F, around.shape, normalize=False) <= _STRAY_CELLS
+            for each in (strays, np.isfinite(modes))
+        )
+        return np.asarray(strays & few | (low > high) & alone)
 
 
 @inline

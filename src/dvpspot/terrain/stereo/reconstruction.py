@@ -12,7 +12,7 @@ from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.progress import Progress
 from dvpspot.terrain.elevation import quality
 from dvpspot.terrain.elevation.quality import dem_with_quality
-from dvpspot.terrain.stereo import edges, filling
+from dvpspot.terrain.stereo import edges, filling, fusion
 from dvpspot.terrain.stereo.biases import BiasField, biases_m
 from dvpspot.terrain.stereo.cloud import cloud_note
 from dvpspot.terrain.stereo.filling import STRIDE, Sketch
@@ -136,11 +136,12 @@ def _vote(
     covered = np.zeros(heights.shape, bool)
     for count, tile in enumerate(tiles):
         progress(_MATCHED + (_VOTED - _MATCHED) * count / len(tiles), "Comparing the pairs")
-        layers = pairs.layers(pairs.reaching(tile), tile)
-        pairs.store.put(_voted_name(tile), {"heights": (voted := layers.voted())})
+        wide = tile.grown(fusion.MARGIN)
+        layers, own = pairs.layers(pairs.reaching(wide), wide), tile.slices_in(wide)
+        pairs.store.put(_voted_name(tile), {"heights": (voted := layers.voted()[own])})
         here = filling.reduced(_in_window(tile, window)).slices_in(whole)
         heights[here], slopes[here] = filling.sketched(voted, pairs.cell_m)
-        covered[here] = np.isfinite(layers.heights[:, ::STRIDE, ::STRIDE]).any(axis=0)
+        covered[here] = np.isfinite(layers.heights[:, *own][:, ::STRIDE, ::STRIDE]).any(axis=0)
     return heights, slopes, covered
 
 

@@ -14,7 +14,6 @@ from dvpspot.terrain.stereo.views import Views
 from dvpspot.terrain.tiles.grid import Box, MapGrid
 from dvpspot.terrain.tiles.resuming import Arrays
 
-_LEAST_STEP_PX = 3.3
 _NEAR_CELLS = 9  # a window: so near a pair's measurement, the scenes' likeness is a measurement too
 
 
@@ -41,7 +40,7 @@ def fuse_tile(job: FusionJob) -> Arrays:
         heights, measured = _settled(job, box, filled, measured)
         measured &= covered
     le90 = expected_error.le90_m(heights, measured, layers)
-    le90 = np.where(measured, le90, np.hypot(le90, filled.le90_m))
+    le90 = np.where(measured, le90, expected_error.filled_le90_m(heights, le90, filled.le90_m))
     codes = np.where(measured, expected_error.quality_of(le90, layers.pixel_m), covered * quality.FILLED)
     heights, le90 = (np.where(covered, each, np.float32(np.nan))[own] for each in (heights, le90))
     return {"heights": heights, "codes": codes[own].astype(np.uint8), "le90": le90}
@@ -53,7 +52,7 @@ def _settled(job: FusionJob, box: Box, filled: filling.Filled, measured: Bools) 
     pairs = np.array([[list(scenes).index(scene.name) for scene in pair] for pair in job.pairs], np.int64)
     low, high = np.percentile(heights[measured], (0.1, 99.9)).tolist()
     views = Views.of(list(scenes.values()), job.grid, box, low, high)
-    least_m = max(_LEAST_STEP_PX * layers.pixel_m, float(np.median(layers.metres_per_px)))
+    least_m = max(edges.LEAST_STEP_PX * layers.pixel_m, float(np.median(layers.metres_per_px)))
     settled, seen = edges.settled(heights, filled.rises, layers, views, pairs, least_m)
     near = cv2.morphologyEx(measured.view(np.uint8), cv2.MORPH_CLOSE, np.ones((_NEAR_CELLS,) * 2, np.uint8))
     kept = measured & (np.abs(settled - heights) < least_m)
