@@ -29,7 +29,7 @@ _MOST = 0.6
 _LONG_JUMPS_PX = (1.4, 2.0)
 _MIN_CONFIRMED, _MIN_UNCONFIRMED = (0.25, 0.15), (0.42, 0.38)  # of those near it
 _CONFIRMED_PX = (0.6, 1.0)
-_SURE_CORRELATION, _SURE_AROUND = (0.6, 0.5), (0.5, 0.28)
+_SURE_CORRELATION, _SURE_AROUND = (0.6, 0.5), (0.5, 0.35)
 _SURE_ALONE = 0.8  # as the roof of a tower has to be, amid the ground that it hides
 _SURE_CELLS = (10, 40)  # in a connected patch, before the last level and at it: chance gives fewer
 _NEAR, _AROUND = (15, 15), (31, 31)
@@ -98,7 +98,9 @@ def _searched(left: Sighted, right: Sighted, relief: Pixels, low: Pixels, high: 
     return outlines.closed(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
 
 
-def _credible(parallax: Pixels, correlation: Pixels, prior: Pixels, jump_px: float, sure_cells: int) -> Pixels:
+def _credible(
+    parallax: Pixels, correlation: Pixels, prior: Pixels, jump_px: float, sure_cells: int
+) -> Pixels:
     """In noise the search always finds something, but only in specks, with nothing good around them."""
 
     def limit(ends: tuple[float, float]) -> float:

@@ -12,7 +12,7 @@ from dvpspot.terrain.stereo.fusion import Layers, agreement
 _HALF_QUALITY_PX = 5.6  # the LE90, in the scenes' pixels, that has a quality of 50
 _CLUTTER_M = 0.7  # cars, bushes and crops, which come and go
 _TREE_M = 5.0  # what a hole of any size may hide, since foliage is what matches worst
-_GOOD_CORRELATION, _DOUBT_PX = 60, 8  # below the first, what was matched may be a shadow or the ground by a tree
+_GOOD_CORRELATION, _DOUBT_PX = 60, 8  # below the first, a shadow or the ground by a tree may have matched
 
 
 def le90_m(heights: Pixels, measured: Bools, layers: Layers) -> Pixels:

@@ -40,12 +40,12 @@ class Layers:
     def _strays(self, modes: Pixels) -> Bools:
         """Specks that one pair alone gives: amid nothing, or far beyond all that two agree on nearby."""
         agreeing = np.zeros(modes.shape, np.uint8)
-        for z, correlation, tolerance_m in zip(self.heights, self.correlations, self.tolerances_m, strict=True):
+        for z, correlation, tolerance_m in zip(
+            self.heights, self.correlations, self.tolerances_m, strict=True
+        ):
             agreeing += (correlation > 0) & (np.abs(z - modes) < tolerance_m)
         around, far = np.ones((MARGIN + 1,) * 2, np.uint8), np.float32(1e6)
-        low, high = (
-            sign * cv2.erode(np.where(agreeing > 1, sign * modes, far), around) for sign in (1, -1)
-        )
+        low, high = (sign * cv2.erode(np.where(agreeing > 1, sign * modes, far), around) for sign in (1, -1))
         beyond_m = np.maximum(low - modes, modes - high)
         strays = (low <= high) & (beyond_m > _STRAY * np.median(self.tolerances_m))
         few, alone = (
