@@ -63,6 +63,23 @@ def unmeasured(xyz: Floats, origin: Origin = Origin.IMPORTED) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Solid:
+    """What makes a building of its outline at the eaves. features/shell.py closes it with walls.
+
+    The first of `vertices` is its foot, whose z is the base's. The rest are the corners of the roof's
+    `faces`, which are rings of their indices. A face lies over those before it, so a step is one more face.
+    Where there is none, the roof is the plane of the eaves.
+    """
+
+    vertices: Floats
+    faces: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def base_z(self) -> float:
+        return float(self.vertices[0, 2])
+
+
+@dataclass(frozen=True, eq=False)
 class Feature:
     """`vertices` are in the project's system. A polygon's ring does not repeat its first vertex.
 
@@ -79,6 +96,7 @@ class Feature:
     orientation: str | None = None  # names the orientation that it was measured under
     parts: tuple[int, ...] = ()
     conflict_of: str | None = None  # the uuid of its rival after a merge, or its own if that is a deletion
+    solid: Solid | None = None  # of a polygon that is a building's eaves
 
     @property
     def xyz(self) -> Floats:

@@ -4,11 +4,15 @@ A shape is, in little-endian order: the id of its system's blob, as 32 ASCII dig
 its vertices, holes, parts, the vertices' sightings (all or none) and the bytes of its orientation's stamp;
 its CE90 and LE90 as float64, or NaN; x, y, z of each vertex as float64; six float64 of sightings each; where
 holes and then parts start, as uint32; a byte of origin each; and the stamp in UTF-8.
+
+A solid follows, if there is one: two uint32, which count its vertices and its faces; the ten float64 of each
+vertex; the number of corners of each face, and then all their indices, as uint32.
 """
 
 import json
 import math
 import struct
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +20,12 @@ import numpy as np
 from pyproj import CRS
 
 from dvpspot.arrays import Floats
-from dvpspot.features.feature import ORIGIN, SIGHTINGS, VERTEX_WIDTH, XYZ, Feature
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, VERTEX_WIDTH, XYZ, Feature, Solid
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.geodesy.heights import HeightReference
 
 _HEADER = struct.Struct("<32s5I2d")
+_SOLID_HEADER = struct.Struct("<2I")
 _SAME_PLACE_M = 1e-4
 _DEGREE_M = 111e3
 
@@ -31,6 +36,7 @@ class Shape(NamedTuple):
     parts: tuple[int, ...]
     precision_m: tuple[float, float] | None
     orientation: str | None
+    solid: Solid | None
 
 
 def packed(feature: Feature | Shape, system: str) -> bytes:
@@ -49,8 +55,29 @@ def packed(feature: Feature | Shape, system: str) -> bytes:
             struct.pack(f"<{len(starts)}I", *starts),
             vertices[:, ORIGIN].astype(np.uint8).tobytes(),
             stamp,
+            _packed_solid(feature.solid) if feature.solid else b"",
         ]
     )
+
+
+def _packed_solid(solid: Solid) -> bytes:
+    numbers = [*map(len, solid.faces), *chain(*solid.faces)]
+    return (
+        _SOLID_HEADER.pack(len(solid.vertices), len(solid.faces))
+        + np.where(np.isnan(solid.vertices), np.nan, solid.vertices).astype("<f8").tobytes()
+        + struct.pack(f"<{len(numbers)}I", *numbers)
+    )
+
+
+def _unpacked_solid(content: bytes) -> Solid:
+    count, faces = _SOLID_HEADER.unpack_from(content)
+    vertices = np.frombuffer(content, "<f8", count * VERTEX_WIDTH, _SOLID_HEADER.size)
+    numbers = np.frombuffer(content, "<u4", offset=_SOLID_HEADER.size + vertices.nbytes).tolist()
+    ends = list(accumulate(numbers[:faces], initial=faces))
+    if not count or ends[-1] != len(numbers) or max(numbers[faces:], default=0) >= count:
+        raise ValueError("not a solid")
+    rings = tuple(tuple(numbers[first:last]) for first, last in pairwise(ends))
+    return Solid(vertices.reshape(count, VERTEX_WIDTH).copy(), rings)
 
 
 def unpacked(content: bytes) -> Shape:
@@ -58,7 +85,8 @@ def unpacked(content: bytes) -> Shape:
     _, count, holes, parts, seen, stamp, ce90, le90 = _HEADER.unpack_from(content)
     starts_at = _HEADER.size + 24 * count + 48 * seen
     origins_at = starts_at + 4 * (holes + parts)
-    if len(content) != origins_at + count + stamp:
+    solid_at = origins_at + count + stamp
+    if len(content) < solid_at:
         raise ValueError("not a shape")
     vertices = np.empty((count, VERTEX_WIDTH))
     vertices[:, XYZ] = np.ndarray((count, 3), "<f8", content, _HEADER.size)
@@ -66,9 +94,9 @@ def unpacked(content: bytes) -> Shape:
     vertices[:, ORIGIN] = np.frombuffer(content, np.uint8, count, origins_at)
     starts = struct.unpack_from(f"<{holes + parts}I", content, starts_at) if holes or parts else ()
     precision_m = None if math.isnan(ce90) else (ce90, le90)
-    return Shape(
-        vertices, starts[:holes], starts[holes:], precision_m, content[origins_at + count :].decode() or None
-    )
+    orientation = content[origins_at + count : solid_at].decode() or None
+    solid = _unpacked_solid(content[solid_at:]) if len(content) > solid_at else None
+    return Shape(vertices, starts[:holes], starts[holes:], precision_m, orientation, solid)
 
 
 def same_place(ground: GroundSystem) -> Floats:

@@ -115,6 +115,7 @@ def _feature(state: State, shape: shapes.Shape) -> Feature:
         shape.orientation,
         shape.parts,
         state.get(CONFLICT_OF),
+        shape.solid,
     )
 
 
