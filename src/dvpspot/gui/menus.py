@@ -6,7 +6,20 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QToolBar
 
 from dvpspot.gui.commands import Actions, Command
 
-MENUS = ("File", "Edit", "View", "Mark", "Orient", "Capture", "Terrain", "Assess", "Team", "Help")
+MENUS = (
+    "File",
+    "Edit",
+    "View",
+    "Mark",
+    "Orient",
+    "Capture",
+    "Draw",
+    "Buildings",
+    "Terrain",
+    "Assess",
+    "Team",
+    "Help",
+)
 # Sections that several parts fill, in the order of the work. The others follow as they are declared.
 _LEADING = ("File", "File/in", "File/out", "View", "View/mode", "Terrain/dem", "Terrain", "Terrain/profile")
 
