@@ -18,8 +18,8 @@ from dvpspot.plotter import edits
 from dvpspot.plotter.following import Follower
 from dvpspot.plotter.hand_over import HandOver
 from dvpspot.plotter.setup import Setup
-from dvpspot.plotter.tools.draft import Draft
 from dvpspot.plotter.tools.edit import EditTool
+from dvpspot.plotter.tools.in_hand import InHand
 
 
 @pytest.fixture
@@ -99,7 +99,7 @@ def test_following_that_lags_or_is_lost_records_a_held_height(plotter, monkeypat
     plotter.record()
     plotter.move_by([30, 0])
     plotter.record()
-    assert names(replace(last(plotter), vertices=Draft.recovered(plotter.project.settings).vertices)) == [
+    assert names(replace(last(plotter), vertices=InHand.recovered(plotter.project.settings).vertices)) == [
         "pointed",
         "held",
     ]

@@ -21,7 +21,7 @@ from dvpspot.operations.provenance.features import recipe_of, traced
 from dvpspot.operations.provenance.stamps import stamp_for
 from dvpspot.orientation.points import GroundPoint, Measurement
 from dvpspot.plotter.profile_grid import ProfileGrid
-from dvpspot.plotter.tools.draft import Draft
+from dvpspot.plotter.tools.in_hand import InHand
 from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import locate
 
@@ -42,7 +42,7 @@ def site(giza_project):
         ground = [GroundPoint("full", "control", X, Y, 70.0), GroundPoint("plan", "check", X + 9, Y)]
         ground += [GroundPoint("high", z=75.0), GroundPoint("unseen", z=60.0)]
         store.points.edit("add", store.points.current.adding(ground, [Measurement("high", "img1", 5, 5)]))
-        Draft(store.settings, "road").add(road.vertices[1])
+        InHand(store.settings, "road").add(road.vertices[1])
         area = f"POLYGON (({X} {Y}, {X + 50} {Y}, {X + 50} {Y + 50}, {X} {Y}))"
         grid = {"scene": None, "step": [20, 20], "area": area, "code": "spot_height", "source": "dem"}
         store.settings.put("profile_grid", grid)

@@ -6,9 +6,9 @@ from dvpspot.plotter.instrument import Runner, run_now
 from dvpspot.plotter.overlay import Symbol
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.setup import Setup
-from dvpspot.plotter.tools.draft import Draft
 from dvpspot.plotter.tools.draw import DrawTool
 from dvpspot.plotter.tools.holder import ToolHolder
+from dvpspot.plotter.tools.in_hand import InHand
 from dvpspot.project.store import ProjectStore
 
 _MARK_COLOUR = "#ffff30"
@@ -44,4 +44,4 @@ class Plotter(ToolHolder):
         if not (isinstance(self.tool, DrawTool) and self.tool.code == code):
             self.layers.show(code)
             self.selection.set()
-            self.use(DrawTool(self, Draft(self.project.settings, code)))
+            self.use(DrawTool(self, InHand(self.project.settings, code)))

@@ -22,6 +22,7 @@ class Workbench(Instrument):
     def __init__(self, project: ProjectStore, setup: Setup, run: Runner) -> None:
         super().__init__(project, setup, run)
         self.tool_changed: Signal[[]] = Signal()  # the tool, or what it has in hand
+        self.captured: Signal[[list[FeatureKey]]] = Signal()  # new features, just stored by a tool
         self.layers = Layers(project.classes)
         self.selection = Selection(project.features)
         self.snapping, self.capture = Snapping(self, self.layers, lambda: self.index), Capture(self)

@@ -48,7 +48,7 @@ def _install_drawing(session: Session) -> None:
             plotter.act(plotter.tool.close)
 
     def continue_line() -> None:
-        if isinstance(plotter.tool, DrawTool) and len(plotter.tool.draft):
+        if isinstance(plotter.tool, DrawTool) and len(plotter.tool.in_hand):
             raise Refusal("Finish the line in hand first.")
         plotter.use(DrawTool.continuing(plotter))
 

@@ -15,7 +15,7 @@ from dvpspot.plotter.layers import doubt_signs
 from dvpspot.plotter.mark import Mark
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.snapping import RADIUS_PX, Hit
-from dvpspot.plotter.tools.draft import Draft
+from dvpspot.plotter.tools.in_hand import InHand
 from dvpspot.plotter.tools.stream import Stream
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
@@ -24,17 +24,17 @@ from dvpspot.project.personal import DRAFT
 
 
 class DrawTool(Tool):
-    def __init__(self, plotter: Workbench, draft: Draft) -> None:
+    def __init__(self, plotter: Workbench, in_hand: InHand) -> None:
         super().__init__(plotter)
-        self.draft = draft
+        self.in_hand = in_hand
         self._stream: Stream | None = None
         self._pins: set[tuple[float, ...]] = set()
         self._locked_z = False  # whether it was this tool that locked Z
 
     @classmethod
     def recovered(cls, plotter: Workbench) -> "DrawTool | None":
-        draft = Draft.recovered(plotter.project.settings)
-        return cls(plotter, draft) if draft and draft.code in plotter.project.classes else None
+        in_hand = InHand.recovered(plotter.project.settings)
+        return cls(plotter, in_hand) if in_hand and in_hand.code in plotter.project.classes else None
 
     @classmethod
     def continuing(cls, plotter: Workbench) -> "DrawTool":
@@ -59,15 +59,15 @@ class DrawTool(Tool):
         vertices = min(ways[keys[0]], key=lambda way: float(np.hypot(*(way[-1, :2] - plotter.mark.xyz[:2]))))
         plotter.go_to(*vertices[-1, XYZ].tolist())
         plotter.selection.set()
-        return cls(plotter, Draft(plotter.project.settings, line.code, vertices, keys[0]))
+        return cls(plotter, InHand(plotter.project.settings, line.code, vertices, keys[0]))
 
     @property
     def code(self) -> str:
-        return self.draft.code
+        return self.in_hand.code
 
     @property
     def vertices(self) -> Floats:
-        return self.draft.vertices
+        return self.in_hand.vertices
 
     @property
     def feature_class(self) -> FeatureClass:
@@ -75,15 +75,15 @@ class DrawTool(Tool):
 
     @property
     def is_engaged(self) -> bool:
-        return len(self.draft) > 0
+        return len(self.in_hand) > 0
 
     @property
     def held_keys(self) -> tuple[FeatureKey, ...]:
-        return (self.draft.continues,) if self.draft.continues and len(self.draft) else ()
+        return (self.in_hand.continues,) if self.in_hand.continues and len(self.in_hand) else ()
 
     @property
     def hint(self) -> str:
-        name, count = self.feature_class.name, len(self.draft)
+        name, count = self.feature_class.name, len(self.in_hand)
         if self.feature_class.geometry == "point":
             return f"{name}: {{record}} records a point at the mark."
         if self.plotter.capture.streaming:
@@ -144,15 +144,15 @@ class DrawTool(Tool):
 
     def close(self) -> None:
         """Finish at the first vertex."""
-        if len(self.draft) < 3:
+        if len(self.in_hand) < 3:
             raise Refusal("It takes three vertices to close a line.")
         is_line = self.feature_class.geometry == "line"
         self._store(np.vstack([self.vertices, self.vertices[0]]) if is_line else self.vertices)
 
     def cancel(self) -> bool:
-        if not len(self.draft):
+        if not len(self.in_hand):
             return False
-        self.draft.discard()
+        self.in_hand.discard()
         self._pause()
         self.plotter.said.emit("Discarded; {undo} brings it back.")
         return True
@@ -160,29 +160,29 @@ class DrawTool(Tool):
     def leave(self) -> None:
         if self.code in self.plotter.project.classes:
             self.finish()
-        if len(self.draft):
-            self.draft.discard()
+        if len(self.in_hand):
+            self.in_hand.discard()
         self._pause()
 
     @property
     def undo_label(self) -> str | None:
-        return self.draft.undo_label
+        return self.in_hand.undo_label
 
     @property
     def redo_label(self) -> str | None:
-        return self.draft.redo_label
+        return self.in_hand.redo_label
 
     def undo(self) -> None:
-        self.draft.undo()
+        self.in_hand.undo()
         self._pause()
 
     def redo(self) -> None:
-        self.draft.redo()
+        self.in_hand.redo()
         self._pause()
 
     def batches(self) -> list[Batch]:
         cue = [] if self._stream else self.plotter.snapping.cue(self._target())
-        if not len(self.draft):
+        if not len(self.in_hand):
             return cue
         points = self.plotter.space.to_model(self.vertices[:, XYZ])
         closing = points[:1] if self.feature_class.geometry == "polygon" and len(points) > 1 else points[:0]
@@ -198,19 +198,19 @@ class DrawTool(Tool):
     @property
     def _level(self) -> Level | None:
         """The height that the class's rule holds the feature at."""
-        is_level = len(self.draft) and self.plotter.capture.rule(self.code) == "level"
+        is_level = len(self.in_hand) and self.plotter.capture.rule(self.code) == "level"
         return Level.of(self.vertices[-1:]) if is_level else None
 
     def _target(self) -> Hit | None:
         if self.feature_class.geometry == "point":  # a second point on top of one is never wanted
             return self.plotter.snapping.target(lambda hit: hit.feature.code != self.code)
-        return self.plotter.snapping.target(lambda hit: hit.key != self.draft.continues)
+        return self.plotter.snapping.target(lambda hit: hit.key != self.in_hand.continues)
 
     def _at_start(self) -> bool:
         """Whether the mark has come back to the first vertex, after leaving it."""
-        if len(self.draft) < 3 or self.plotter.snapping.mode == "off":
+        if len(self.in_hand) < 3 or self.plotter.snapping.mode == "off":
             return False
-        ends = self.plotter.space.to_model(self.vertices[[0, len(self.draft) // 2, -1], XYZ])
+        ends = self.plotter.space.to_model(self.vertices[[0, len(self.in_hand) // 2, -1], XYZ])
         first, *others = np.linalg.norm((ends - self.plotter.mark.model)[:, :2], axis=1)
         size = np.linalg.norm((ends - ends[0])[:, :2], axis=1).max()
         return bool(first < min(RADIUS_PX * self.plotter.view.metres_per_px, size / 4, *others))
@@ -222,8 +222,8 @@ class DrawTool(Tool):
             self.plotter.tool_changed.emit()
 
     def _add(self, vertex: Floats) -> None:
-        if not (len(self.draft) and np.array_equal(vertex[XYZ], self.vertices[-1, XYZ])):
-            self.draft.add(vertex)
+        if not (len(self.in_hand) and np.array_equal(vertex[XYZ], self.vertices[-1, XYZ])):
+            self.in_hand.add(vertex)
             self._hold_level()
             self.plotter.capture.tell_if_held(vertex)
 
@@ -241,26 +241,29 @@ class DrawTool(Tool):
             self.plotter.lock_z(None)
 
     def _store(self, vertices: Floats) -> None:
-        features, capture, key = self.plotter.project.features, self.plotter.capture, self.draft.continues
+        features, capture, key = self.plotter.project.features, self.plotter.capture, self.in_hand.continues
+        added: list[FeatureKey] = []
         if key and (line := self._continued(vertices)):
             changed = capture.finished(line, {*self._pins, *map(tuple, features[key].xyz.tolist())})
             if len(line.vertices) > len(features[key].vertices):
                 features.edit(f"continue {self.code}", {key: changed}, settings={DRAFT: None})
             else:
-                self.draft.discard()
+                self.in_hand.discard()
         else:
             feature = Feature(self.code, self.feature_class.geometry, vertices)
             feature = capture.finished(feature, self._pins, new=True)
-            features.edit(f"add {self.code}", add=[feature], settings={DRAFT: None})
+            added = features.edit(f"add {self.code}", add=[feature], settings={DRAFT: None})
             if feature.geometry == "polygon" and not feature.shape().is_valid:
                 self.plotter.said.emit("Stored, but the outline crosses itself; {undo} takes it back.")
-        self.draft.forget()
+        self.in_hand.forget()
         self._pins.clear()
         self._pause()
+        if added:
+            self.plotter.captured.emit(added)
 
     def _continued(self, vertices: Floats) -> Feature | None:
-        """The stored line with the new vertices, in its own direction, if the draft still begins with it."""
-        line = self.plotter.project.features.get(self.draft.continues) if self.draft.continues else None
+        """The stored line with the new vertices, in its own direction, if they still begin with it."""
+        line = self.plotter.project.features.get(self.in_hand.continues) if self.in_hand.continues else None
         if line is None:
             return None
         for number, part in enumerate(line.exploded()):

@@ -13,7 +13,7 @@ from dvpspot.project.store import Settings
 EMPTY = np.empty((0, VERTEX_WIDTH))
 
 
-class Draft:
+class InHand:
     """`continues` is the stored line that it may have begun as."""
 
     def __init__(
@@ -26,15 +26,15 @@ class Draft:
         self._later: list[Floats] = []
 
     @classmethod
-    def recovered(cls, settings: Settings) -> "Draft | None":
+    def recovered(cls, settings: Settings) -> "InHand | None":
         if not (record := settings.get(DRAFT)):
             return None
         vertices = np.frombuffer(base64.b64decode(record["vertices"]), "<f8").reshape(-1, ORIGIN)
         origins = [*map(int, record.get("origins", ""))] or Origin.UNKNOWN
         vertices = np.insert(vertices, ORIGIN, origins, axis=1)
-        draft = cls(settings, record["code"], vertices, record["continues"])
-        draft._earlier = [*range(len(vertices))]
-        return draft
+        in_hand = cls(settings, record["code"], vertices, record["continues"])
+        in_hand._earlier = [*range(len(vertices))]
+        return in_hand
 
     def __len__(self) -> int:
         return len(self.vertices)
@@ -69,7 +69,7 @@ class Draft:
         self._later.pop()
 
     def _become(self, vertices: Floats) -> Floats:
-        """Make `vertices` the draft, on the disk first. Returns the previous ones."""
+        """Make `vertices` the line in hand, on the disk first. Returns the previous ones."""
         record = {
             "code": self.code,
             "continues": self.continues,
