@@ -6,6 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from dvpspot.features.feature import Feature, Solid, unmeasured
+from dvpspot.features.network import unit_sizes_m
+from dvpspot.features.shell import shells
+from dvpspot.features.solids import roofed
 
 
 def building(outline, faces=(), base_z=0.0, holes=(), attributes=None):
@@ -33,3 +36,21 @@ def assert_closed(points, faces, flat_m=0.01):
     volume = np.linalg.det(points[np.array(fans)]).sum() / 6
     assert volume > 0
     return volume
+
+
+def house(x, y, base_z):
+    """20 by 10 m, gabled, with its eaves 6 m and its ridge 8 m above its base: 1,400 m³."""
+    eaves = np.add([(0.0, 0, 6), (20, 0, 6), (20, 10, 6), (0, 10, 6)], (x, y, base_z))
+    foot, ridge = unmeasured(np.array([(x, y, base_z), (x + 10, y + 5, base_z + 8)], float))
+    return roofed(Feature("building", "polygon", unmeasured(eaves)), foot, "gabled", ridge[:3], np.ones(2))
+
+
+def assert_whole(feature, volume_m3=None, ground=None):
+    """It is closed, and of the volume that it states. Returns it."""
+    unit_m = unit_sizes_m(ground) if ground else np.ones(2)
+    volume = sum(
+        assert_closed(shell.xyz * [*unit_m, 1], [face.rings for face in shell.faces], 0.03)
+        for shell in shells(feature, unit_m)
+    )
+    np.testing.assert_allclose(volume, [feature.attributes["volume_m3"], volume_m3 or volume], rtol=0.005)
+    return feature

@@ -8,16 +8,30 @@ import numpy as np
 import scipy
 import shapely
 
-from dvpspot.arrays import Floats
+from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import roofs
-from dvpspot.features.feature import ORIGIN, SIGHTINGS, XYZ, Feature, Origin, Solid, following, unmeasured
+from dvpspot.features.feature import (
+    MEASURED,
+    ORIGIN,
+    SIGHTINGS,
+    XYZ,
+    Feature,
+    Origin,
+    Solid,
+    following,
+    unmeasured,
+)
 from dvpspot.features.shell import plane_through, shells
 
 Form = Literal["flat", "shed", "gabled", "hipped"]
 FORMS: tuple[Form, ...] = get_args(Form)
 ROOF = "roof"  # the attribute that names the form, or says `free`
-MEASURES = ("base_z", "eave_z", "ridge_z", "height_m", "volume_m3")
+FREE = "free"
+BASE_Z = "base_z"
+LEVELS = (BASE_Z, "eave_z", "ridge_z")
+MEASURES = (*LEVELS, "height_m", "volume_m3")
+OF_SOLID = (ROOF, *MEASURES)  # the attributes that go with the shape
 _SAME_CORNER_M = 0.02
 
 
@@ -49,11 +63,16 @@ def with_faces(eaves: Feature, base: Floats, faces: Sequence[Floats], unit_m: Fl
     points = rows[:, XYZ] * np.append(unit_m, 1)
     same = [min(each) for each in scipy.spatial.KDTree(points).query_ball_point(points, _SAME_CORNER_M)]
     used, numbers = np.unique(np.array(same[len(eaves.vertices) :], int), return_inverse=True)
-    rings = np.split(numbers + 1, np.cumsum([len(face) for face in faces])[:-1])
+    rings = np.split(numbers + 1, np.cumsum([len(face) for face in faces], dtype=int)[:-1])
     distinct = (tuple(dict.fromkeys(ring.tolist())) for ring in rings)
     return replace(
         eaves, solid=Solid(np.vstack([base, rows[used]]), tuple(r for r in distinct if len(r) > 2))
     )
+
+
+def corners_of(solid: Solid) -> list[Floats]:
+    """The vertices of each face."""
+    return [solid.vertices[list(face)] for face in solid.faces]
 
 
 def carried(before: Feature, after: Feature, with_base: bool = False) -> Feature:
@@ -62,23 +81,39 @@ def carried(before: Feature, after: Feature, with_base: bool = False) -> Feature
     """
     if not before.solid or after.geometry != "polygon":
         return after
-    if (len(before.vertices), before.starts) != (len(after.vertices), after.starts) or np.array_equal(
-        before.xyz, after.xyz
-    ):
+    vertices, firm = before.solid.vertices.copy(), np.zeros(len(before.solid.vertices), bool)
+    was, now = np.nonzero((before.xyz[:, None, :2] == after.xyz[:, :2]).all(axis=2))
+    alike = (len(before.vertices), before.starts) == (len(after.vertices), after.starts)
+    if alike := alike and (was != now).sum() < 2:  # a GIS may start a ring elsewhere, or turn it round
+        shifts = _mean_value_weights(before, vertices[:, :2]) @ (after.xyz - before.xyz)
+    elif len(was):
+        shifts = np.tile(np.median(after.xyz[now] - before.xyz[was], axis=0), (len(vertices), 1))
+    else:
+        first, last = (
+            np.append(f.shape().centroid.coords[0], np.median(f.xyz[:, 2])) for f in (before, after)
+        )
+        overlap = shapely.make_valid(before.shape()).covers(after.shape().centroid)
+        shifts = np.tile((last - first) * [not overlap, not overlap, 1], (len(vertices), 1))
+    if not shifts.any():
         return replace(after, solid=before.solid)
-    vertices = before.solid.vertices.copy()
-    weights = _mean_value_weights(before, vertices[:, :2])
-    shifts = weights @ (after.xyz - before.xyz)
     shifts[0, 2] *= with_base
     vertices[:, XYZ] += shifts
-    vertices[:, SIGHTINGS], vertices[:, ORIGIN] = np.nan, Origin.DERIVED
-    at_eaves = (before.solid.vertices[:, None, XYZ] == before.xyz).all(axis=2)
-    corner, eave = np.nonzero(at_eaves)
-    vertices[corner] = after.vertices[eave]
-    return replace(after, solid=planar(Solid(vertices, before.solid.faces), at_eaves.any(axis=1)))
+    moved = _moved(before, shifts)
+    vertices[moved, SIGHTINGS] = np.nan
+    vertices[moved & (vertices[:, ORIGIN] <= max(MEASURED)), ORIGIN] = Origin.DERIVED
+    if alike:
+        corner, eave = np.nonzero((before.solid.vertices[1:, None, XYZ] == before.xyz).all(axis=2))
+        vertices[corner + 1], firm[corner + 1] = after.vertices[eave], True
+    return replace(after, solid=planar(Solid(vertices, before.solid.faces), firm))
 
 
-def planar(solid: Solid, firm: np.ndarray) -> Solid:
+def _moved(before: Feature, shifts: Floats) -> Bools:
+    """In plan by a share of the building's size, since the unit may be a degree."""
+    sizes = np.append(np.ptp(before.xyz[:, :2], axis=0), 10.0)
+    return np.asarray((np.abs(shifts) > 1e-4 * sizes).any(axis=1))
+
+
+def planar(solid: Solid, firm: Bools) -> Solid:
     """With the least change of heights that makes every face a plane. `firm` corners give way last."""
     vertices, conditions = solid.vertices.copy(), [np.empty((0, len(solid.vertices)))]
     for face in map(list, solid.faces):
@@ -89,18 +124,26 @@ def planar(solid: Solid, firm: np.ndarray) -> Solid:
     bends, give = np.vstack(conditions), np.where(firm, 0.03, 1.0)
     misfits = bends @ vertices[:, 2]
     if np.abs(misfits).max(initial=0) > 1e-3:
-        vertices[:, 2] -= give * np.linalg.lstsq(bends * give, misfits, rcond=1e-3)[0]
+        changes = give * np.linalg.lstsq(bends * give, misfits, rcond=1e-3)[0]
+        vertices[:, 2] -= changes
+        far = np.abs(changes) > _SAME_CORNER_M
+        vertices[far, SIGHTINGS], vertices[far, ORIGIN] = np.nan, Origin.DERIVED
     return Solid(vertices, solid.faces)
 
 
 def described(building: Feature, unit_m: Floats) -> Feature:
     """With its heights and volume as attributes. Refuses what makes no solid."""
     assert building.solid
-    own, base_z = shells(building, unit_m), building.solid.base_z
-    z = np.concatenate(
-        [shell.xyz[ring, 2] for shell in own for f in shell.faces if f.kind == "roof" for ring in f.rings]
-    )
-    values = base_z, z.min(), z.max(), z.max() - base_z, sum(shell.volume_m3 for shell in own)
+    base_z, z, shape = building.solid.base_z, building.xyz[:, 2], building.shape()
+    if not building.solid.faces and not np.ptp(z) and z[0] > base_z + _SAME_CORNER_M and shape.is_valid:
+        volume_m3 = shape.area * unit_m.prod() * (z[0] - base_z)  # a map has thousands of these
+    else:
+        own = shells(building, unit_m)
+        rings = (
+            s.xyz[ring, 2] for s in own for face in s.faces if face.kind == "roof" for ring in face.rings
+        )
+        z, volume_m3 = np.concatenate(list(rings)), sum(shell.volume_m3 for shell in own)
+    values = base_z, z.min(), z.max(), z.max() - base_z, volume_m3
     told = {name: round(float(value), 2) for name, value in zip(MEASURES, values, strict=True)}
     return replace(building, attributes={**building.attributes, **told})
 

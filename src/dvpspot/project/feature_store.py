@@ -13,6 +13,7 @@ import numpy as np
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import MIN_VERTICES, Feature, Origin
+from dvpspot.features.solid_edits import check_typed, kept
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database
 from dvpspot.project.feature_rows import FeatureKey, is_whole
@@ -50,6 +51,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         self.undo_label: str | None = None
         self.redo_label: str | None = None
         self.changed: Signal[[Iterable[FeatureKey]]] = Signal()
+        self.finish_solid: Callable[[Feature], Feature] = lambda building: building  # one that has moved
         self.refresh()
 
     def __getitem__(self, key: FeatureKey) -> Feature:
@@ -117,12 +119,14 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
     ) -> list[FeatureKey]:
         """One undoable action, stored together with `settings`. Returns the keys of the added features.
 
-        `classes` replaces the catalogue in the same action.
+        `classes` replaces the catalogue in the same action. A building's solid follows its outline, and
+        its heights and volume are renewed.
         """
         for feature in (*add, *filter(None, changes.values())):
             _check(feature)
         if any(new and self.get(key, new).geometry != new.geometry for key, new in changes.items()):
             raise ValueError("A key keeps its geometry type: delete the feature and add the new one.")
+        changes, add = self._with_solids(changes, add)
         added = {str(uuid4()): feature for feature in add}
         catalogue, both = list(self._classes.values()), {**changes, **added}
         with self._database.lock:
@@ -193,6 +197,17 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         self._arrived.update(changes)
         if changes or known_at is not None or classes is not None:
             self._publish(changes, classes)
+
+    def _with_solids(self, changes: Changes, add: Sequence[Feature]) -> tuple[Changes, list[Feature]]:
+        unit_m, shared = self._states.unit_m, {each.solid for each in add}  # by the pieces of a cut
+        for key, new in changes.items():
+            if new and new.solid and (old := self.get(key)) and new.solid is old.solid:
+                check_typed(old, new)
+        return {
+            key: new
+            and kept(self.get(key), new, unit_m, bool(new.solid and new.solid in shared), self.finish_solid)
+            for key, new in changes.items()
+        }, [kept(None, new, unit_m) for new in add]
 
     def _last_turn(self) -> int:
         return int(self._database.query(LAST_TURN)[0][0])

@@ -14,6 +14,7 @@ from pyproj.exceptions import CRSError
 
 from dvpspot.features.catalogue import FeatureClass, Field
 from dvpspot.features.feature import Feature, Value
+from dvpspot.features.solid_edits import kept_after_gis
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project import geopackage
 from dvpspot.project.class_store import unlisted
@@ -151,7 +152,8 @@ class RowEdits:
                 rows += own
                 shown |= before
         keys = self._identified([row for row in rows if row.drawn], shown)
-        heads = {key: h.state for key, h in self._log.heads("feature", keys).items() if h.state}
+        named = {*keys, *filter(None, (row.uuid for row in keys.values()))}
+        heads = {key: h.state for key, h in self._log.heads("feature", named).items() if h.state}
         old = dict(zip(heads, self._states.features(list(heads.values())), strict=True))
         run = self._connection.executemany
         run("UPDATE gpkgdvp_rows SET shown = 0 WHERE uuid = ?", [(key,) for key in shown.values()])
@@ -161,7 +163,17 @@ class RowEdits:
             [(key, row.found.now.id, row.fid) for key, row in keys.items()],
         )
         changes: dict[str, Feature | None] = dict.fromkeys(shown.values())
-        return changes | {key: self._feature(row, old.get(key)) for key, row in keys.items()}
+        for key, row in keys.items():
+            original = old.get(key) or old.get(row.uuid or "")  # a pasted copy has the other's roof
+            changes[key], why = kept_after_gis(
+                original, self._feature(row, old.get(key)), self._states.unit_m
+            )
+            if why:
+                self.bad_cells.append(
+                    f"A GIS's edit of {row.found.now.table} {row.fid} dropped its roof, which the building's "
+                    f"history still has. {why}"
+                )
+        return changes
 
     def _read(self, found: Found) -> tuple[list[_Row], dict[tuple[int, int], str]]:
         layer, run = found.now, self._connection.execute

@@ -8,18 +8,21 @@ import numpy as np
 import shapely
 
 from dvpspot.features.catalogue import FIELD_TYPES, FeatureClass, Field, FieldType
-from dvpspot.features.feature import Feature, Value
+from dvpspot.features.feature import XYZ, Feature, Value
+from dvpspot.features.solid_edits import kept_after_gis
+from dvpspot.features.solids import BASE_Z, LEVELS, OF_SOLID
 from dvpspot.project.feature_rows import is_whole
 from dvpspot.project.layer_cells import SQL_TYPES, Column, json_attributes, value_of
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.log import VersionLog
-from dvpspot.project.versions.states import ATTRIBUTE, FeatureStates, class_of, class_state
+from dvpspot.project.versions.states import ATTRIBUTE, FeatureStates, class_of, class_state, feature_state
 from dvpspot.project.versions.version import CONFLICT_OF, SHAPE, State, Version
 from dvpspot.project.vertex_records import reshaped
 from dvpspot.server.entries import Entries, GisEdit
 from dvpspot.server.names import unescaped
 
 _LAST_PLACE = 1_000_000  # in the catalogue, of a class that a GIS brought back
+_STEP_M = 1e-5
 
 
 class ServerEdits:
@@ -76,7 +79,31 @@ class ServerEdits:
         state |= {ATTRIBUTE + name: value for name, value in values.items()}
         if CONFLICT_OF in cells:
             state[CONFLICT_OF] = cells[CONFLICT_OF] or None
-        return {name: value for name, value in state.items() if value is not None}
+        state = {name: value for name, value in state.items() if value is not None}
+        return self._with_solid(was, state) if was and ATTRIBUTE + BASE_Z in was else state
+
+    def _with_solid(self, was: State, state: State) -> State:
+        old, new = self._states.features([was, state])
+        if not old.solid:
+            return state
+        # A cell that the GIS wrote is in the server's system. One that it left is in that of the old shape.
+        told = {
+            name: old.attributes.get(name) if cell == was.get(ATTRIBUTE + name) else cell
+            for name in LEVELS
+            for cell in [state.get(ATTRIBUTE + name)]
+        }
+        unit_m = self._states.unit_m
+        new, _ = kept_after_gis(old, replace(new, attributes={**new.attributes, **told}), unit_m)
+        if new.solid is old.solid and state[SHAPE] == was[SHAPE]:
+            return {**state} | {
+                name: was[name] for name in was if name[0] == ATTRIBUTE and name[1:] in OF_SOLID
+            }
+        if new.solid:  # machines differ in the last bits, and every copy must come to the same shape
+            vertices, steps = new.solid.vertices.copy(), _STEP_M / np.append(unit_m.round(), 1).clip(1)
+            free = ~(vertices[:, None, XYZ] == new.xyz).all(axis=2).any(axis=1)
+            vertices[free, XYZ] = (vertices[free, XYZ] / steps).round() * steps
+            new = replace(new, solid=replace(new.solid, vertices=vertices))
+        return feature_state(new, self._log.blobs.put(shapes.packed(new, self._log.blobs.put(self._system))))
 
     def _drawn(self, wkb: bytes, was: State | None) -> Feature | None:
         """None of a shape that is none, such as a ring of two places. The feature then stays as it was."""

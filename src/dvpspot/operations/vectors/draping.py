@@ -54,8 +54,11 @@ def ground_heights(store: ProjectStore, xy: Floats, dem: Dem | None, progress: P
 def draped(
     store: ProjectStore, features: Mapping[FeatureKey, Feature], dem: Dem | None, progress: Progress = silent
 ) -> dict[FeatureKey, Feature]:
-    """Those in which a held or missing height could be replaced by the ground's. For any thread."""
-    wanting = [np.isin(each.origins, DOUBTFUL) for each in features.values()]
+    """Those in which a held or missing height could be replaced by the ground's. For any thread.
+
+    A solid's eaves are not on the ground, and stay.
+    """
+    wanting = [np.isin(each.origins, DOUBTFUL) & (each.solid is None) for each in features.values()]
     xy = np.vstack([each.xyz[wanted, :2] for each, wanted in zip(features.values(), wanting, strict=True)])
     # Each place is asked for once, so that lines that meet in plan meet in height, and in their order.
     _, first, place_of = np.unique(xy, axis=0, return_index=True, return_inverse=True)

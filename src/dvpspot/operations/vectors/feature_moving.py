@@ -1,15 +1,21 @@
 """Moving digitized features to where the orientation in force puts their image measurements."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+import shapely
 
 from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import ORIGIN, SIGHTINGS, XYZ, Feature, Origin
+from dvpspot.features.feature import ORIGIN, SIGHTINGS, XYZ, Feature, Origin, Solid
 from dvpspot.features.joints import moved_together
 from dvpspot.features.network import Network, unit_sizes_m
+from dvpspot.features.solids import carried, planar
+from dvpspot.imagery.scene import Scene
+from dvpspot.operations.project_dem import TERRAIN, project_dem
 from dvpspot.operations.provenance import features as marks
 from dvpspot.operations.provenance import stamps
 from dvpspot.operations.provenance.rays import intersected
@@ -19,6 +25,7 @@ from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.project.store import ProjectStore
 
 _STILL_M = 0.001
+_ON_EAVES_M = 0.05
 _SAME_PRECISION = 0.02
 
 
@@ -88,6 +95,7 @@ class MovePlan:
             replace(features[i], vertices=vertices[network.firsts[i] : network.lasts[i] + 1]) for i in chosen
         ]
         restamp = _Restamper(store)
+        placed = _with_their_solids(store, scenes, [features[i] for i in chosen], placed)
         for i, new in zip(chosen, all_rated(store, placed), strict=True):
             if shifted[i] or stale[i]:
                 self._changes[keys[i]] = _with_its_level(features[i], restamp(new))
@@ -125,6 +133,49 @@ def _carry_the_rest(store: ProjectStore, network: Network, stale: Bools, places:
             places[chosen] = np.nan if now is None else now
             # A draped height would be held, but these came from a DEM that moves with the ground.
             network.vertices[chosen & (network.vertices[:, ORIGIN] == Origin.DRAPED), ORIGIN] = Origin.DERIVED
+
+
+def _with_their_solids(
+    store: ProjectStore, scenes: Mapping[int, Scene], before: list[Feature], after: list[Feature]
+) -> list[Feature]:
+    """Corners and feet go by their own rays, or else with the outline. So does a base from a DEM that was
+    made of these scenes; one that was typed, or is from any other DEM, stays.
+    """
+    solids = {i: each.solid for i, each in enumerate(before) if each.solid}
+    if not solids:
+        return after
+    sightings = np.vstack([each.vertices[:, SIGHTINGS] for each in solids.values()])
+    places = store.ground.from_geographic(intersected(scenes, sightings, silent))
+    ends = np.cumsum([len(each.vertices) for each in solids.values()])[:-1]
+    staying = {Origin.TYPED} | (set() if _ground_is_own(store) else {Origin.DRAPED})
+    after, unit_m = after.copy(), unit_sizes_m(store.ground)
+    for (i, old), by_rays in zip(solids.items(), np.split(places, ends), strict=True):
+        along = carried(before[i], after[i], old.vertices[0, ORIGIN] not in staying).solid
+        assert along
+        vertices = np.hstack([along.vertices[:, XYZ], old.vertices[:, XYZ.stop :]])
+        # A corner on the outline stays on it, since joints and levels may hold that off its rays.
+        on_eaves = shapely.dwithin(
+            shapely.transform(before[i].shape().boundary, lambda xy: xy * unit_m),
+            shapely.points(old.vertices[:, :2] * unit_m),
+            _ON_EAVES_M,
+        )
+        on_eaves[0] = False
+        seen = np.isfinite(by_rays).all(axis=1)
+        vertices[seen & ~on_eaves, :2] = by_rays[seen & ~on_eaves, :2]
+        at_corner = (old.vertices[:, None, XYZ] == before[i].xyz).all(axis=2).any(axis=1)
+        vertices[seen & ~at_corner, 2] = by_rays[seen & ~at_corner, 2]
+        vertices[:, 2] = planar(Solid(vertices, old.faces), at_corner).vertices[:, 2]
+        if vertices[0, 2] > after[i].xyz[:, 2].min() - _ON_EAVES_M:  # sunk into a base that stays
+            vertices[0, 2] = old.base_z + np.min(after[i].xyz[:, 2] - before[i].xyz[:, 2])
+        after[i] = replace(after[i], solid=Solid(vertices, old.faces))
+    return after
+
+
+def _ground_is_own(store: ProjectStore) -> bool:
+    with suppress(DvpspotError):
+        if dem := project_dem(store, TERRAIN):
+            return any(stamps.is_own(store, each) for each in dem.tags.get(stamps.TAG, "").split())
+    return True
 
 
 class _Restamper:

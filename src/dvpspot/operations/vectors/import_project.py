@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import Feature, Origin, unmeasured
+from dvpspot.features.converting import converted, places
+from dvpspot.features.feature import XYZ, Feature, Origin, unmeasured
 from dvpspot.operations.team.conflicts import warnings_of_conflicts
 from dvpspot.operations.vectors.import_classes import Classifier
 from dvpspot.options.vectors import ImportOptions
@@ -36,12 +37,18 @@ def project_features(
             notes.append(f"The reference layers of {path.name} are left out unless they are named.")
     if not found:
         raise DvpspotError(f"The project {path} has no features{' in those layers' * bool(options.layers)}.")
-    vertices = unmeasured(source.convert(np.vstack([each.xyz for each in found]), project.ground))
-    if not np.isfinite(vertices[:, :3]).all():
+    before = [places(each) for each in found]
+    xyz = source.convert(np.vstack(before), project.ground)
+    if not np.isfinite(xyz).all():
         raise DvpspotError(f"Part of {path} has no position in {project.ground.crs_title}.")
-    vertices[np.concatenate([each.origins for each in found]) == Origin.MISSING, 2] = np.nan
-    own = np.split(vertices, np.cumsum([len(each.vertices) for each in found])[:-1])
-    plain = (
-        replace(f, vertices=v, orientation=None, conflict_of=None) for f, v in zip(found, own, strict=True)
-    )
-    return [classifier.adopted(each, classes[each.code]) for each in plain], notes
+    moved = map(converted, found, np.split(xyz, np.cumsum(list(map(len, before)))[:-1]))
+    return [classifier.adopted(_unseen(each), classes[each.code]) for each in moved], notes
+
+
+def _unseen(feature: Feature) -> Feature:
+    vertices, solid = unmeasured(feature.xyz), feature.solid
+    if solid:
+        solid = replace(solid, vertices=unmeasured(solid.vertices[:, XYZ]))
+    else:
+        vertices[feature.origins == Origin.MISSING, 2] = np.nan
+    return replace(feature, vertices=vertices, solid=solid, orientation=None, conflict_of=None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin
+from dvpspot.features.solids import carried
 from dvpspot.operations.project_dem import TERRAIN, project_dem
 from dvpspot.operations.provenance import features as marks
 from dvpspot.operations.provenance import stamps
@@ -38,7 +39,7 @@ def draped_again(
     ends = np.cumsum([len(each.xyz) for each in chosen.values()])[:-1]
     changes = {}
     for (key, feature), ground in zip(chosen.items(), np.split(heights, ends), strict=True):
-        raised = marks.RAISED in (feature.orientation or "")
+        raised = marks.RAISED in (feature.orientation or "") or feature.solid is not None
         rise = _ground_rise(store, feature) if raised else ground - feature.xyz[:, 2]
         if np.isfinite(rise).any():
             z = feature.xyz[:, 2] + feature.filled(rise)
@@ -46,7 +47,9 @@ def draped_again(
                 for own in feature.by_part(z):
                     own[:] = np.median(own)
             how = [marks.RAISED] * raised + [marks.DRAPED]
-            changes[key] = marks.stamped(_at_heights(store, feature, z), sources.stamps, *how)
+            changes[key] = marks.stamped(
+                carried(feature, _at_heights(store, feature, z), True), sources.stamps, *how
+            )
     return changes
 
 

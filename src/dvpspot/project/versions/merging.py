@@ -12,8 +12,11 @@ from operator import or_
 from typing import NamedTuple
 from uuid import UUID
 
+from dvpspot.features.solids import OF_SOLID
 from dvpspot.project.versions.rules import whole_choice
 from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, SHAPE, Clash, State, Version, derived_id
+
+_OF_SOLID = {f".{name}" for name in OF_SOLID}
 
 
 class Merged(NamedTuple):
@@ -46,6 +49,12 @@ def three_way(
     base, merged, clashing = base or {}, {}, []
     if whole := whole_choice(kind, base, first, second):
         return whole[0], tuple(changed_fields(first, second)) if whole[1] else None
+    if first.get(SHAPE) != second.get(SHAPE) and any(
+        each.keys() >= _OF_SOLID for each in (base, first, second)
+    ):
+        shaper = second if first[SHAPE] == base.get(SHAPE) else first
+        first, second = (_telling_of(shaper, each) for each in (first, second))
+        base = _telling_of(shaper, base)
     for name in dict.fromkeys([*first, *second]):
         was, one, other = base.get(name), first.get(name), second.get(name)
         if (value := other if one == was else one) is not None:
@@ -53,6 +62,12 @@ def three_way(
         if one != other and was not in (one, other) and name[:1] != INCIDENTAL:
             clashing.append(name)
     return merged, tuple(sorted(clashing)) or None
+
+
+def _telling_of(shaper: State, state: State) -> State:
+    """A building's heights and volume are those of the shape that is kept, and are never mixed."""
+    rest = {name: value for name, value in state.items() if name not in _OF_SOLID}
+    return rest | {name: value for name, value in shaper.items() if name in _OF_SOLID}
 
 
 class History:
@@ -148,7 +163,7 @@ class History:
 
     def _unmoved(self, base: State, state: State | None) -> State | None:
         if state and state[SHAPE] != base[SHAPE] and self._is_same_measurement(base[SHAPE], state[SHAPE]):
-            return {**state, SHAPE: base[SHAPE]}
+            return {**(_telling_of(base, state) if base.keys() >= _OF_SOLID else state), SHAPE: base[SHAPE]}
         return state
 
     def _state_of(self, edits: int) -> State | None:

@@ -37,6 +37,14 @@ def is_same_measurement(shape: bytes, later_shape: bytes) -> bool:
     one, other = map(shapes.unpacked, (shape, later_shape))
     if (one.holes, one.parts) != (other.holes, other.parts) or one.orientation == other.orientation:
         return False
+    records = np.s_[:, SIGHTINGS.start :]
+    if (one.solid or other.solid) and not (
+        one.solid
+        and other.solid
+        and one.solid.faces == other.solid.faces
+        and np.array_equal(one.solid.vertices[records], other.solid.vertices[records], equal_nan=True)
+    ):
+        return False
     is_draped = all((each.orientation or "").endswith(" draped") for each in (one, other))
     kept = slice(2) if is_draped else SIGHTINGS
     return np.array_equal(one.vertices[:, kept], other.vertices[:, kept])  # never, if a vertex was not seen

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from pyproj.exceptions import CRSError
@@ -11,8 +11,10 @@ from pyproj.exceptions import CRSError
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass, Field
-from dvpspot.features.converting import ELEVATION, converted
+from dvpspot.features.converting import ELEVATION, converted, places
 from dvpspot.features.feature import SIGHTINGS, Feature
+from dvpspot.features.network import unit_sizes_m
+from dvpspot.features.solids import LEVELS
 from dvpspot.geodesy.ground import GroundSystem
 from dvpspot.project.versions import shapes
 from dvpspot.project.versions.blobs import Blobs, system_id
@@ -64,8 +66,8 @@ class FeatureStates:
             systems = [system_id(blobs[state[SHAPE]]) for state in states]
             for system in set(systems) - {self.system[0]}:
                 own = [i for i, name in enumerate(systems) if name == system]
-                xyz = self.converted(np.vstack([features[i].xyz for i in own]), system)
-                ends = np.cumsum([len(features[i].vertices) for i in own])
+                before = [places(features[i]) for i in own]
+                xyz, ends = self.converted(np.vstack(before), system), np.cumsum(list(map(len, before)))
                 for i, moved in zip(own, np.split(xyz, ends[:-1]), strict=True):
                     features[i] = converted(features[i], moved)
         except (ValueError, KeyError, struct.error, CRSError) as error:
@@ -79,6 +81,10 @@ class FeatureStates:
             content = shapes.packed_system(self._ground())
             self._own = self._ground(), blob_id(content), content
         return self._own[1:]
+
+    @property
+    def unit_m(self) -> Floats:
+        return unit_sizes_m(self._ground())
 
     def converted(self, xyz: Floats, system: str) -> Floats:
         """From the system of that id to the project's."""
@@ -95,13 +101,17 @@ class FeatureStates:
             (old.holes, old.parts, old.precision_m) == (feature.holes, feature.parts, feature.precision_m)
             and old.orientation == feature.orientation
             and np.array_equal(old.vertices[rest], feature.vertices[rest], equal_nan=True)
-            and (np.abs(old.xyz - feature.xyz) <= shapes.same_place(self._ground())).all()
+            and (old.solid and old.solid.faces) == (feature.solid and feature.solid.faces)
+            and places(old).shape == places(feature).shape
+            and (np.abs(places(old) - places(feature)) <= shapes.same_place(self._ground())).all()
         ):
             return None
-        state, name = feature_state(feature, was[SHAPE]), ATTRIBUTE + ELEVATION
-        if name in was and state.get(name) == old.attributes[ELEVATION]:
-            return {**state, name: was[name]}  # which is in the shape's system too
-        return state
+        heights = {  # which are in the shape's system too
+            name: was[ATTRIBUTE + name]
+            for name in (ELEVATION, *LEVELS)
+            if name in old.attributes and feature.attributes.get(name) == old.attributes[name]
+        }
+        return feature_state(replace(feature, attributes={**feature.attributes, **heights}), was[SHAPE])
 
 
 def _feature(state: State, shape: shapes.Shape) -> Feature:
