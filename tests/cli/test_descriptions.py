@@ -37,6 +37,7 @@ DESCRIBED = {
     Project.tin: relief.TinOptions,
     Project.correct_dem: relief.CorrectionOptions,
     Project.lakes: relief.LakeOptions,
+    Project.buildings: relief.BuildingOptions,
     Project.mapsheet: relief.SheetOptions,
     Project.change: change.ChangeOptions,
     dvpspot.change: change.ChangeOptions,

@@ -43,6 +43,7 @@ OUTPUTS = [
     (f"correct-dem site.gpkg {DEM} -o", "o.tif", "o-quality.tif", DEM_FILES),
     ("contours site.gpkg --dem grid.asc --dem-heights ellipsoid -o", "o.shp", "o.prj", ["grid.prj"]),
     (f"lakes site.gpkg {DEM} --ortho ortho.tif -o", "o.gpkg", "o.gpkg", [*DEM_FILES, "ortho.tif"]),
+    (f"buildings site.gpkg {DEM} -o", "o.gpkg", "o.gpkg", DEM_FILES),
     (f"ortho site.gpkg {DEM} -o", "o.tif", "o.tif", DEM_FILES),
     (f"dtm site.gpkg {DEM} -o", "o.tif", "o-height.tif", DEM_FILES),
     (f"pointcloud site.gpkg {DEM} -o", "o.laz", "o.laz", DEM_FILES),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from dvpspot.api.base import AnyPath, AnyPaths, Calls
 from dvpspot.options.relief import (
+    BuildingOptions,
     CloudOptions,
     ContourOptions,
     CorrectionOptions,
@@ -153,6 +154,26 @@ class TerrainCalls(Calls):
 
         found = find_lakes(self._store, LakeOptions.of(locals()), progress)
         add_to_layer(self._store, LAKE, found.features if add else ())
+        return found
+
+    def buildings(
+        self,
+        output: AnyPath | None = None,
+        *,
+        dem: AnyPaths | None = None,
+        dem_heights: str | None = None,
+        dem_unit: str | None = None,
+        bounds: Sequence[float] | None = None,
+        min_height: float = 2.5,
+        min_area: float = 20.0,
+        add: bool = False,
+        progress: Progress = silent,
+    ) -> "Product":
+        """Draft the buildings; `add` puts the new ones in the map. Makes the terrain if there is none."""
+        from dvpspot.operations.products.buildings import find_buildings, keep
+
+        found = find_buildings(self._store, BuildingOptions.of(locals()), progress)
+        keep(self._store, found, add)
         return found
 
     def outdated(self) -> "list[Outdated]":

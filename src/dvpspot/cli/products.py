@@ -86,5 +86,6 @@ COMMANDS = (
     _job("tin", relief.TinOptions),
     _job("correct-dem", relief.CorrectionOptions),
     _job("lakes", relief.LakeOptions),
+    _job("buildings", relief.BuildingOptions),
     _job("mapsheet", relief.SheetOptions),
 )

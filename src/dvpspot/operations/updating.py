@@ -51,6 +51,7 @@ _MAKERS: dict[str, tuple[type[Options], str, str]] = {
     "mosaic": (pictures.MosaicOptions, "mosaic", "make_mosaic"),
     "stereomate": (pictures.StereomateOptions, "ortho", "make_ortho"),
     "lakes": (relief.LakeOptions, "lakes", "find_lakes"),
+    "buildings": (relief.BuildingOptions, "buildings", "find_buildings"),
     "hillshade": (pictures.HillshadeOptions, "relief_views", "make_hillshade"),
     "perspective": (pictures.PerspectiveOptions, "relief_views", "make_perspective"),
     "change": (ChangeOptions, "change", "find_change"),

@@ -140,6 +140,27 @@ class LakeOptions(Options):
     add: Annotated[bool, shared.add("lake")] = True
 
 
+_LOWEST = Option(
+    "Above the ground, in metres.", "M", "Lowest roof", "", " m",
+    check=(lambda metres: 0 < metres < inf, "The minimum height must be more than 0 m, not {:g}."),
+)  # fmt: skip
+_SMALLEST = Option(
+    "In square metres.", "M2", "Smallest building", "", " m²", (0, 1e8, 0),
+    (lambda area: 0 < area < inf, "The minimum area must be more than 0 m², not {:g}."),
+)  # fmt: skip
+
+
+class BuildingOptions(Options):
+    """Draft the buildings in 3D, from the surface, the bare earth and the images."""
+
+    output: Annotated[Path | None, Option("Write them to this file.", "VECTORS", flags="-o --output")] = None
+    dem: AnyDem = OWN_DEM
+    bounds: Bounds = None
+    min_height_m: Annotated[float, _LOWEST] = 2.5
+    min_area_m2: Annotated[float, _SMALLEST] = 20.0
+    add: Annotated[bool, shared.add("building", "Add them to the map as drafts")] = False
+
+
 _SCALE = Option(
     "Default: the largest that fits.", "1:N", "Scale", "The largest that fits", span=(0, 1e8, 0),
     read=_denominator,

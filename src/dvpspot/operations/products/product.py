@@ -124,6 +124,6 @@ def add_to_layer(project: ProjectStore, kind: FeatureClass, features: Sequence[F
     project.features.edit(
         f"add {len(features):,} {kind.name.lower()}",
         dict.fromkeys(_superseded(project, features[0])),
-        add=[replace(feature, vertices=unmeasured(feature.xyz, Origin.DRAPED)) for feature in features],
+        add=[f if f.solid else replace(f, vertices=unmeasured(f.xyz, Origin.DRAPED)) for f in features],
         classes=list(classes.values()) if classes else None,
     )

@@ -1,0 +1,1 @@
+"""Finding buildings in a surface, and outlining them on the images."""

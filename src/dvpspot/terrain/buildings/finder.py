@@ -1,0 +1,168 @@
+"""The buildings of a surface: all of them, tile by tile, or the one at a place."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import shapely
+
+from dvpspot.arrays import Floats, Pixels
+from dvpspot.errors import Refusal
+from dvpspot.imagery.scene import Scene
+from dvpspot.progress import Progress
+from dvpspot.terrain.buildings import forms
+from dvpspot.terrain.buildings.outlines import Outline, largest, outlined
+from dvpspot.terrain.buildings.regions import STOREY_M, Region, Regions
+from dvpspot.terrain.buildings.sights import Sights
+from dvpspot.terrain.earth.ground import Filter
+from dvpspot.terrain.elevation.quality import FILLED
+from dvpspot.terrain.elevation.surface import Surface
+from dvpspot.terrain.tiles import mesh
+from dvpspot.terrain.tiles.grid import TILE, Box
+from dvpspot.terrain.tiles.workers import workers
+
+LONGEST_M = 500.0  # of a roof
+_MARGIN_M = 48.0
+_SURE_M = 8.0  # from a window's edge, beyond which the edge changes no region
+_SLIVER_M = 0.75  # half the width of what is no part of a building
+_NEAR_M = 2.0  # that a click may be outside a matched roof
+
+
+@dataclass(frozen=True, eq=False)
+class Building:
+    """In metres along the surface's columns and rows."""
+
+    outline: shapely.Polygon
+    roof: forms.Roof
+    base_z: float
+    level_m: float  # the median of its roof
+
+
+@dataclass(frozen=True, eq=False)
+class Finder:
+    """For any thread. With no `terrain`, the ground is found in each window."""
+
+    surface: Surface
+    terrain: Surface | None
+    scenes: Sequence[Scene]
+    pixel_m: float
+    min_height_m: float = STOREY_M
+    min_area_m2: float = 20.0
+
+    def within(self, box: Box, progress: Progress, tile: int = 2 * TILE) -> Iterator[Building]:
+        """Each whole, and from the tile that holds its first cell."""
+        tiles = list(box.tiles(tile))
+        with workers() as pool:
+            progress(0.0, "Finding the buildings")
+            for done, found in enumerate(pool.map(partial(self._in_tile, box), tiles), 1):
+                progress(done / len(tiles), "Finding the buildings")
+                yield from found
+
+    def at(self, cell: Floats, z: float) -> Building:
+        """The operator has said that it is a building, so it is not judged."""
+        col, row = np.rint(cell).astype(int).tolist()
+        near = Box(col, row, 1, 1).grown(round(_NEAR_M / self.surface.cell_m))
+        regions = self._regions(near)
+        outline_of = cache(partial(self._outline, regions))
+
+        def astray_m(region: Region) -> float:
+            rows, cols = np.nonzero(region.cells)
+            apart = np.hypot(cols + region.box.col - col, rows + region.box.row - row) * self.surface.cell_m
+            heights = region.z[region.cells]
+            beyond = max(np.nanmin(heights) - z, z - np.nanmax(heights), 0)
+            return float(apart.min() + min(beyond, _NEAR_M))
+
+        tops = sorted((regions[number] for number in regions.numbers_in(near)), key=astray_m)
+        if not tops:
+            raise Refusal(
+                f"Nothing here stands {self.min_height_m:g} m above the ground: set the mark on a roof."
+                if np.isfinite(self.surface.read(near)).mean() > 0.5
+                else "The images do not match here, so no roof is measured: try another part of it, or draw it."
+            )
+        for region in tops:
+            if building := self._building(regions, region, outline_of):
+                return building
+        raise Refusal("What stands here is too small or too ragged to outline: draw it.")
+
+    def _in_tile(self, whole: Box, tile: Box) -> list[Building]:
+        regions, found = self._regions(tile), []
+        outline_of = cache(partial(self._outline, regions))
+        for number in regions.numbers_in(tile):
+            if (outline := outline_of(number)) and _is_built(outline):
+                region = regions[number]
+                if _first_in(region, whole).within(tile):
+                    found.append(self._building(regions, region, outline_of))
+        return [each for each in found if each]
+
+    def _regions(self, box: Box) -> Regions:
+        """In a window that holds the whole of each one that reaches the box."""
+        cell_m = self.surface.cell_m
+        window = box.grown(round(_MARGIN_M / cell_m))
+        while True:
+            z = self.surface.read(window).astype(np.float32)
+            z[(self.surface.quality(window) == FILLED) | np.isinf(z)] = np.nan
+            regions = Regions(window, z, self._ground(window, z), cell_m, self.min_height_m)
+            boxes = [regions.box_of(number) for number in regions.numbers_in(box)]
+            wanted = [each.grown(round(_SURE_M / cell_m)) for each in boxes if self._is_short(each)]
+            if not (cut := [each for each in wanted if each.within(window) != each]):
+                return regions
+            both = np.array([window, *(each.grown(round(_MARGIN_M / cell_m)) for each in cut)])
+            first, last = both[:, :2].min(axis=0), (both[:, :2] + both[:, 2:]).max(axis=0)
+            window = Box(*first.tolist(), *(last - first).tolist())
+
+    def _is_short(self, box: Box) -> bool:
+        return max(box.cols, box.rows) * self.surface.cell_m <= LONGEST_M
+
+    def _ground(self, box: Box, z: Pixels) -> Pixels:
+        if self.terrain is None:
+            step = max(round(1 / self.surface.cell_m), 1)
+            sieve, coarse = Filter(step * self.surface.cell_m), np.ascontiguousarray(z[::step, ::step])
+            ground = sieve.trimmed(coarse, sieve.peeled(coarse, sieve.peeled(coarse, coarse)))
+            return mesh.spread(np.pad(sieve.closed(coarse, ground), (0, 1), "edge"), box, step)
+        if self.terrain.grid == self.surface.grid:
+            return self.terrain.read(box).astype(np.float32)
+        return mesh.spread(self.terrain.z_at(self.surface.grid.to_map(mesh.nodes(box, 2))), box, 2)
+
+    def _outline(self, regions: Regions, number: int) -> Outline | None:
+        box, cell_m = regions.box_of(number), self.surface.cell_m
+        if not self._is_short(box) or box.cols * box.rows * cell_m**2 < self.min_area_m2:
+            return None
+        region = regions[number]
+        if region.cells.sum() * cell_m**2 < self.min_area_m2 or np.isnan(region.level_m):
+            return None
+        sights = Sights.of(self.scenes, self.surface.grid, cell_m, region.box, region.level_m)
+        return outlined(region, sights, max(self.pixel_m, cell_m))
+
+    def _building(
+        self, regions: Regions, region: Region, outline_of: Callable[[int], Outline | None]
+    ) -> Building | None:
+        """Where two outlines overlap, the higher building has the place."""
+        if not (outline := outline_of(region.number)):
+            return None
+        shape = outline.shape
+        for number in regions.touching(region):
+            other = outline_of(number)
+            if other and _is_built(other) and other.shape.intersects(shape):
+                if regions[number].level_m > region.level_m:
+                    shape = shape.difference(other.shape)
+        if shape is not outline.shape:
+            opened = shape.buffer(-_SLIVER_M, join_style="mitre").buffer(_SLIVER_M, join_style="mitre")
+            shape = largest(opened.intersection(shape.buffer(1e-4, join_style="mitre")))
+        shape = shapely.simplify(shape, 0.02)
+        if shape.area < self.min_area_m2:
+            return None
+        base_z = float(np.nanmedian(region.ground[region.cells]))
+        return Building(shape, forms.fitted(shape, region, self.surface.cell_m), base_z, region.level_m)
+
+
+def _is_built(outline: Outline) -> bool:
+    return not outline.squareness < 0.05
+
+
+def _first_in(region: Region, whole: Box) -> Box:
+    """The cell by which one tile of `whole` owns it."""
+    common = region.box.within(whole)
+    assert common
+    row, col = divmod(int(region.cells[common.slices_in(region.box)].argmax()), common.cols)
+    return Box(common.col + col, common.row + row, 1, 1)
