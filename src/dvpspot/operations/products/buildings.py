@@ -70,7 +70,8 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
     path, system = options.output, _plane(project)
     if not options.dem.file and not held_path(project, SURFACE):
         raise DvpspotError(
-            f"{project.path.name} has no surface to find buildings in: make one (dvpspot dem, or the Terrain menu)."
+            f"{project.path.name} has no surface to find buildings in: "
+            "make one (dvpspot dem, or the Terrain menu)."
         )
     with ExitStack() as files:
         surface = files.enter_context(open_surface(project, options.dem, system))
@@ -90,13 +91,17 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         sources.dem(terrain.dem)
         # The images' edges no longer lie on a surface that the orientation has left behind.
         scenes = [] if stale else list(project.scenes.current.values())
-        finder = Finder(surface, terrain, scenes, pair.pixel_size_m, options.min_height_m, options.min_area_m2)
+        finder = Finder(
+            surface, terrain, scenes, pair.pixel_size_m, options.min_height_m, options.min_area_m2
+        )
         drafts = []
         for building in finder.within(area, part(progress, start, 0.97)):
             with suppress(Refusal):
                 draft = _draft(project, surface, building, None if stale else pair)
                 drafts.append(stamped(draft, sources.stamps))
-    written = write_features(path, drafts, {BUILDING.code: BUILDING}, project.ground) if path and drafts else None
+    written = (
+        write_features(path, drafts, {BUILDING.code: BUILDING}, project.ground) if path and drafts else None
+    )
     if written:
         places = project.ground.to_geographic(np.array([each.xyz[0] for each in drafts]))
         register("buildings", options, sources.within(places), (*written.files, *written.sidecars))
@@ -183,7 +188,9 @@ class Drafter:
         for path, source in zip(files, (DemSource(), OWN_GROUND), strict=True):
             opened.append(None)
             with suppress(DvpspotError):  # one that has gone is as good as none
-                surface = self._files.enter_context(open_surface(store, source, self._system)) if path else None
+                surface = (
+                    self._files.enter_context(open_surface(store, source, self._system)) if path else None
+                )
                 opened[-1] = surface if surface and not Sources(store).dem(surface.dem).outdated else None
         surface, self._terrain = opened
         if surface and surface.cell_m <= min(_COARSE_PX * pixel_m, _COARSEST_M):
@@ -227,7 +234,7 @@ def _reaches(surface: Surface, place: Floats) -> bool:
 
 
 def _plane(project: ProjectStore) -> GroundSystem:
-    """The project's system, unless its cells would not be square on the ground, or not of their stated size."""
+    """The project's system, unless its cells would not be true squares of their size on the ground."""
     system = project.ground
     centre = project.scenes.pair().overlap.centre
     utm = GroundSystem(local_utm(*centre[:2]), system.heights, system.near)
@@ -252,7 +259,9 @@ def _check_fine(pair: StereoPair, surface: Surface | None = None) -> None:
 def _area(project: ProjectStore, surface: Surface, bounds: Sequence[float] | None) -> Box:
     if bounds is None:
         return surface.grid.box
-    grid = MapGrid.covering(project.ground, project.scenes.pair().overlap.centre[None], surface.cell_m, bounds)
+    grid = MapGrid.covering(
+        project.ground, project.scenes.pair().overlap.centre[None], surface.cell_m, bounds
+    )
     corners = np.array([[0, 0], [grid.cols, 0], [0, grid.rows], [grid.cols, grid.rows]]) - 0.5
     if not (box := surface.around(surface.grid.system.from_geographic(grid.to_geographic(corners))[:, :2])):
         raise DvpspotError(f"{surface.dem.name} has no heights within the bounds: check them.")
@@ -293,14 +302,21 @@ def _draft(project: ProjectStore, surface: Surface, building: Building, pair: St
         places = project.ground.to_geographic(vertices[:, XYZ])
         numbers = (project.scenes.numbers[scene.name] for scene in pair.scenes)
         seen = (to_pixels(scene.model, places) for scene in pair.scenes)
-        vertices[:, SIGHTINGS] = np.hstack([np.insert(p, 0, n, axis=1) for n, p in zip(numbers, seen, strict=True)])
+        vertices[:, SIGHTINGS] = np.hstack(
+            [np.insert(p, 0, n, axis=1) for n, p in zip(numbers, seen, strict=True)]
+        )
     return drafted(draft)
 
 
 def _not_yet_in(project: ProjectStore, drafts: Sequence[Feature]) -> list[Feature]:
     own = (each for each in list(project.features.values()) if each.geometry == "polygon")
     known = shapely.STRtree(
-        [part for each in own if each.solid or each.code.startswith(BUILDING.code) for part in polygons_of(each)]
+        [
+            part
+            for each in own
+            if each.solid or each.code.startswith(BUILDING.code)
+            for part in polygons_of(each)
+        ]
     )
 
     def is_new(outline: shapely.Geometry) -> bool:

@@ -78,7 +78,7 @@ class Finder:
             raise Refusal(
                 f"Nothing here stands {self.min_height_m:g} m above the ground: set the mark on a roof."
                 if np.isfinite(self.surface.read(near)).mean() > 0.5
-                else "The images do not match here, so no roof is measured: try another part of it, or draw it."
+                else "The images do not match here, so no roof is measured: try beside it, or draw it."
             )
         for region in tops:
             if building := self._building(regions, region, outline_of):
@@ -142,10 +142,9 @@ class Finder:
             return None
         shape = outline.shape
         for number in regions.touching(region):
-            other = outline_of(number)
+            other = outline_of(number) if regions[number].level_m > region.level_m else None
             if other and _is_built(other) and other.shape.intersects(shape):
-                if regions[number].level_m > region.level_m:
-                    shape = shape.difference(other.shape)
+                shape = shape.difference(other.shape)
         if shape is not outline.shape:
             opened = shape.buffer(-_SLIVER_M, join_style="mitre").buffer(_SLIVER_M, join_style="mitre")
             shape = largest(opened.intersection(shape.buffer(1e-4, join_style="mitre")))

@@ -54,7 +54,7 @@ def _robust(terms: Floats, z: Floats) -> tuple[Floats, float]:
         misfits = np.abs(z - design @ factors)
         weights = 1 / (misfits + _NOISE_M)
     factors[-1] -= factors[:-1] @ middle
-    return factors, float(misfits.mean())
+    return factors.astype(float), float(misfits.mean())
 
 
 def _shed(xy: Floats, z: Floats) -> Iterator[Roof]:
@@ -67,7 +67,10 @@ def _shed(xy: Floats, z: Floats) -> Iterator[Roof]:
 
 def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats) -> Iterator[Roof]:
     """A roof of one pitch rises with the distance from the walls that have eaves."""
-    rings = [shapely.get_coordinates(ring) @ [1, 1j] for ring in shapely.get_rings(shapely.orient_polygons(outline))]
+    rings = [
+        shapely.get_coordinates(ring) @ [1, 1j]
+        for ring in shapely.get_rings(shapely.orient_polygons(outline))
+    ]
     starts, runs = np.concatenate([ring[:-1] for ring in rings]), np.concatenate([np.diff(r) for r in rings])
     local = ((xy @ [1, 1j])[:, None] - starts) * (np.abs(runs) / runs)
     distances = np.maximum(np.abs(local.imag), np.maximum(-local.real, local.real - np.abs(runs)))

@@ -19,8 +19,9 @@ from dvpspot.terrain.tiles.grid import Box
 Labels = NDArray[np.int32]
 STOREY_M = 2.5
 _STEEPEST = 1.1  # a slope of 48°
-_NECK = 0.6  # of the narrower side's width
+_NECK = 0.7  # of the narrower side's width
 _RIM_M = 2.0
+_ALLEY_M, _ALLEY_DEPTH_M = 3.0, 0.6  # half the width of one that matching bridges, and the dip that is left
 _PLANT_M2 = 60.0  # a stair head or a cooling plant is smaller
 _YARD_M2 = 16.0
 
@@ -39,6 +40,18 @@ class Region:
     def level_m(self) -> float:
         return float(np.nanmedian(self.z[self.cells]))
 
+    def heights_at(self, cells: np.ndarray) -> Pixels:
+        """Of the nearest cells within its rounded rim, to complex cells of the surface."""
+        rows = np.rint(cells.imag - self.box.row).astype(int).clip(0, self.box.rows - 1)
+        return self._spread[rows, np.rint(cells.real - self.box.col).astype(int).clip(0, self.box.cols - 1)]
+
+    @cached_property
+    def _spread(self) -> Pixels:
+        known = self.cells & np.isfinite(self.z)
+        inner = known & cv2.erode(self.cells.view(np.uint8), disc(2)).view(bool)
+        nearest = scipy.ndimage.distance_transform_edt(~(inner if inner.any() else known), None, False, True)
+        return self.z[tuple(nearest)]
+
 
 class Regions:
     def __init__(self, box: Box, z: Pixels, ground: Pixels, cell_m: float, min_height_m: float) -> None:
@@ -54,14 +67,18 @@ class Regions:
     def box_of(self, number: int) -> Box:
         rows, cols = self._slices[number - 1]
         return Box(
-            self.box.col + cols.start, self.box.row + rows.start, cols.stop - cols.start, rows.stop - rows.start
+            self.box.col + cols.start,
+            self.box.row + rows.start,
+            cols.stop - cols.start,
+            rows.stop - rows.start,
         )
 
     def __getitem__(self, number: int) -> Region:
         """Its holes are filled, but for courtyards and other tops of some size."""
         box = self.box_of(number).grown(int(2 * _RIM_M / self._cell_m) + 1).within(self.box)
         assert box
-        labels, z, ground = (each[box.slices_in(self.box)] for each in (self.labels, self._z, self._ground))
+        own = box.slices_in(self.box)
+        labels, z, ground = self.labels[own], self._z[own], self._ground[own]
         cells = labels == number
         holes, count = scipy.ndimage.label(scipy.ndimage.binary_fill_holes(cells) & ~cells)
         low = np.nanmedian(z[cells]) - STOREY_M
@@ -88,10 +105,14 @@ def _tops(z: Pixels, ground: Pixels, cell_m: float, min_height_m: float) -> Labe
     pinholes = cv2.morphologyEx(known.view(np.uint8), cv2.MORPH_CLOSE, disc(1 / cell_m)).view(bool)
     raised = (z - ground > min_height_m) & (pinholes | (gap_cells <= 1))
     slopes = np.hypot(*(cv2.Sobel(z, -1, dx, 1 - dx, scale=1 / (8 * cell_m)) for dx in (1, 0)))
-    cores = cv2.morphologyEx((raised & (slopes < _STEEPEST)).view(np.uint8), cv2.MORPH_OPEN, disc(0.8 / cell_m))
+    alleys = cv2.morphologyEx(z, cv2.MORPH_BLACKHAT, disc(_ALLEY_M / cell_m)) > _ALLEY_DEPTH_M
+    gentle = raised & (slopes < _STEEPEST) & ~alleys
+    cores = cv2.morphologyEx(gentle.view(np.uint8), cv2.MORPH_OPEN, disc(0.8 / cell_m))
     if not cores.any():
         return np.zeros(z.shape, np.int32)
-    widths = cv2.distanceTransform(np.pad(cores, 1), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+    widths = np.asarray(
+        cv2.distanceTransform(np.pad(cores, 1), cv2.DIST_L2, cv2.DIST_MASK_PRECISE), np.float32
+    )
     order = np.flatnonzero(widths)
     labels = _parted(widths, order[np.argsort(-widths.ravel()[order], kind="stable")])[1:-1, 1:-1]
     rim_cells, nearest = scipy.ndimage.distance_transform_edt(labels == 0, return_indices=True)
@@ -144,8 +165,10 @@ def _joined(labels: Labels, top: Pixels, cell_m: float) -> Labels:
     rise_m = np.bincount(which, np.concatenate(rises)) / lengths
     owns, others = np.divmod(pairs, count)
     share = lengths / rims[owns]
-    level = (np.abs(rise_m) < STOREY_M) & (share > np.where(areas[owns] < _PLANT_M2, 0.1, 0.25))
-    plant = ((areas[owns] < _PLANT_M2) & (share > 0.25)) | ((share > 0.6) & (areas[owns] < 0.1 * areas[others]))
+    level = (np.abs(rise_m) < STOREY_M) & (share > np.where(areas[owns] < _PLANT_M2, 0.1, 0.35))
+    plant = ((areas[owns] < _PLANT_M2) & (share > 0.25)) | (
+        (share > 0.6) & (areas[owns] < 0.1 * areas[others])
+    )
     chosen = np.flatnonzero((owns > 0) & (others > 0) & (areas[owns] < areas[others]) & (level | plant))
     into = np.arange(count, dtype=np.int32)
     for pair in chosen[np.argsort(lengths[chosen], kind="stable")]:

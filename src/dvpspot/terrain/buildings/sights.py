@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+import scipy
 
 from dvpspot.arrays import Floats, Pixels
 from dvpspot.imagery.scene import Scene
@@ -51,14 +52,20 @@ class Sights:
                     gradients.append(_gradients(image))
         return cls(box, cell_m, level_m, np.array(leans), gradients)
 
-    def edges(self, places: Floats, z: float, normal: Floats) -> Floats:
-        """(scenes, rows, cols): the gradient along `normal`, at places (rows, cols, 2) of one height."""
-        cells = places / self.cell_m - self.box[:2]
-        shifted = ((cells + (z - self.level_m) * lean).astype(np.float32) for lean in self.leans)
-        return np.array([
-            cv2.remap(image, at[..., 0], at[..., 1], cv2.INTER_LINEAR) @ normal
-            for image, at in zip(self.gradients, shifted, strict=True)
-        ])  # fmt: skip
+    def edges(self, places: np.ndarray, z: Floats, ways: np.ndarray, stretch: int) -> Floats:
+        """How clearly all scenes show each line, at its height and in its direction, at complex places.
+
+        Their first axis is the lines, and their last runs along them. A facade's or a shadow's edge is at
+        one place in one scene and elsewhere in the next, so the mean is geometric.
+        """
+        cells = places.reshape(len(ways), -1) / self.cell_m - complex(*self.box[:2])
+        across = (1j * ways[:, None]).astype(np.complex64)
+        product = np.ones(places.shape, np.float32)
+        for image, lean in zip(self.gradients, self.leans @ [1, 1j], strict=True):
+            both = sampled(image, cells + ((z - self.level_m) * lean)[:, None], cv2.BORDER_CONSTANT)
+            gradient = (both[..., 0] * across.real + both[..., 1] * across.imag).reshape(places.shape)
+            product *= np.abs(scipy.ndimage.uniform_filter1d(gradient, max(stretch, 1))) + 0.1
+        return np.asarray(product ** (1 / len(self.gradients)) - 0.1, float)
 
     def grain(self, cells: np.ndarray) -> np.ndarray:
         """Of all scenes, at the true `cells` of the box as it was given. Each is complex: its angle is twice
@@ -73,6 +80,12 @@ class Sights:
             )
             found.append((cos + 1j * sin) / (total + 0.2))
         return np.concatenate(found)
+
+
+def sampled(image: Pixels, cells: np.ndarray, border: int) -> Pixels:
+    """At complex cells, in rows and columns."""
+    cols, rows = cells.real.astype(np.float32), cells.imag.astype(np.float32)
+    return np.asarray(cv2.remap(image, cols, rows, cv2.INTER_LINEAR, borderMode=border), np.float32)
 
 
 def _pixels_a_cell(affine: Floats) -> float:
