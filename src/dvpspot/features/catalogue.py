@@ -8,6 +8,7 @@ GEOMETRIES: tuple[Geometry, ...] = get_args(Geometry)
 FieldType = Literal["text", "integer", "real", "boolean", "date", "datetime"]  # dates are ISO 8601 text
 FIELD_TYPES: tuple[FieldType, ...] = get_args(FieldType)
 Rule = Literal["", "level", "downhill", "square"]  # what capture holds a feature to
+Carry = Literal["", "carried", "own"]  # whether a new feature takes the last one's value; "" goes by the name
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Field:
     choices: tuple[str, ...] = ()  # a pick-list; with none, any value of the type is taken
     default: str = ""
     required: bool = False
+    carry: Carry = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "choices", tuple(self.choices))  # JSON gives a list
@@ -38,18 +40,37 @@ class FeatureClass:
     reference: bool = False  # shown and snapped to, but not edited
 
 
+# What dvpspot itself writes: features/solids.py of a solid, and features/drafts.py of a draft.
+SOLID_FIELDS = (
+    Field("roof"),
+    *(Field(name, "real") for name in ("base_z", "eave_z", "ridge_z", "height_m", "volume_m3")),
+)
+DRAFT_FIELD = Field("automatic", "boolean")
+
 _NAME = (Field("name"),)
+# No two choices of a list share a first letter, so each is one key.
+_SURFACE = Field("surface", choices=("paved", "gravel", "dirt", "cobbles", "sand", "other"))
+_COVER = Field("cover", choices=("broadleaf", "conifer", "mixed", "palm", "scrub", "orchard"))
+_USE = Field(
+    "use", choices=("residential", "commercial", "industrial", "public", "farm", "worship", "shed", "other")
+)
 
 TOPOGRAPHIC = (
-    FeatureClass(
-        "road", "Roads", "line", "#ff7043", "1", (*_NAME, Field("surface"), Field("lanes", "integer"))
-    ),
+    FeatureClass("road", "Roads", "line", "#ff7043", "1", (*_NAME, _SURFACE, Field("lanes", "integer"))),
     FeatureClass("railway", "Railways", "line", "#ea80fc", "2", (*_NAME, Field("tracks", "integer"))),
     FeatureClass("power_line", "Power lines", "line", "#ffee58", "3", (Field("voltage_kv", "real"),)),
     FeatureClass("creek", "Creeks", "line", "#4dd0e1", "4", _NAME, "downhill"),
     FeatureClass("lake", "Lakes", "polygon", "#42a5f5", "5", _NAME, "level"),
-    FeatureClass("forest", "Forest", "polygon", "#66bb6a", "6", (Field("cover"),)),
-    FeatureClass("building", "Buildings", "polygon", "#ff5c8a", "7", (*_NAME, Field("use")), "square"),
+    FeatureClass("forest", "Forest", "polygon", "#66bb6a", "6", (_COVER,)),
+    FeatureClass(
+        "building",
+        "Buildings",
+        "polygon",
+        "#ff5c8a",
+        "7",
+        (*_NAME, _USE, *SOLID_FIELDS, DRAFT_FIELD),
+        "square",
+    ),
     FeatureClass("spot_height", "Spot heights", "point", "#ffca28", "8", _NAME),
     FeatureClass("breakline", "Breaklines", "line", "#b2ff59", "9"),
     FeatureClass("contour", "Contours", "line", "#d7a86e", "0", rule="level"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import GEOMETRIES, FeatureClass, Geometry, Rule
-from dvpspot.features.values import with_choices
+from dvpspot.features.values import entered, with_choices
 
 RULES: dict[Rule, tuple[Geometry, ...]] = {
     "": GEOMETRIES,
@@ -46,6 +46,10 @@ def check_class(each: FeatureClass) -> None:
                 f"The field '{field.name}' of '{each.code}' is a {field.type}, which has no pick-list."
             )
         with_choices(field, field.choices)  # refuses one of another type
+        try:
+            entered(field.default, field)
+        except DvpspotError as error:
+            raise DvpspotError(f"A default of '{each.code}' does not fit: {error}") from error
 
 
 def check_catalogue(classes: Sequence[FeatureClass], taken_keys: Mapping[str, str] | None = None) -> None:

@@ -46,9 +46,10 @@ def qml(
         if field.choices:
             _options(widget(column, "ValueMap"), {"map": _value_map(field)})
         if field.default:
-            SubElement(
-                defaults, "default", field=column, expression=_literal(field.default), applyOnUpdate="0"
-            )
+            # To QGIS the text 'no' is true.
+            truth = field.type == "boolean" and {"yes": "true", "no": "false"}.get(field.default)
+            expression = truth or _literal(field.default)
+            SubElement(defaults, "default", field=column, expression=expression, applyOnUpdate="0")
         if field.required:  # soft: QGIS warns, and still saves
             SubElement(constraints, "constraint", field=column, constraints="1", notnull_strength="2")
     for column in hidden:

@@ -57,6 +57,11 @@ def with_choices(field: Field, texts: Iterable[str]) -> Field:
     return replace(field, choices=tuple(dict.fromkeys(choices)))
 
 
+def with_default(field: Field, text: str) -> Field:
+    """Written as its value is shown. One that does not fit is refused."""
+    return replace(field, default=shown(entered(text, field)))
+
+
 def _typed(text: str, kind: FieldType) -> Value:
     if kind == "boolean":
         return _TRUTH[text.lower()]

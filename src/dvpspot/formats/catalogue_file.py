@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
@@ -9,9 +10,17 @@ from unicodedata import normalize
 from urllib.parse import quote, unquote
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import FIELD_TYPES, FeatureClass, Field, FieldType, Geometry, spare_colour
+from dvpspot.features.catalogue import (
+    FIELD_TYPES,
+    Carry,
+    FeatureClass,
+    Field,
+    FieldType,
+    Geometry,
+    spare_colour,
+)
 from dvpspot.features.catalogue_checks import RULES, check_catalogue, spelled_hotkey
-from dvpspot.features.values import parsed, with_choices
+from dvpspot.features.values import parsed, with_choices, with_default
 from dvpspot.formats.csv_output import from_text, write_table
 from dvpspot.formats.tables import Row, read_table
 
@@ -22,6 +31,8 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\xff€œŒšŠžŽ‘’“�
 _SYNONYMS = {"color": "colour", "key": "hotkey", "attributes": "fields"}
 _GEOMETRIES: dict[str, Geometry] = {"point": "point", "line": "line", "polygon": "polygon", "area": "polygon"}
 _TYPES: dict[str, FieldType] = {kind: kind for kind in FIELD_TYPES}
+_CARRIES: dict[str, Carry] = {"carried": "carried", "own": "own"}
+_REQUIRED = "required"
 
 
 def write_catalogue(path: Path, classes: Iterable[FeatureClass]) -> None:
@@ -106,18 +117,39 @@ def _fields(cell: str) -> tuple[Field, ...]:
                 f"'{following.strip()}' may be a field or a choice of '{field.name}': "
                 "put | between choices, or give the field a type."
             )
+        if field.default and not field.choices and following.strip().isdigit():
+            raise DvpspotError(
+                f"'{following.strip()}' may be a field or the rest of the default of '{field.name}': "
+                "write a decimal point, or %2C for a comma."
+            )
     return fields
 
 
 def _field(text: str) -> Field:
     name, kind, choices = [*text.split(":", 2), "", ""][:3]
-    field = Field(unquote(name.strip()), _chosen(kind.strip() or "text", _TYPES, "field type"))
-    return with_choices(field, map(unquote, re.split("[|｜]", choices)))
+    kind, default = [*re.split(r"(?i)(?:\bdefault\s*)?[=＝]", kind, maxsplit=1), ""][:2]
+    words = normalize("NFKC", kind).lower().split()
+    carries = [_CARRIES[word] for word in words if word in _CARRIES]
+    if len(set(carries)) > 1:
+        raise DvpspotError(f"The field '{name.strip()}' is either carried or own, not both.")
+    rest = " ".join(word for word in words if word not in (_REQUIRED, *_CARRIES))
+    if rest.partition(" ")[0] in _TYPES and " " in rest:
+        raise DvpspotError(
+            f"After its type, '{name.strip()}' may have required, carried, own or default=…, "
+            f"not '{rest.partition(' ')[2]}'."
+        )
+    field = Field(
+        unquote(name.strip()), _chosen(rest or "text", _TYPES, "field type"), required=_REQUIRED in words
+    )
+    field = with_choices(field, map(unquote, re.split("[|｜]", choices)))
+    return with_default(replace(field, carry=carries[0] if carries else ""), unquote(default.strip()))
 
 
 def _written(field: Field) -> str:
     choices = (_escaped(choice).replace("|", "%7C").replace("｜", quote("｜")) for choice in field.choices)
-    return f"{_escaped(field.name)}:{field.type}" + f":{'|'.join(choices)}" * bool(field.choices)
+    default = field.default and f"default={_escaped(field.default)}"
+    kind = " ".join(filter(None, (field.type, _REQUIRED * field.required, field.carry, default)))
+    return f"{_escaped(field.name)}:{kind}" + f":{'|'.join(choices)}" * bool(field.choices)
 
 
 def _escaped(name: str) -> str:

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
 from dvpspot.features.feature import DOUBTFUL, Feature, Origin, Value
+from dvpspot.features.fields import editable_field, with_values
 from dvpspot.features.values import entered
 from dvpspot.operations.team.history import local_time
 from dvpspot.project.feature_rows import FeatureKey
@@ -93,13 +94,9 @@ class AttributeTable:
     def field(self, row: int, column: int) -> Field | None:
         """What a cell takes; None if it cannot be edited."""
         feature, name = self._project.features.get(self.keys[row]), self.columns[column].title
-        if (
-            not (feature and self.columns[column].is_attribute)
-            or self._project.classes[feature.code].reference
-        ):
+        if not (feature and self.columns[column].is_attribute):
             return None
-        declared = (field for field in self._project.classes[feature.code].fields if field.name == name)
-        return next(declared, Field(name) if name in feature.attributes else None)
+        return editable_field(self._project.classes[feature.code], feature, name)
 
     def enter(self, rows: Iterable[int], column: int, text: str) -> int:
         """One undoable action on those of the rows that have the field. Returns how many do."""
@@ -109,10 +106,7 @@ class AttributeTable:
                 count += 1
                 feature, value = self._project.features[self.keys[row]], entered(text, field)
                 if value != feature.attributes.get(name):
-                    attributes = {**feature.attributes, name: value}
-                    if value is None:
-                        del attributes[name]
-                    changes[self.keys[row]] = replace(feature, attributes=attributes)
+                    changes[self.keys[row]] = with_values(feature, {name: value})
         if not count:
             raise DvpspotError(f"'{name}' cannot be edited for these features.")
         if changes:

@@ -8,7 +8,8 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.features import rules
-from dvpspot.features.feature import MEASURED, ORIGIN, XYZ, Feature, Origin, origin_between
+from dvpspot.features.feature import MEASURED, ORIGIN, XYZ, Feature, Origin, Value, origin_between
+from dvpspot.features.fields import starting_values
 from dvpspot.features.network import unit_sizes_m
 from dvpspot.geodesy.ellipsoid import LocalPlane
 from dvpspot.operations.provenance.features import captured
@@ -16,6 +17,7 @@ from dvpspot.operations.vectors.feature_precision import POINTING_PX, rated
 from dvpspot.plotter.instrument import Instrument
 
 Pins = Collection[tuple[float, ...]]  # the (x, y, z) of vertices that are joined to other features
+LAST_VALUES = "last_values"  # the project's setting
 _TOLERANCE_PX = 0.5
 _RULE_SLACK_PX = 3 * POINTING_PX  # a rule that moves a vertex by less only evens out the pointing
 
@@ -71,6 +73,19 @@ class Capture:
         vertices[:, XYZ], vertices[:, ORIGIN] = xyz, origins
         return replace(feature, vertices=vertices)
 
+    @property
+    def last_values(self) -> dict[str, dict[str, Value]]:
+        """What the operator last gave new features, by class and field."""
+        return dict(self._plotter.project.settings.get(LAST_VALUES, {}))
+
+    def starting_values(self, code: str) -> dict[str, Value]:
+        return starting_values(self._plotter.project.classes[code], self.last_values.get(code, {}))
+
+    def started(self, feature: Feature) -> Feature:
+        """With the carried values and the defaults, in the fields where it has nothing."""
+        own = {name: value for name, value in feature.attributes.items() if value is not None}
+        return replace(feature, attributes=self.starting_values(feature.code) | own)
+
     def finished(self, feature: Feature, pins: Pins = (), new: bool = False) -> Feature:
         """As it is to be stored. Only a `new` one is squared: an edit of a building is meant as it is."""
         rule, xyz = self.rule(feature.code), feature.xyz
@@ -88,6 +103,8 @@ class Capture:
             feature = feature.with_parts([[path[:: -1 if path[-1, 2] > path[0, 2] else 1]] for path in paths])
         elif rule == "square" and new and feature.geometry == "polygon":
             feature = self.reshaped(feature, self._squared(xyz, pinned), _RULE_SLACK_PX)
+        if new:
+            feature = self.started(feature)
         return captured(self._plotter.project, rated(self._plotter.project, feature))
 
     def _squared(self, xyz: Floats, pinned: np.ndarray) -> Floats:

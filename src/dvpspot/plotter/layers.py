@@ -9,12 +9,12 @@ from dvpspot.arrays import Floats
 from dvpspot.features.feature import DOUBTFUL
 from dvpspot.plotter import overlay
 from dvpspot.plotter.feature_index import Chunk, FeatureIndex
+from dvpspot.plotter.lean import MAX_LEAN
 from dvpspot.plotter.overlay import Batch, Symbol
 from dvpspot.plotter.view import StereoView
 from dvpspot.project.class_store import ClassStore
 from dvpspot.signals import Signal
 
-_MAX_LEAN = 1.5  # metres of displacement a metre of height: an incidence of 56°
 _DOUBT_COLOUR = "#ff5050"
 
 
@@ -47,7 +47,7 @@ class Layers:
     def batches(self, index: FeatureIndex, view: StereoView) -> list[Batch]:
         half = np.array(view.size) / 2 + abs(view.x_parallax_px)
         batches = []
-        for chunk in index.chunks_in(view.on_plane(-half), view.on_plane(half), view.centre[2], _MAX_LEAN):
+        for chunk in index.chunks_in(view.on_plane(-half), view.on_plane(half), view.centre[2], MAX_LEAN):
             if chunk not in self._batches:
                 self._batches[chunk] = self._draw(chunk)
             batches += self._batches[chunk]

@@ -12,6 +12,7 @@ import numpy as np
 from dvpspot.arrays import Floats
 from dvpspot.orientation.pair import Eye, StereoPair
 
+MAX_LEAN = 1.5  # metres of displacement a metre of height: an incidence of 56°
 _FIT_SPAN_M = 1500.0
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.tone import Tone
 from dvpspot.plotter.view import StereoView
@@ -13,3 +14,4 @@ class Picture:
     view: StereoView
     tones: Sequence[Tone]
     overlays: Sequence[Batch] = ()
+    labels: Labels | None = None

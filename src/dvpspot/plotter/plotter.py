@@ -3,6 +3,7 @@
 from dvpspot.errors import DvpspotError
 from dvpspot.plotter import overlay
 from dvpspot.plotter.instrument import Runner, run_now
+from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import Symbol
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.setup import Setup
@@ -18,6 +19,7 @@ _MARK_SIZE = 29
 class Plotter(ToolHolder):
     def __init__(self, project: ProjectStore, setup: Setup, run: Runner = run_now) -> None:
         super().__init__(project, setup, run)
+        self.labels = Labels(self)
         self.tool = DrawTool.recovered(self) or self.tool
 
     def picture(self, overlays: bool = True) -> Picture:
@@ -26,7 +28,8 @@ class Plotter(ToolHolder):
             return Picture(self.view, tones)
         mark = overlay.symbols(self.mark.model, _MARK_COLOUR, Symbol.MARK, _MARK_SIZE)
         drawn = [batch for batches in (*self.decorations, self.tool.batches) for batch in batches()]
-        return Picture(self.view, tones, [*self.layers.batches(self.index, self.view), *drawn, mark])
+        overlaid = [*self.layers.batches(self.index, self.view), *drawn, mark]
+        return Picture(self.view, tones, overlaid, self.labels if self.labels.shown else None)
 
     def lock_at_contour(self, z: float) -> None:
         """What is being drawn at the old height is finished first."""

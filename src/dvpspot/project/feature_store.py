@@ -13,6 +13,7 @@ import numpy as np
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import MIN_VERTICES, Feature, Origin
+from dvpspot.features.fields import widened
 from dvpspot.features.solid_edits import check_typed, kept
 from dvpspot.project.class_store import ClassStore
 from dvpspot.project.database import Database
@@ -116,11 +117,13 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         add: Sequence[Feature] = (),
         settings: Mapping[str, object] = _NOTHING,
         classes: Catalogue = None,
+        extending: bool = False,
     ) -> list[FeatureKey]:
         """One undoable action, stored together with `settings`. Returns the keys of the added features.
 
         `classes` replaces the catalogue in the same action. A building's solid follows its outline, and
-        its heights and volume are renewed.
+        its heights and volume are renewed. `extending` makes it part of the last action, if that left these
+        features as they are now.
         """
         for feature in (*add, *filter(None, changes.values())):
             _check(feature)
@@ -140,7 +143,11 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
                     classes is not None and self._classes.changed_elsewhere()
                 ):
                     raise Refusal("Another program is changing the project just now: try again.")
-                self._steps.push(label, self._layers.commit(both, classes))
+                wider = classes is None and widened(self._classes, filter(None, both.values()))
+                if wider and not self._classes.changed_elsewhere():
+                    classes = wider
+                keep = self._steps.extend if extending else self._steps.push
+                keep(label, self._layers.commit(both, classes))
                 for name, value in settings.items():
                     self._database.settings.put(name, value)
                 turn = self._last_turn()

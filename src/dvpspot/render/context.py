@@ -19,6 +19,7 @@ _REMEDY = "update the graphics driver, or install Mesa's software renderer"
 _EGL_PLATFORM_SURFACELESS_MESA = 0x31DD
 
 _application: QApplication | None = None  # Qt does not keep its own application alive
+_for_fonts: QApplication | None = None
 
 
 def surface_format(stereo: bool = False) -> QSurfaceFormat:
@@ -32,7 +33,7 @@ def surface_format(stereo: bool = False) -> QSurfaceFormat:
 def application(stereo: bool = False) -> QApplication:
     """The Qt application. Quad buffers have to be asked for before it, or any window, exists."""
     global _application
-    if QApplication.instance():
+    if QApplication.instance() and QApplication.instance() is not _for_fonts:
         return cast(QApplication, QApplication.instance())
     if not has_display():
         raise DvpspotError(
@@ -44,6 +45,16 @@ def application(stereo: bool = False) -> QApplication:
     ):
         _application = QApplication(sys.argv[:1])
     return _application
+
+
+def any_application() -> None:
+    """Qt has no fonts without one. With no display it is one that can open no window."""
+    global _for_fonts
+    if has_display():
+        application()
+    elif not QApplication.instance():
+        with _qt_messages_caught("Qt cannot start without a display, so it cannot draw the labels."):
+            _for_fonts = QApplication([*sys.argv[:1], "-platform", "offscreen"])
 
 
 @contextmanager

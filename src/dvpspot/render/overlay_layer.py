@@ -41,11 +41,11 @@ class OverlayLayer:
             kind = "hairlines" if crowded and segments.get(batch, 0) > _SMALL_BATCH else batch.kind
             self._by_kind.setdefault(kind, []).append(batch)
 
-    def draw(self, uniforms: dict[str, Any], interleaved: bool) -> None:
+    def draw(self, uniforms: dict[str, Any], interleaved: bool, *kinds: str) -> None:
         GL.glEnable(GL.GL_PROGRAM_POINT_SIZE)
         GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE_MINUS_SRC_ALPHA)
         for kind, shaders, primitive, inking in _PASSES:
-            if batches := self._by_kind.get(kind):
+            if kind in kinds and (batches := self._by_kind.get(kind)):
                 if kind != "hairlines":
                     GL.glEnable(GL.GL_BLEND)
                 self._programs.get(*shaders, INTERLEAVED=interleaved).use(uniforms | {"inking": inking})

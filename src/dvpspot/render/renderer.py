@@ -7,6 +7,7 @@ from OpenGL import GL
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.view import StereoView
 from dvpspot.render.image_layer import ImageLayer
+from dvpspot.render.label_layer import LabelLayer
 from dvpspot.render.mirror import Mirroring
 from dvpspot.render.outputs import EyePass, StereoMode, Surface, eye_passes, picture_size
 from dvpspot.render.overlay_layer import OverlayLayer
@@ -23,7 +24,7 @@ class Renderer:
     def __init__(self, tiles: TileCache) -> None:
         programs = Programs()
         self._images, self._overlays = ImageLayer(tiles, programs), OverlayLayer(programs)
-        self._mirroring = Mirroring()
+        self._labels, self._mirroring = LabelLayer(programs), Mirroring()
 
     @property
     def complete(self) -> bool:
@@ -37,6 +38,7 @@ class Renderer:
         scenes, interleaved = [view.scene_for(each.eye) for each in passes], mode is StereoMode.INTERLEAVED
         self._images.prepare(picture, wait)
         self._overlays.prepare(picture.overlays, interleaved)
+        self._labels.prepare(picture.labels, surface.pixel_ratio)
         with self._mirroring.of(surface):
             if mode is StereoMode.SIDE_BY_SIDE:
                 clear()  # an odd width leaves a column between the two
@@ -50,7 +52,9 @@ class Renderer:
                 elif eye_pass is passes[0]:  # both eyes share every pixel, so one pass over them is enough
                     self._images.draw(scenes, uniforms, interleaved)
                 GL.glColorMask(*eye_pass.channels, True)
-                self._overlays.draw(uniforms, interleaved)
+                self._overlays.draw(uniforms, interleaved, "hairlines", "lines")
+                self._labels.draw(uniforms, interleaved)
+                self._overlays.draw(uniforms, interleaved, "symbols")  # nothing hides the mark
             GL.glColorMask(True, True, True, True)
             GL.glDisable(GL.GL_SCISSOR_TEST)
 

@@ -50,7 +50,7 @@ class CatalogueDialog(FormDialog):
         grid.addWidget(self.editor, 0, 2, 4, 1)
         grid.setColumnStretch(2, 1)
         self.form.addRow(grid)
-        self.resize(720, 500)
+        self.resize(1000, 560)
         self.classes.currentRowChanged.connect(self._turn_to)
         self.editor.restyled.connect(self._keep)
         self._list(list(host.project.classes).index(code) if code else 0)

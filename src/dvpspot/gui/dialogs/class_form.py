@@ -1,6 +1,7 @@
 """One feature class, as the catalogue editor shows it."""
 
 from dataclasses import replace
+from typing import cast
 
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeySequence
@@ -19,7 +20,7 @@ from PyQt6.QtWidgets import (
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field
-from dvpspot.features.values import with_choices
+from dvpspot.features.values import with_choices, with_default
 from dvpspot.gui.dialogs.fields import choice
 from dvpspot.gui.layouts import row_of
 from dvpspot.gui.theme import swatch
@@ -27,8 +28,18 @@ from dvpspot.gui.widgets import side_button
 from dvpspot.operations.vectors.catalogue_editing import Revision
 
 _RULES = {"": "None", "level": "Level: one height", "downhill": "Never uphill", "square": "Square corners"}
+_CARRIES = {"By its name": "", "Yes": "carried", "No": "own"}
 _OLD_NAME = Qt.ItemDataRole.UserRole
 _FIELD = _OLD_NAME + 1
+_COLUMNS = {
+    "Name": "",
+    "Type": "",
+    "Pick-list": "The values that it takes, such as: paved | gravel | dirt",
+    "Default": "What a new feature starts with",
+    "Required": "The form asks for it, and the check reports a feature that lacks it",
+    "Carried over": "Whether a new feature takes the last one's value. By its name, all do but names and ids",
+}
+_NAME, _TYPE, _CHOICES, _DEFAULT, _REQUIRED, _CARRY = range(len(_COLUMNS))
 _BETWEEN = " | "
 
 
@@ -40,6 +51,13 @@ def _with_list(field: Field, text: str) -> Field:
         return with_choices(field, texts)
     except DvpspotError:  # it stays as typed, and Apply says what is wrong
         return replace(field, choices=texts)
+
+
+def _with_start(field: Field, text: str) -> Field:
+    try:
+        return field if text == field.default else with_default(field, text.strip())
+    except DvpspotError:
+        return replace(field, default=text)
 
 
 class ClassForm(QWidget):
@@ -56,11 +74,15 @@ class ClassForm(QWidget):
         self.hotkey.setMaximumSequenceLength(1)
         self.hotkey.setClearButtonEnabled(True)
         self.reference = QCheckBox("Reference: shown and snapped to, not edited")
-        self.fields = QTableWidget(0, 3)
-        self.fields.setHorizontalHeaderLabels(["Name", "Type", "Pick-list"])
+        self.fields = QTableWidget(0, len(_COLUMNS))
+        for column, (title, tip) in enumerate(_COLUMNS.items()):
+            heading = QTableWidgetItem(title)
+            heading.setToolTip(tip)
+            self.fields.setHorizontalHeaderItem(column, heading)
         columns, rows = self.fields.horizontalHeader(), self.fields.verticalHeader()
         if columns is not None and rows is not None:
-            columns.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+            columns.setSectionResizeMode(_CHOICES, QHeaderView.ResizeMode.Stretch)
+            columns.setSectionResizeMode(_REQUIRED, QHeaderView.ResizeMode.ResizeToContents)
             rows.hide()
         self.add_field = side_button("Add field", lambda: self.fields.editItem(self._append(Field(""), None)))
         self.remove_field = side_button(
@@ -99,18 +121,21 @@ class ClassForm(QWidget):
     def revision(self) -> Revision:
         fields, renamed = [], {}
         for row in range(self.fields.rowCount()):
-            item, kind, choices = (
-                self.fields.item(row, 0),
-                self.fields.cellWidget(row, 1),
-                self.fields.item(row, 2),
+            item, choices, default, required = (
+                cast(QTableWidgetItem, self.fields.item(row, column))
+                for column in (_NAME, _CHOICES, _DEFAULT, _REQUIRED)
             )
-            if item and choices and isinstance(kind, QComboBox):
-                field = replace(
-                    item.data(_FIELD), name=item.text().strip(), type=FIELD_TYPES[kind.currentIndex()]
-                )
-                fields.append(_with_list(field, choices.text()))
-                if item.data(_OLD_NAME) is not None:
-                    renamed[item.data(_OLD_NAME)] = fields[-1].name
+            kind, carry = (cast(QComboBox, self.fields.cellWidget(row, column)) for column in (_TYPE, _CARRY))
+            field = replace(
+                item.data(_FIELD),
+                name=item.text().strip(),
+                type=FIELD_TYPES[kind.currentIndex()],
+                required=required.checkState() is Qt.CheckState.Checked,
+                carry=carry.currentData(),
+            )
+            fields.append(_with_start(_with_list(field, choices.text()), default.text()))
+            if item.data(_OLD_NAME) is not None:
+                renamed[item.data(_OLD_NAME)] = fields[-1].name
         code = self.code.text().strip()
         each = FeatureClass(
             code,
@@ -129,13 +154,20 @@ class ClassForm(QWidget):
         item.setData(_OLD_NAME, old_name)
         item.setData(_FIELD, field)
         choices = QTableWidgetItem(_BETWEEN.join(field.choices))
-        choices.setToolTip("The values that it takes, such as: paved | gravel | dirt")
+        choices.setToolTip(_COLUMNS["Pick-list"])
+        required, carry = QTableWidgetItem(), choice(_CARRIES)
+        required.setFlags(required.flags() & ~Qt.ItemFlag.ItemIsEditable)
+        required.setCheckState(Qt.CheckState.Checked if field.required else Qt.CheckState.Unchecked)
+        carry.setCurrentIndex(carry.findData(field.carry))
         kind.addItems(FIELD_TYPES)
         kind.setCurrentText(field.type)
         self.fields.insertRow(row)
-        self.fields.setItem(row, 0, item)
-        self.fields.setCellWidget(row, 1, kind)
-        self.fields.setItem(row, 2, choices)
+        self.fields.setItem(row, _NAME, item)
+        self.fields.setCellWidget(row, _TYPE, kind)
+        self.fields.setItem(row, _CHOICES, choices)
+        self.fields.setItem(row, _DEFAULT, QTableWidgetItem(field.default))
+        self.fields.setItem(row, _REQUIRED, required)
+        self.fields.setCellWidget(row, _CARRY, carry)
         return item
 
     def _set_colour(self, colour: str) -> None:

@@ -44,6 +44,20 @@ class Steps:
                 [number, _KEPT_STEPS, self._stack],
             )
 
+    def extend(self, label: str, moves: Sequence[Move]) -> None:
+        """Have the last step end where these moves do, if they go on from it. Otherwise `push`."""
+        with self._database.transaction() as connection:
+            if (found := self._next(undone=False)) and not self._next(undone=True):
+                [(text,)] = connection.execute("SELECT moves FROM gpkgdvp_steps WHERE number = ?", found[:1])
+                step, later = json.loads(text), dict(_step(moves, ())["moves"])
+                if not step["taken"] and later.keys() <= {after for _, after in step["moves"]}:
+                    step["moves"] = [(before, later.get(after, after)) for before, after in step["moves"]]
+                    connection.execute(
+                        "UPDATE gpkgdvp_steps SET moves = ? WHERE number = ?", [json.dumps(step), found[0]]
+                    )
+                    return
+            self.push(label, moves)
+
     def clear(self) -> None:
         with self._database.transaction() as connection:
             connection.execute("DELETE FROM gpkgdvp_steps WHERE stack = ?", [self._stack])

@@ -2,7 +2,7 @@
 
 layout(location = 0) in vec3 point;
 layout(location = 1) in vec3 colour;
-layout(location = 2) in vec2 style;  // size and symbol
+layout(location = 2) in vec2 style;  // size and symbol; of a label, its corner's offset in pixels
 
 uniform vec2 lean[8];
 uniform float per_reach;
@@ -13,22 +13,34 @@ uniform vec2 shift;
 uniform vec4 viewport;
 uniform float pixel_ratio;
 
+#ifdef LETTERED
+layout(location = 3) in vec2 corner;
+out vec2 texel;
+flat out vec3 tint;
+#else
 out Vertex {
     flat vec3 colour;
     flat vec2 window;
     flat float size;
     flat int symbol;
 } vertex;
+#endif
 
 void main() {
     vec2 p = clamp(point.xy * per_reach, -2.0, 2.0);
     vec2 slope = lean[0] + lean[1] * p.x + lean[2] * p.y + lean[3] * p.x * p.x + lean[4] * p.x * p.y
         + lean[5] * p.y * p.y + (lean[6] * point.z + lean[7] * centre.z) / 1000.0;
     vec2 screen = (point.xy - centre.xy + (centre.z - point.z) * slope) * per_metre + shift;
+#ifdef LETTERED
+    gl_Position = vec4((screen + style) * to_clip, 0.0, 1.0);
+    texel = corner;
+    tint = colour;
+#else
     gl_Position = vec4(screen * to_clip, 0.0, 1.0);
     vertex.colour = colour;
     vertex.window = viewport.xy + (gl_Position.xy + 1.0) * 0.5 * viewport.zw;
     vertex.size = style.x * pixel_ratio;
     vertex.symbol = int(style.y);
     gl_PointSize = vertex.size + 8.0 * pixel_ratio;
+#endif
 }

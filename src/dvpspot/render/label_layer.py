@@ -1,0 +1,103 @@
+"""Labels: upright words that each eye sees at their feature's depth. All of them are one draw call."""
+
+from typing import Any
+
+import numpy as np
+from OpenGL import GL
+
+from dvpspot.plotter.label_places import Label, LabelPlaces
+from dvpspot.plotter.labels import Labels
+from dvpspot.plotter.overlay import rgb
+from dvpspot.render.glyphs import Glyphs
+from dvpspot.render.program import Programs, VertexArray
+
+_ATLAS = (4096, 2048)
+_UNIT = 2  # the images have the first two
+_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]])
+
+
+class LabelLayer:
+    """Each text is drawn once, into rows of a texture that is started afresh when it is full."""
+
+    def __init__(self, programs: Programs) -> None:
+        self._programs, self._places = programs, LabelPlaces()
+        self._glyphs: Glyphs | None = None
+        self._array, self._texture = VertexArray(3, 3, 2, 2), 0
+        self._placed: list[Label] = []
+        self._count = 0
+        self._corners: dict[str, tuple[int, int]] = {}  # of each text in the texture
+        self._free = (0, 0)
+
+    def prepare(self, labels: Labels | None, pixel_ratio: float) -> None:
+        def measure(text: str) -> tuple[float, float]:
+            return self._glyphs_at(pixel_ratio).size_px(text)  # a map with no labels loads no font
+
+        placed = self._places.placed(labels, measure, pixel_ratio) if labels else []
+        if placed is not self._placed:
+            self._placed, self._count = placed, 0
+            if labels and placed:
+                self._upload(labels, self._glyphs_at(pixel_ratio))
+
+    def draw(self, uniforms: dict[str, Any], interleaved: bool) -> None:
+        if self._count:
+            program = self._programs.get("overlay.vert", "label.frag", INTERLEAVED=interleaved, LETTERED=1)
+            program.use(uniforms | {"atlas": _UNIT})
+            self._bind()
+            self._array.bind()
+            GL.glEnable(GL.GL_BLEND)
+            GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE_MINUS_SRC_ALPHA)
+            GL.glDrawArrays(GL.GL_TRIANGLES, 0, self._count)
+            GL.glDisable(GL.GL_BLEND)
+            GL.glActiveTexture(GL.GL_TEXTURE0)
+
+    def _glyphs_at(self, pixel_ratio: float) -> Glyphs:
+        if self._glyphs is None or self._glyphs.pixel_ratio != pixel_ratio:
+            self._glyphs, self._corners, self._free = Glyphs(pixel_ratio), {}, (0, 0)
+        return self._glyphs
+
+    def _upload(self, labels: Labels, glyphs: Glyphs) -> None:
+        self._bind()
+        if not all(self._hold(label.text, glyphs) for label in self._placed):
+            self._corners, self._free = {}, (0, 0)
+        held = [label for label in self._placed if self._hold(label.text, glyphs)]
+        GL.glActiveTexture(GL.GL_TEXTURE0)
+        classes = labels.plotter.project.classes
+        rows = [
+            (
+                *each.point.tolist(),
+                *rgb(classes[each.feature.code].colour),
+                *each.offset,
+                *self._corners[each.text],
+            )
+            for each in held
+        ]
+        sizes = np.array([glyphs.size_px(label.text) for label in held])[:, None]
+        vertices = np.repeat(np.array(rows, np.float32)[:, None], len(_CORNERS), axis=1)
+        vertices[..., 6:8] += (_CORNERS - 0.5) * sizes * (1, -1)
+        vertices[..., 8:] = (vertices[..., 8:] + _CORNERS * sizes * glyphs.texels_per_px) / _ATLAS
+        self._array.fill(vertices)
+        self._count = len(held) * len(_CORNERS)
+
+    def _hold(self, text: str, glyphs: Glyphs) -> bool:
+        if text not in self._corners:
+            texels = np.pad(glyphs.texels(text), ((0, 1), (0, 2), (0, 0)))  # sampling reaches past the edge
+            (rows, cols, _), (x, y) = texels.shape, self._free
+            if x + cols > _ATLAS[0]:
+                x, y = 0, y + rows
+            if y + rows > _ATLAS[1]:
+                return False
+            GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, x, y, cols, rows, GL.GL_RG, GL.GL_UNSIGNED_BYTE, texels)
+            self._corners[text], self._free = (x, y), (x + cols, y)
+        return True
+
+    def _bind(self) -> None:
+        GL.glActiveTexture(GL.GL_TEXTURE0 + _UNIT)
+        is_new = not self._texture
+        self._texture = self._texture or GL.glGenTextures(1)
+        GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
+        if is_new:
+            blank = np.zeros((*_ATLAS[::-1], 2), np.uint8)
+            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RG8, *_ATLAS, 0, GL.GL_RG, GL.GL_UNSIGNED_BYTE, blank)
+            GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
+            for wrap in (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T):
+                GL.glTexParameteri(GL.GL_TEXTURE_2D, wrap, GL.GL_CLAMP_TO_EDGE)
