@@ -43,6 +43,7 @@ ROAD = feature(
 CLOCKWISE = [[0, 0, 1], [0, 90, 2], [90, 90, 3], [90, 0, 4]]
 LAKE = feature("lake", "polygon", [*CLOCKWISE, [10, 10, 5], [30, 10, 6], [30, 30, 7]], holes=(4,))
 ALL = [SPOT, ROAD, LAKE]
+NO_DRAFTING = ["-where", "Layer IN ('spot_height', 'road', 'lake')"]  # a drawing's text and symbols are apart
 
 
 def run(*command, text_in=None):
@@ -77,7 +78,7 @@ def export(path, features, system=UTM, target=None):
 @pytest.mark.parametrize("suffix", [".gpkg", ".SHP", ".geojson", ".FGB", ".dxf", ".csv"])
 def test_vertices_come_back_with_z(tmp_path, suffix):
     report = export(tmp_path / f"carte d'été{suffix}", ALL, target=UTM)
-    layers = [[item.code] for item in ALL] if suffix == ".gpkg" else [[]]
+    layers = [[item.code] for item in ALL] if suffix == ".gpkg" else [NO_DRAFTING * (suffix == ".dxf")]
     found = [record for path in report.files for layer in layers for record in records(path, *layer)]
     assert report.count == 3
     assert vertices(found) == pytest.approx(np.unique(np.vstack([f.xyz for f in ALL]), axis=0), abs=1e-6)
@@ -91,7 +92,7 @@ def test_ogrinfo_reads_every_format(tmp_path, suffix):
     if suffix in (".xyz", ".txt"):
         axes = ("X_POSSIBLE_NAMES=#x", "Y_POSSIBLE_NAMES=y", "Z_POSSIBLE_NAMES=z")
         source = [f"CSV:{path}", *(word for axis in axes for word in ("-oo", axis))]
-    listing = run("ogrinfo", "-ro", "-al", *source)
+    listing = run("ogrinfo", "-ro", "-al", *source, *NO_DRAFTING * (suffix == ".dxf"))
     shapes = shapely.from_wkt([line.strip() for line in listing.splitlines() if " Z (" in line])
     assert shapely.get_coordinates(shapes, include_z=True) == pytest.approx(ROAD.xyz, abs=1e-6)
     assert "(String) = road" in listing
@@ -212,7 +213,7 @@ def test_dxf_layers_colours_and_closure(tmp_path):
     report = export(tmp_path / "map.dxf", [ROAD, LAKE, replace(SPOT, code="a/b", attributes={"n": "x\ny"})])
     assert "PEN(c:#ff7043)" in run("ogrinfo", "-al", tmp_path / "map.dxf")
     drawing = ezdxf.readfile(tmp_path / "map.dxf")
-    road, shore, island, spot = drawing.modelspace()
+    road, shore, island, spot = drawing.modelspace().query("POINT POLYLINE")
     assert [entity.dxf.layer for entity in (road, shore, island, spot)] == ["road", "lake", "lake", "a_b"]
     assert [line.is_closed for line in (road, shore, island)] == [False, True, True]
     assert {"lanes=2", "name=Route d'Été الهرم"} <= {tag.value for tag in road.get_xdata("DVPSPOT")}

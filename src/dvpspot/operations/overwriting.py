@@ -66,7 +66,7 @@ def _written_with(output: Path) -> list[Path]:
     suffix = output.suffix.lower()
     parts = [output]
     if suffix in _SPLIT:
-        parts += [output.with_stem(f"{output.stem}_{geometry}s") for geometry in GEOMETRIES]
+        parts += [output.with_stem(f"{output.stem}_{kind}s") for kind in (*GEOMETRIES, "solid")]
     endings = (".prj", ".PRJ") if suffix in _WITH_PRJ else ()
     return [*parts, *(part.with_suffix(ending) for part in parts for ending in endings)]
 

@@ -38,7 +38,8 @@ class ImportOptions(Options):
 class ExportOptions(Options):
     """Write the features as a 3D vector file.
 
-    The extension of OUT names the format: .gpkg, .shp, .geojson, .fgb, .dxf, .csv or .xyz.
+    The extension of OUT names the format: .gpkg, .shp, .geojson, .fgb, .dxf, .csv or .xyz; or for a
+    model of the buildings, .city.json, .glb or .gltf.
     """
 
     output: Annotated[Path, Option(metavar="OUT", flags="output")]

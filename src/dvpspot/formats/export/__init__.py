@@ -10,10 +10,10 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.heights import with_heights
 from dvpspot.formats.export.job import Job
-from dvpspot.geodesy.ground import WGS84, GroundSystem
+from dvpspot.geodesy.ground import WGS84, GroundSystem, local_utm
 from dvpspot.outputs import staged
 
-__all__ = ["FORMATS", "ExportReport", "write_features", "write_no_features"]
+__all__ = ["FORMATS", "MODELS", "ExportReport", "extension_of", "write_features", "write_no_features"]
 
 # Modules are named, not imported: ezdxf alone would slow every start of the program.
 _WRITERS = {
@@ -25,8 +25,12 @@ _WRITERS = {
     ".csv": ("CSV of vertices", "vertex_csv"),
     ".xyz": ("XYZ text", "xyz"),
     ".txt": ("Plain text", "xyz"),
+    ".city.json": ("CityJSON", "cityjson"),
+    ".glb": ("glTF, binary", "gltf"),
+    ".gltf": ("glTF", "gltf"),
 }
-FORMATS = {extension: title for extension, (title, _) in _WRITERS.items()}
+MODELS = {each: title for each, (title, module) in _WRITERS.items() if module in ("cityjson", "gltf")}
+FORMATS = {each: title for each, (title, _) in _WRITERS.items() if each not in MODELS}  # for a GIS or CAD
 _WITHOUT_CRS = (".dxf", ".csv", ".xyz", ".txt")
 _ALIASES = {".json": ".geojson"}
 
@@ -44,6 +48,13 @@ class ExportReport:
         return f"Wrote {self.count} feature(s) to {', '.join(map(str, self.files))} in {self.system.title}."
 
 
+def extension_of(path: Path) -> str:
+    """The one that names its format, in lower case."""
+    if path.name.lower().endswith(".city.json"):
+        return ".city.json"
+    return _ALIASES.get(path.suffix.lower(), path.suffix.lower())
+
+
 def write_features(
     path: Path,
     features: Sequence[Feature],
@@ -57,15 +68,20 @@ def write_features(
     If `sourced`, they are a project's own and no product: each says how its heights came.
     """
     path = Path(path)
-    extension = _ALIASES.get(path.suffix.lower(), path.suffix.lower())
+    extension = extension_of(path)
     if extension not in _WRITERS:
-        raise DvpspotError(f"{path} has no extension that names an export format: use {', '.join(FORMATS)}.")
+        raise DvpspotError(f"{path} has no extension that names an export format: use {', '.join(_WRITERS)}.")
     features, gaps = with_heights(features)
     if not features:
         cause = gaps[-1] if gaps else "there are no features to export."
         raise DvpspotError(f"{path} was not written: {cause}")
     standard = GroundSystem(WGS84) if extension == ".geojson" else system
+    in_degrees = extension in MODELS and (target or system).crs.is_geographic
+    if in_degrees:
+        target = (target or system).variant(local_utm(*system.to_geographic(features[0].xyz[0])[:2]))
     job = Job.prepare(path, features, classes, system, target or standard)
+    if in_degrees:
+        job.note(f"Coordinates are converted to {job.system.crs_title}, as a model cannot be in degrees.")
     job.sourced = sourced
     job.notes += gaps
     if target is None and standard != system:
@@ -78,14 +94,16 @@ def write_features(
         made = sorted(file.name for file in scratch.parent.iterdir())
     files = tuple(path.with_name(name) for name in names)
     sidecars = tuple(path.with_name(name) for name in made if name not in names)
-    return ExportReport(files, len(features), job.system, tuple(job.notes), sidecars)
+    return ExportReport(files, len(features) - job.left_out, job.system, tuple(job.notes), sidecars)
 
 
 def write_no_features(path: Path, kind: FeatureClass, system: GroundSystem) -> ExportReport:
     """An empty layer, for a product of which finding nothing is a result."""
-    extension = _ALIASES.get(path.suffix.lower(), path.suffix.lower())
     with staged(path) as scratch:
-        import_module(f"{__name__}.ogr").write_empty(scratch, extension, kind, system)
+        if (extension := extension_of(path)) == ".city.json":
+            import_module(f"{__name__}.cityjson").write(Job(path, [], {}, system, [], system), scratch)
+        else:
+            import_module(f"{__name__}.ogr").write_empty(scratch, extension, kind, system)
         sidecars = [path.with_name(file.name) for file in scratch.parent.iterdir() if file != scratch]
     return ExportReport((path,), 0, system, (), tuple(sidecars))
 

@@ -65,6 +65,17 @@ def attribute_columns(
     return columns + [Column(name, RECORD[name], [each.get(name) for each in facts]) for name in recorded]
 
 
+def attribute_records(job: Job, features: Sequence[Feature]) -> dict[Feature, dict[str, Value]]:
+    """For a format that has no table: the values that each has, typed class by class."""
+    records = {}
+    for code in dict.fromkeys(feature.code for feature in features):
+        own = [feature for feature in features if feature.code == code]
+        columns = attribute_columns(job, own)
+        for index, feature in enumerate(own):
+            records[feature] = {c.name: c.values[index] for c in columns if c.values[index] is not None}
+    return records
+
+
 def _typed(job: Job, name: str, declared: list[FieldType], values: list[Value]) -> Column:
     """The narrowest type that holds every value: a stray '2 or 3' in a column of integers is kept."""
     if any(map(_not_finite, values)):

@@ -10,29 +10,29 @@ from ezdxf.enums import InsertUnits
 from ezdxf.filemanagement import new
 
 from dvpspot.formats.export.attributes import Column, attribute_columns
-from dvpspot.formats.export.facts import FACTS
+from dvpspot.formats.export.dxf_drafting import APPLICATION, MAX_TEXT_BYTES, Drafting
+from dvpspot.formats.export.facts import FACTS, SHOWS
 from dvpspot.formats.export.heights import SOURCE
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names, cut
 from dvpspot.formats.export.prj import write_prj
 from dvpspot.formats.export.vertex_csv import PART
 
-_APPLICATION = "DVPSPOT"
-_MAX_TEXT_BYTES = 255
 _UNITS = {"metre": InsertUnits.Meters, "foot": InsertUnits.Feet, "US survey foot": InsertUnits.Feet}
 
 
 def write(job: Job, scratch: Path) -> list[str]:
     unit = job.system.crs.axis_info[0].unit_name
     drawing = new("R2010", units=_UNITS.get(unit, InsertUnits.Unitless))
-    drawing.appids.add(_APPLICATION)
+    drawing.appids.add(APPLICATION)
     if unit != (z_unit := job.system.z_unit_name):
         job.note(
             f"A drawing has one unit, but here that of X and Y is the {unit} and that of Z the {z_unit}."
         )
     _state_system(job, drawing)
-    layers, space = _add_layers(job, drawing), drawing.modelspace()
-    columns = attribute_columns(job, job.features, reserved=("feature", "hole", PART))
+    names = Names(["0", "Defpoints"], MAX_TEXT_BYTES)
+    layers, space = _add_layers(job, drawing, names), drawing.modelspace()
+    columns = attribute_columns(job, job.features, reserved=("feature", "hole", PART, SHOWS))
     if any(column.name not in ("code", SOURCE, *FACTS) for column in columns):
         job.note("DXF has no attribute table: attributes are extended data, which not every program shows.")
 
@@ -53,11 +53,12 @@ def write(job: Job, scratch: Path) -> list[str]:
                 *([f"hole={hole}"] if hole else []),
                 *_pairs(job, columns, index),
             ]
-            entity.set_xdata(_APPLICATION, [(1000, pair) for pair in pairs])
+            entity.set_xdata(APPLICATION, [(1000, pair) for pair in pairs])
         if feature.parts:
             job.note("DXF has no multi-part features: each part is an entity, with the feature's number.")
         if feature.holes:
             job.note("DXF has no polygons with holes: each hole is a closed polyline of its own.")
+    Drafting(job, drawing, layers, names).draw()
     drawing.saveas(scratch)
     write_prj(job, scratch)
     return [scratch.name]
@@ -66,7 +67,7 @@ def write(job: Job, scratch: Path) -> list[str]:
 def _state_system(job: Job, drawing: Drawing) -> None:
     """In the drawing's custom properties, and in a view that opens on the features."""
     properties = drawing.header.custom_vars
-    properties.append("Coordinates", cut(job.statement, _MAX_TEXT_BYTES))
+    properties.append("Coordinates", cut(job.statement, MAX_TEXT_BYTES))
     if not job.crs_has_code:
         for number, part in enumerate(re.findall(".{1,120}", job.system.full_crs.to_wkt()), 1):
             properties.append(f"WKT {number}", part)
@@ -77,8 +78,8 @@ def _state_system(job: Job, drawing: Drawing) -> None:
     drawing.set_modelspace_vport(1.1 * span, ((low[0] + high[0]) / 2, (low[1] + high[1]) / 2))
 
 
-def _add_layers(job: Job, drawing: Drawing) -> dict[str, str]:
-    names, layers = Names(["0", "Defpoints"], _MAX_TEXT_BYTES), {}
+def _add_layers(job: Job, drawing: Drawing, names: Names) -> dict[str, str]:
+    layers = {}
     for code in dict.fromkeys(feature.code for feature in job.features):
         layers[code] = names.claim(re.sub(r'[<>/\\":;?*|=`,\x00-\x1f]', "_", code).strip() or "layer")
         if layers[code] != code:
@@ -102,7 +103,7 @@ def _pairs(job: Job, columns: Sequence[Column], index: int) -> list[str]:
     for column in columns:
         if column.values[index] is not None:
             pair = f"{column.name}={column.values[index]}"
-            pairs.append(cut(re.sub(r"[\x00-\x1f]", " ", pair), _MAX_TEXT_BYTES))
+            pairs.append(cut(re.sub(r"[\x00-\x1f]", " ", pair), MAX_TEXT_BYTES))
             if pairs[-1] != pair:
-                job.note(f"Text in '{column.name}' is made to fit DXF's one line of {_MAX_TEXT_BYTES} bytes.")
+                job.note(f"Text in '{column.name}' is made to fit DXF's one line of {MAX_TEXT_BYTES} bytes.")
     return pairs

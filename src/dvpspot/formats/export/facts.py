@@ -10,6 +10,9 @@ from dvpspot.features.catalogue import FeatureClass, FieldType, Geometry
 from dvpspot.features.feature import Feature, Value
 
 ELEVATION = "elevation"
+# What only shows a feature again is marked, so that an import takes each feature once.
+SHOWS = "shows_feature"  # in a drawing, the number of the one that a text, a symbol or a face belongs to
+SOLIDS = "Solids, which repeat the outlines."  # in a layer's description
 RECORD: dict[str, FieldType] = {  # named as in the project's own layers
     "uuid": "text",
     "created_by": "text",

@@ -1,13 +1,15 @@
-"""GeoPackage: a layer per class."""
+"""GeoPackage: a layer per class, and another for its solids."""
 
 import re
 from pathlib import Path
 
 from dvpspot.formats.export.attributes import attribute_columns
+from dvpspot.formats.export.facts import SOLIDS
 from dvpspot.formats.export.gpkg_styles import add_style
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.names import Names
 from dvpspot.formats.export.ogr import write_layer
+from dvpspot.formats.export.solids import bodies
 
 
 def write(job: Job, scratch: Path) -> list[str]:
@@ -34,6 +36,28 @@ def write(job: Job, scratch: Path) -> list[str]:
         )
         if job.sourced:  # a product stays one table, which programs open without naming it
             add_style(job, scratch, name, features, columns)
+    made = bodies(job)
+    for code in dict.fromkeys(feature.code for feature in made):
+        features, name = (
+            [each for each in made if each.code == code],
+            names.claim(_table_name(f"{code}_solids")),
+        )
+        job.note(f"The solids of '{code}' are in the layer '{name}', as 3D polygons.")
+        write_layer(
+            job,
+            scratch,
+            features,
+            attribute_columns(job, features, reserved=("fid", "geom")),
+            tags={"HEIGHT_REFERENCE": job.system.heights.title},
+            faces=[
+                [[shell.xyz[ring] for ring in face.rings] for shell in made[each] for face in shell.faces]
+                for each in features
+            ],
+            driver="GPKG",
+            layer=name,
+            IDENTIFIER=titles.claim(f"{job.classes[code].name or code} (solids)"),
+            DESCRIPTION=f"{job.statement}. {SOLIDS}",
+        )
     # SQLite would replay an old journal into the new file.
     job.stale += [job.path.with_name(job.path.name + end) for end in ("-wal", "-shm", "-journal", ".aux.xml")]
     return [scratch.name]

@@ -21,9 +21,12 @@ class Job:
     features: Sequence[Feature]  # already in `system`
     classes: Mapping[str, FeatureClass]  # one for every code in use
     system: GroundSystem
+    given: Sequence[Feature]  # the same features as they came, in `given_in`. Only these have their solids
+    given_in: GroundSystem
     notes: list[str] = field(default_factory=list)
     sourced: bool = False  # whether to say how each height came
     stale: list[Path] = field(default_factory=list)  # to remove once the new files are ready
+    left_out: int = 0  # of the features, by a format that has no place for them
 
     @classmethod
     def prepare(
@@ -37,14 +40,14 @@ class Job:
         vertices = np.concatenate([feature.vertices for feature in features])
         vertices[:, XYZ] = system.convert(vertices[:, XYZ], target)
         parts = np.split(vertices, np.cumsum([len(feature.vertices) for feature in features])[:-1])
-        moved = [replace(feature, vertices=own) for feature, own in zip(features, parts, strict=True)]
+        moved = [replace(each, vertices=own, solid=None) for each, own in zip(features, parts, strict=True)]
         known = dict(classes)
         for number, feature in enumerate(moved, 1):
             if fault := _fault(feature, target):
                 raise DvpspotError(f"{path} was not written: feature {number} ({feature.code}) {fault}.")
             if feature.code not in known:
                 known[feature.code] = FeatureClass(feature.code, feature.code, feature.geometry, "#ffffff")
-        job = cls(path, moved, known, target)
+        job = cls(path, moved, known, target, features, system)
         for caveat in (system.caveat, target.caveat):
             if caveat:
                 job.note(caveat)

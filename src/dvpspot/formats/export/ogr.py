@@ -8,8 +8,9 @@ import fiona
 from fiona._err import CPLE_BaseError
 from fiona.errors import FionaError
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import FeatureClass
+from dvpspot.features.catalogue import FeatureClass, Geometry
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.attributes import Column
 from dvpspot.formats.export.job import Job
@@ -41,10 +42,14 @@ def write_layer(
     *,
     types: Mapping[str, str] | None = None,
     tags: Mapping[str, str] | None = None,
+    faces: Sequence[Sequence[Sequence[Floats]]] | None = None,
     **options: str,
 ) -> None:
-    """Features of one geometry type. `types` overrides field types; `options` go to `fiona.open`."""
-    multi = any(feature.parts for feature in features)  # a layer has one type
+    """Features of one geometry type. `types` overrides field types; `options` go to `fiona.open`.
+
+    With `faces`, each feature is written as those, which are lists of rings, and not as its outline.
+    """
+    multi = bool(faces) or any(feature.parts for feature in features)  # a layer has one type
     shape = "Multi" * multi + _SHAPES[features[0].geometry]
     schema = {
         "geometry": f"3D {shape}",
@@ -52,7 +57,12 @@ def write_layer(
     }
     records = (
         fiona.Feature(
-            geometry=fiona.Geometry(type=shape, coordinates=_coordinates(feature, multi)),
+            geometry=fiona.Geometry(
+                type=shape,
+                coordinates=_coordinates(
+                    faces[index] if faces else feature.nested(), feature.geometry, multi
+                ),
+            ),
             properties=fiona.Properties.from_dict({column.name: column.values[index] for column in columns}),
         )
         for index, feature in enumerate(features)
@@ -87,10 +97,10 @@ def write_empty(path: Path, extension: str, kind: FeatureClass, system: GroundSy
         raise DvpspotError(f"{path.name} cannot be written: the disk may be full.") from error
 
 
-def _coordinates(feature: Feature, multi: bool) -> Any:
-    parts: list[Any] = [[path.tolist() for path in part] for part in feature.nested()]
-    if feature.geometry == "polygon":
+def _coordinates(nested: Sequence[Sequence[Floats]], geometry: Geometry, multi: bool) -> Any:
+    parts: list[Any] = [[path.tolist() for path in part] for part in nested]
+    if geometry == "polygon":
         parts = [[[*ring, ring[0]] for ring in rings] for rings in parts]
     else:
-        parts = [path[0] if feature.geometry == "point" else path for (path,) in parts]
+        parts = [path[0] if geometry == "point" else path for (path,) in parts]
     return parts if multi else parts[0]

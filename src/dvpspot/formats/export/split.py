@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from dvpspot.features.catalogue import GEOMETRIES, Geometry
+from dvpspot.features.catalogue import GEOMETRIES
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.job import Job
 from dvpspot.formats.export.qml import is_ours
@@ -16,7 +16,7 @@ def split_by_geometry(job: Job) -> dict[str, list[Feature]]:
     groups = job.grouped(lambda feature: feature.geometry)
     if len(groups) == 1:
         return {job.path.name: list(job.features)}
-    files = {_name(job, geometry): groups[geometry] for geometry in GEOMETRIES if geometry in groups}
+    files = {name_for(job, geometry): groups[geometry] for geometry in GEOMETRIES if geometry in groups}
     job.note(f"Each geometry type has a file of its own: {', '.join(files)}.")
     return files
 
@@ -32,7 +32,7 @@ def superseded(job: Job, written: list[str], has_origin: Callable[[Path], bool])
     Their styles are added to the job's stale files.
     """
     old = []
-    for name in (job.path.name, *(_name(job, geometry) for geometry in GEOMETRIES)):
+    for name in (job.path.name, *(name_for(job, kind) for kind in (*GEOMETRIES, "solid"))):
         path = job.path.with_name(name)
         if name in written or not path.is_file():
             continue
@@ -46,5 +46,5 @@ def superseded(job: Job, written: list[str], has_origin: Callable[[Path], bool])
     return old
 
 
-def _name(job: Job, geometry: Geometry) -> str:
-    return f"{job.path.stem}_{geometry}s{job.path.suffix}"
+def name_for(job: Job, kind: str) -> str:
+    return f"{job.path.stem}_{kind}s{job.path.suffix}"

@@ -16,6 +16,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import GEOMETRIES, Field, FieldType, Geometry
 from dvpspot.features.feature import Value
 from dvpspot.formats.csv_output import from_text
+from dvpspot.formats.export.facts import SHOWS, SOLIDS
 from dvpspot.formats.export.heights import VERTEX_SOURCE
 from dvpspot.formats.export.vertex_csv import PART
 from dvpspot.formats.text import decode
@@ -84,6 +85,11 @@ def _through_gdal(path: Path, names: Collection[str] | None, copy: Path | None) 
                 layers += _drawing(path, source)
             elif names and source.name not in names:
                 layers.append(Layer(source.name, None))
+            elif SOLIDS in _description(path, source):
+                if names or source.driver != "GPKG":
+                    raise DvpspotError(
+                        f"'{source.name}' in {path} holds the faces of solids: read the outlines beside it."
+                    )
             elif source.schema["geometry"] != "None":
                 layers.append(_table(path, source))
     return layers
@@ -119,17 +125,21 @@ def _described(path: Path, source: Any, name: str) -> Layer:
         layer.crs = decode(prj.read_bytes()).strip() or None
     if layer.crs and re.match(r'\w+\["Undefined', layer.crs):  # a GeoPackage's word for none
         layer.crs = None
-    holder = path.with_suffix(".shp.xml") if source.driver == "ESRI Shapefile" else path
-    text = " ".join(source.tags().values())
-    if source.driver != "GPKG" and holder.is_file():
-        with holder.open("rb") as file:
-            text += file.read(_HEAD_BYTES).decode(errors="replace")
-    if stated := _STATEMENT.search(text):
+    if stated := _STATEMENT.search(_description(path, source)):
         layer.own, layer.heights = True, stated_heights(stated[2])
         layer.z_unit_m = _UNITS_M[stated[3]]
         if source.driver == "DXF":  # its .prj may be that of a shapefile of the same name
             layer.crs = stated[1] or layer.crs
     return layer
+
+
+def _description(path: Path, source: Any) -> str:
+    holder = path.with_suffix(".shp.xml") if source.driver == "ESRI Shapefile" else path
+    text = " ".join(source.tags().values())
+    if source.driver != "GPKG" and holder.is_file():
+        with holder.open("rb") as file:
+            text += file.read(_HEAD_BYTES).decode(errors="replace")
+    return text
 
 
 def stated_heights(title: str) -> str:
@@ -199,7 +209,8 @@ def _drawing(path: Path, source: Any) -> list[Layer]:
         unit = re.search(rb"\$INSUNITS\s+70\s+(\d+)", file.read(_HEAD_BYTES))
     for record in source:
         properties = record.properties
-        if properties.get("PaperSpace"):
+        codes = properties.get("RawCodeValues") or ()
+        if properties.get("PaperSpace") or any(each.startswith(f"1000 {SHOWS}=") for each in codes):
             continue
         if (name := properties["Layer"] or "0") not in layers:
             layers[name] = _described(path, source, name)
@@ -208,7 +219,7 @@ def _drawing(path: Path, source: Any) -> list[Layer]:
         layer = layers[name]
         attributes: dict[str, Value] = {"text": properties["Text"]} if properties.get("Text") else {}
         if layer.own:
-            pairs = (re.fullmatch("1000 (.+?)=(.*)", each) for each in properties.get("RawCodeValues") or ())
+            pairs = (re.fullmatch("1000 (.+?)=(.*)", each) for each in codes)
             attributes |= {pair[1]: pair[2] for pair in pairs if pair}
         number, is_part = attributes.pop("feature", None), attributes.pop(PART, None)
         is_hole, before = attributes.pop("hole", None), len(layer.parts)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import WORKING_CLASSES
-from dvpspot.formats.export import FORMATS, ExportReport
+from dvpspot.formats.export import FORMATS, MODELS, ExportReport, extension_of
 from dvpspot.geodesy.heights import HeightReference
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
@@ -21,7 +21,7 @@ _SETTING = "last_export"
 
 class ExportDialog(JobDialog):
     def __init__(self, host: Host) -> None:
-        super().__init__(host, "Export features", "Export", "A 3D vector file, for a GIS or for CAD.")
+        super().__init__(host, "Export features", "Export", "A 3D vector file, for a GIS, CAD or a viewer.")
         ground = self.project.ground
         own = [
             each.code
@@ -32,7 +32,7 @@ class ExportDialog(JobDialog):
         self.crs = fields.crs_line(self.project, f"{ground.crs_title}, as the project (GeoJSON: WGS 84)")
         self.heights = HeightsField(f"{ground.heights.title}, as the project")
         self.ask(ExportOptions, "layers", layers=self.layers, crs=self.crs, heights=self.heights)
-        formats = {f"{title} ({extension})": extension for extension, title in FORMATS.items()}
+        formats = {f"{title} ({extension})": extension for extension, title in (FORMATS | MODELS).items()}
         self.format = self.row("Format", fields.choice(formats))
         self.ask_file("export.gpkg", "")
         self.format.activated.connect(self._set_extension)
@@ -69,8 +69,9 @@ class ExportDialog(JobDialog):
 
     def _set_extension(self) -> None:
         if (path := self.file.path) and path.name:
-            self.file.edit.setText(str(path.with_suffix(self.format.currentData())))
+            stem = path.with_suffix("") if extension_of(path) == ".city.json" else path
+            self.file.edit.setText(str(stem.with_name(stem.stem + self.format.currentData())))
 
     def _follow_name(self, text: str) -> None:
-        if (index := self.format.findData(Path(text).suffix.lower())) >= 0:
+        if (index := self.format.findData(extension_of(Path(text)))) >= 0:
             self.format.setCurrentIndex(index)
