@@ -11,6 +11,7 @@ import numpy as np
 import rasterio
 from rasterio import Affine
 
+from benchmarks._maps import large_map
 from benchmarks.harness import DATA, Figure, seconds
 from dvpspot import Project, open_model
 from dvpspot.demo import make_demo
@@ -49,10 +50,33 @@ def run(scratch: Path) -> Iterator[Figure]:
             "A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=1.5
         )
         yield Figure("Python's part of it, p95", _python_ms(frame), "ms", *baseline, limit=2)
+        yield from _labelled(scratch)
         for title, path in _under_orbits(scratch).items():
             with closing(ProjectStore(path)) as other:
                 frame = _roaming(Plotter(other, Setup.of(other.scenes.pair())))
                 yield Figure(f"Python's part, {title}, p95", _python_ms(frame), "ms", *baseline, limit=2)
+
+
+def _labelled(scratch: Path) -> Iterator[Figure]:
+    """The mean over a straight run, since labels are placed on only a few of its frames."""
+    with closing(ProjectStore(large_map(scratch))) as project:
+        plotter, renderer = Plotter(project, Setup.of(project.scenes.pair())), Renderer(TileCache())
+
+        def run_ms(labels: bool) -> float:
+            def there_and_back() -> None:
+                for step in (8, -8):
+                    for _ in range(16):
+                        plotter.move_by((step, 0))
+                        renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait=True)
+                        GL.glFinish()
+
+            plotter.labels.shown = labels
+            return 1e3 * seconds(there_and_back, 2) / 32
+
+        for zoom in (1, 8):
+            plotter.view.zoom = 1 / zoom
+            title = f"A frame of a million vertices with labels, at 1:{zoom}"
+            yield Figure(title, run_ms(True), "ms", "without labels", run_ms(False), max_ratio=1.2)
 
 
 def _under_orbits(scratch: Path) -> dict[str, Path]:

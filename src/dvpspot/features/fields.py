@@ -55,7 +55,7 @@ def with_values(feature: Feature, values: Mapping[str, Value]) -> Feature:
 
 
 def widened(classes: Mapping[str, FeatureClass], features: Iterable[Feature]) -> list[FeatureClass] | None:
-    """The catalogue with the fields that solids and drafts need, to be columns in a GIS. None if it has them."""
+    """The catalogue with the fields that solids and drafts need as columns. None if it has them."""
     needed: dict[str, dict[Field, None]] = {}
     for code, is_solid, is_drafted in dict.fromkeys(
         (each.code, bool(each.solid), DRAFT_FIELD.name in each.attributes) for each in features

@@ -1,4 +1,4 @@
-"""The form's fields. Each is a line of text, so the keyboard stays with it while the pointer is on the view."""
+"""The form's fields. Each is a line of text, which keeps the keyboard while the pointer is on the view."""
 
 from PyQt6.QtCore import QEvent, Qt, pyqtSignal
 from PyQt6.QtGui import QFocusEvent, QKeyEvent
@@ -79,7 +79,7 @@ class ValueEdit(QLineEdit):
 
 
 class PickEdit(ValueEdit):
-    """A letter picks the first choice that starts with it, more letters narrow it, and the same one goes on."""
+    """A letter picks the first choice that starts with it. More narrow it, and the same one goes on."""
 
     def __init__(self, entry: Entry) -> None:
         super().__init__(entry)

@@ -25,7 +25,7 @@ class Entry:
 
 
 class Form:
-    """Of these features; or with none, of the values that the next feature of class `code` will start with."""
+    """Of these features; or with none, of what the next feature of class `code` will start with."""
 
     def __init__(
         self, plotter: Workbench, keys: Iterable[FeatureKey] = (), code: str | None = None, new: bool = False
