@@ -80,14 +80,14 @@ class LabelLayer:
 
     def _hold(self, text: str, glyphs: Glyphs) -> bool:
         if text not in self._corners:
-            texels = np.pad(glyphs.texels(text), ((0, 1), (0, 2), (0, 0)))  # sampling reaches past the edge
+            texels = np.pad(glyphs.texels(text), ((1, 1), (1, 1), (0, 0)))  # sampling reaches past the edge
             (rows, cols, _), (x, y) = texels.shape, self._free
             if x + cols > _ATLAS[0]:
                 x, y = 0, y + rows
             if y + rows > _ATLAS[1]:
                 return False
             GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, x, y, cols, rows, GL.GL_RG, GL.GL_UNSIGNED_BYTE, texels)
-            self._corners[text], self._free = (x, y), (x + cols, y)
+            self._corners[text], self._free = (x + 1, y + 1), (x + cols, y)
         return True
 
     def _bind(self) -> None:
