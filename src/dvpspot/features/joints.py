@@ -31,12 +31,12 @@ def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     # Vertices of one group share their plan position, or their height.
     level = np.flatnonzero(parts.level[parts.owner])
     links = np.array([vertex, nearer])
-    place = _groups(len(old), links[:, at_vertex])
+    place = groups(len(old), links[:, at_vertex])
     same_height: list[Any] = [links[:, (at_vertex & in_3d) | on_level], [level, network.following[level]]]
     for whole in (parts, network):
         own = np.flatnonzero(whole.level[whole.owner])
         same_height.append([own, whole.firsts[whole.owner[own]]])
-    storey = _groups(len(old), np.hstack(same_height))
+    storey = groups(len(old), np.hstack(same_height))
     xy, xy_held = _merged(place, wanted[:, :2], old[:, :2], fixed)
     stated = np.isin(network.vertices[:, ORIGIN], STATED)
     heights, z_held = _merged(storey, wanted[:, 2:], old[:, 2:], fixed | stated)
@@ -59,7 +59,7 @@ def moved_together(network: Network, wanted: Floats, downhill: Bools) -> Floats:
     return np.where(fixed[:, None], old, np.column_stack([xy[place], z[storey]]))
 
 
-def _groups(count: int, links: Ints) -> Ints:
+def groups(count: int, links: Ints) -> Ints:
     graph = scipy.sparse.coo_array((np.ones(links.shape[1], bool), tuple(links)), (count, count))
     return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], np.int64)
 

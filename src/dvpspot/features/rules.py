@@ -23,8 +23,22 @@ def downhill_by_part(line: Feature, z: Floats, pinned: Bools) -> Floats:
     return np.concatenate(list(map(downhill, np.split(z, line.parts), np.split(pinned, line.parts))))
 
 
-def squared(points: Floats, pinned: Bools) -> Floats:
-    """A ring of (east, north, z) with its walls turned square. Three corners get the fourth."""
+def squared_rings(polygon: Feature, points: Floats, pinned: Bools) -> Floats:
+    """`squared` for each ring, but no corner is added. A courtyard gets its outline's axes, if near them."""
+    rings = []
+    for part in polygon.nested(np.column_stack([points, pinned])):
+        outline = None
+        for ring in part:
+            rings.append(ring[:, :3] if len(ring) == 3 else squared(ring[:, :3], ring[:, 3] > 0, outline))
+            outline = rings[-1] if outline is None else outline
+    return np.vstack(rings)
+
+
+def squared(points: Floats, pinned: Bools, within: Floats | None = None) -> Floats:
+    """A ring of (east, north, z) with its walls turned square. Three corners get the fourth.
+
+    `within` is the squared outline that it is a hole of.
+    """
     if len(points) == 3:
         first, second = np.diff(points[:, :2], axis=0)
         if abs(first @ second) > np.sin(_SQUARING_RAD) * np.linalg.norm(first) * np.linalg.norm(second):
@@ -38,6 +52,11 @@ def squared(points: Floats, pinned: Bools) -> Floats:
     turns = np.exp(4j * np.angle(walls))
     agree = np.abs(np.angle(turns[:, None] / turns)) < 4 * _SQUARING_RAD
     axis = np.exp(0.25j * np.angle((weights * turns) @ agree[np.argmax(agree @ weights)]))
+    if within is not None:
+        sides = (np.roll(within, -1, axis=0) - within)[:, :2] @ [1, 1j]
+        longest = sides[np.abs(sides).argmax()]
+        if abs(np.angle((longest / axis) ** 4)) < 4 * _SQUARING_RAD:
+            axis = longest / abs(longest)
     ring, walls = ring / axis, walls / axis
     slack = np.sin(_SQUARING_RAD) * np.abs(walls)
     across = _aligned(ring.real, np.abs(walls.real) < slack, pinned)

@@ -11,7 +11,7 @@ from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.dialogs.numbers import NumbersDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
-from dvpspot.plotter import edits
+from dvpspot.plotter import edits, squaring
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.tools.edit import EditTool
 from dvpspot.plotter.tools.tool import Tool
@@ -30,7 +30,14 @@ COMMANDS = (
     Command("select_all", "Select all that is shown", "Edit/select", ("Ctrl+A",), in_view=True),
     Command("insert_vertex", "Insert a vertex", "Edit/vertex", ("I",), "vector-point-plus"),
     Command("delete_vertex", "Delete the vertex", "Edit/vertex", ("Shift+Del",), "vector-point-minus"),
+    Command("reshape", "Reshape: redraw a stretch", "Edit/vertex", ("Shift+I",), "vector-polyline-edit"),
+    Command("extend", "Extend lines", "Edit/vertex", ("Shift+E",), "arrow-collapse-right"),
+    Command("trim", "Trim lines", "Edit/vertex", ("Shift+X",)),
     Command("move", "Move", "Edit/feature", ("W",), "arrow-all"),
+    Command("copy", "Copy", "Edit/feature", ("Shift+W",), "content-copy"),
+    Command("rotate", "Rotate", "Edit/feature", ("Shift+O",), "rotate-right"),
+    Command("rotate_by", "Rotate by…", "Edit/feature", ("Ctrl+Shift+W",)),
+    Command("square", "Square the corners", "Edit/feature", ("Shift+Q",), "square-outline"),
     Command("raise_features", "Raise by…", "Edit/feature", ("R",), "arrow-expand-up"),
     Command("level_features", "Set to one height…", "Edit/feature", ("Shift+R",)),
     Command("split", "Split", "Edit/feature", ("K",), "content-cut"),
@@ -86,6 +93,18 @@ def install(session: Session) -> None:
         values = {"Z (m)": plotter.mark.z}
         NumbersDialog(session.window, "Set to one height", values, partial(edits.set_height, plotter)).open()
 
+    def ask_angle(tool: EditTool) -> None:
+        def turn(angle_deg: float) -> None:
+            plotter.act(lambda: tool.rotate_by(angle_deg))
+
+        tool.require_selection()
+        about = "About the centre that you pointed, or else about the middle of the selection."
+        NumbersDialog(session.window, "Rotate", {"Clockwise (°)": 90.0}, turn, about).open()
+
+    def square(tool: EditTool) -> None:
+        tool.require_selection()
+        squaring.square(plotter)
+
     def delete() -> None:
         points = session.actions["delete_point"]  # enabled while the orientation workspace is open
         points.trigger() if points.isEnabled() else edits.delete(plotter)
@@ -98,6 +117,13 @@ def install(session: Session) -> None:
         "insert_vertex": partial(editing, EditTool.insert_vertex),
         "delete_vertex": partial(editing, EditTool.delete_vertex),
         "move": partial(editing, EditTool.move),
+        "copy": partial(editing, EditTool.copy),
+        "rotate": partial(editing, EditTool.rotate),
+        "rotate_by": partial(editing, ask_angle),
+        "square": partial(editing, square),
+        "reshape": partial(editing, EditTool.reshape),
+        "extend": partial(editing, EditTool.extend),
+        "trim": partial(editing, EditTool.trim),
         "split": partial(editing, EditTool.split),
         "join": partial(edits.join, plotter),
         "combine": partial(edits.combine, plotter),
@@ -110,3 +136,5 @@ def install(session: Session) -> None:
     }
     for name, handler in handlers.items():
         session.bind(name, handler)
+    if plotter.only_looking and (recovered := EditTool.recovered(plotter)):
+        plotter.use(recovered)

@@ -5,13 +5,17 @@ from collections.abc import Collection
 import numpy as np
 import shapely
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
 from dvpspot.features.feature import Feature, Origin
-from dvpspot.plotter import edits
+from dvpspot.plotter import edits, shared_edges
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.snapping import KINDS, Hit, Kind
-from dvpspot.plotter.tools.grips import BoxGrip, CutGrip, Grip, MoveGrip, VertexGrip
+from dvpspot.plotter.tools.grips import BoxGrip, CutGrip, Grip, VertexGrip, WallGrip
+from dvpspot.plotter.tools.line_ends import ExtendGrip, TrimGrip
+from dvpspot.plotter.tools.placing import CopyGrip, MoveGrip, RotateGrip
+from dvpspot.plotter.tools.reshaping import ReshapeGrip
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
@@ -24,16 +28,28 @@ class EditTool(Tool):
         super().__init__(plotter)
         self._grip: Grip | None = None
 
+    @classmethod
+    def recovered(cls, plotter: Workbench) -> "EditTool | None":
+        """With the stretch that was being redrawn when the program was last ended."""
+        tool = cls(plotter)
+        tool._grip = ReshapeGrip.recovered(plotter)
+        return tool if tool._grip else None
+
+    def _take(self, grip: Grip | None) -> None:
+        old, self._grip = self._grip, grip
+        if old:
+            old.drop()
+
     @property
     def grip(self) -> Grip | None:
         """What is in hand. It is dropped if an undo, or another edit, changes its features."""
         if self._grip and not self._grip.holds:
-            self._grip = None
+            self._take(None)
         return self._grip
 
     @property
     def is_engaged(self) -> bool:
-        return self.grip is not None
+        return bool(self.grip and self.grip.is_engaged)
 
     @property
     def held_keys(self) -> Collection[FeatureKey]:
@@ -46,16 +62,19 @@ class EditTool(Tool):
         if not (count := len(self.plotter.selection.keys)):
             return "Select: {record} picks the feature at the mark (Shift adds), or starts a box."
         return (
-            f"{count} selected: {{record}} on a vertex moves it, {{insert_vertex}} inserts one; "
-            "{move} moves all, {split} splits, {join} joins, {delete} deletes."
+            f"{count} selected: {{record}} on a vertex or a wall moves it, {{insert_vertex}} inserts one; "
+            "{move} moves all, {copy} copies, {rotate} turns, {delete} deletes."
         )
 
     def record(self) -> None:
         if grip := self.grip:
             grip.put()
-            self._grip = None
+            if not grip.goes_on:
+                self._take(None)
         elif (hit := self._on_selection()) and hit.kind != "edge" and self.plotter.is_editable(hit.key):
-            self._grip = VertexGrip.of(self.plotter, hit)
+            self._grip = VertexGrip(self.plotter, hit.key, hit.index)
+        elif hit and self._is_wall(hit):
+            self._grip = WallGrip(self.plotter, hit)
         elif key := self._picked():
             self.plotter.selection.set([key])
         elif self.plotter.selection.keys:
@@ -68,12 +87,24 @@ class EditTool(Tool):
             self.plotter.selection.toggle(key)
 
     def finish(self) -> None:
+        if grip := self.grip:
+            grip.finish()
+            self._take(None)
+
+    def leave(self) -> None:
+        self._take(None)
+
+    @property
+    def undo_label(self) -> str | None:
+        return self.grip.undo_label if self.grip else None
+
+    def undo(self) -> None:
         if self.grip:
-            self.record()
+            self.grip.undo()
 
     def cancel(self) -> bool:
         if self.grip:
-            self._grip = None
+            self._take(None)
         elif self.plotter.selection.keys:
             self.plotter.selection.set()
         else:
@@ -86,14 +117,17 @@ class EditTool(Tool):
         if not 0 < hit.share < 1:
             raise Refusal("There is a vertex here already.")
         feature, index = self._with_vertex_at(hit)
-        edits.store(self.plotter, "insert vertex", {hit.key: feature})
+        changes = shared_edges.with_vertex(self.plotter, hit.key, feature, index)
+        edits.store(self.plotter, "insert vertex", changes)
         stored = self.plotter.project.features[hit.key]
         index = int(np.argmin(np.abs(stored.xyz - feature.xyz[index])[:, :2].sum(axis=1)))
-        self._grip = VertexGrip(self.plotter, [(hit.key, index)])
+        self._grip = VertexGrip(self.plotter, hit.key, index)
 
     def delete_vertex(self) -> None:
         hit = self._editable_at_mark("a vertex", ["end", "vertex"])
-        edits.store(self.plotter, "delete vertex", {hit.key: editing.without_vertex(hit.feature, hit.index)})
+        edits.store(
+            self.plotter, "delete vertex", shared_edges.without_vertex(self.plotter, hit.key, hit.index)
+        )
 
     def delete_part(self) -> None:
         """The hole or the part whose outline is at the mark."""
@@ -101,9 +135,51 @@ class EditTool(Tool):
         edits.store(self.plotter, "delete part", {hit.key: editing.without_part(hit.feature, hit.index)})
 
     def move(self) -> None:
+        self._take(MoveGrip(self.plotter, self._handle()))
+
+    def copy(self) -> None:
+        self._take(CopyGrip(self.plotter, self._handle()))
+
+    def rotate(self) -> None:
+        self.require_selection()
+        self._take(RotateGrip(self.plotter))
+
+    def rotate_by(self, angle_deg: float) -> None:
+        """Clockwise, about the centre that was pointed, or else about the selection's middle."""
+        places = self.grip.places if isinstance(self.grip, RotateGrip) else []
+        edits.rotate(self.plotter, angle_deg, places[0] if places else None)
+        self._take(None)
+
+    def reshape(self) -> None:
+        hit = self._editable_at_mark("a line or an outline")
+        if hit.feature.geometry == "point":
+            raise Refusal("A point has no shape to redraw: {move} moves it.")
+        if not hit.feature.has_heights:
+            raise Refusal("It has no heights: drape it first, from the Edit menu.")
+        feature, index = self._with_vertex_at(hit)
+        self._grip = ReshapeGrip(self.plotter, hit.key, feature.vertices[index][None])
+        self._grip.take_up(hit.xyz)
+
+    def extend(self) -> None:
+        self._take(ExtendGrip(self.plotter))
+
+    def trim(self) -> None:
+        self._take(TrimGrip(self.plotter))
+
+    def require_selection(self) -> None:
+        """With nothing selected, the feature at the mark is meant."""
+        if not self.plotter.selection.keys and (key := self._picked()):
+            self.plotter.selection.set([key])
         edits.selected(self.plotter)
-        hit = self._on_selection()
-        self._grip = MoveGrip(self.plotter, hit.xyz if hit else self.plotter.mark.xyz)
+
+    def _handle(self) -> Floats:
+        self.require_selection()
+        return hit.xyz if (hit := self._on_selection()) else self.plotter.mark.xyz
+
+    def _is_wall(self, hit: Hit) -> bool:
+        """Among several selected, a click on an edge picks that one."""
+        is_building = self.plotter.project.classes[hit.feature.code].rule == "square"
+        return is_building and len(self.plotter.selection.keys) == 1 and self.plotter.is_editable(hit.key)
 
     def split(self) -> None:
         """A line at the mark; a polygon from here to a second place on its outline."""
@@ -138,7 +214,7 @@ class EditTool(Tool):
 
     def _editable_at_mark(self, what: str, kinds: Collection[Kind] = KINDS) -> Hit:
         """Its feature becomes the selection."""
-        self._grip = None
+        self._take(None)
         hits = (hit for hit in self._hits() if hit.kind in kinds and self.plotter.is_editable(hit.key))
         if not (hit := next(hits, None)):
             raise Refusal(f"Bring the mark to {what} of an editable feature first.")

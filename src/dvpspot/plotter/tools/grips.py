@@ -2,27 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import editing
-from dvpspot.features.feature import XYZ, Feature, Origin, following
+from dvpspot.features.feature import XYZ, Feature, Origin
 from dvpspot.plotter import edits, overlay
 from dvpspot.plotter.capture import Level
 from dvpspot.plotter.overlay import Batch
+from dvpspot.plotter.shared_edges import Joined, crossing_itself, with_roof_in_place
 from dvpspot.plotter.snapping import Hit
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
 
-_COLOUR = "#ffffff"
-_PREVIEWED = 200  # features
+COLOUR = "#ffffff"
 
 
 class Grip(ABC):
-    hint: str
+    goes_on = False  # whether it stays in hand after `put`
+    is_engaged = True
 
     def __init__(self, plotter: Workbench, keys: Iterable[FeatureKey] = ()) -> None:
         self.plotter = plotter
@@ -32,8 +32,33 @@ class Grip(ABC):
     def holds(self) -> bool:
         return all(self.plotter.project.features.get(key) is each for key, each in self.features.items())
 
+    @property
+    @abstractmethod
+    def hint(self) -> str: ...
+
     @abstractmethod
     def put(self) -> None: ...
+
+    def finish(self) -> None:
+        """One that would go on is only let go."""
+        if not self.goes_on:
+            self.put()
+
+    def drop(self) -> None:  # noqa: B027
+        """It is let go."""
+
+    @property
+    def undo_label(self) -> str | None:
+        return None
+
+    def undo(self) -> None:  # noqa: B027
+        """Called only while there is an `undo_label`."""
+
+    def is_square(self, feature: Feature) -> bool:
+        return feature.geometry != "point" and self.plotter.capture.rule(feature.code) == "square"
+
+    def has_level_eaves(self, feature: Feature) -> bool:
+        return bool(feature.solid and self.plotter.capture.use_rules and not np.ptp(feature.xyz[:, 2]))
 
     @abstractmethod
     def batches(self) -> list[Batch]: ...
@@ -43,82 +68,102 @@ class Grip(ABC):
 
     def take_up(self, xyz: Floats) -> None:
         """Bring the mark to its height, so that a move in plan changes nothing else."""
-        if not self.plotter.z_locked and all(each.has_heights for each in self.features.values()):
+        if not self.plotter.z_locked and next(iter(self.features.values())).has_heights:
             self.plotter.set_z(float(xyz[2]), self.plotter.carried)
 
 
-class VertexGrip(Grip):
-    """A vertex, with those of other features that are joined to it."""
+class DragGrip(Grip):
+    """Vertices of one feature. What is joined to them follows, and buildings stay square."""
 
-    hint = "{record} puts the vertex at the mark"
+    def __init__(self, plotter: Workbench, key: FeatureKey, vertices: Sequence[int]) -> None:
+        super().__init__(plotter, [key])
+        self._key, self._vertices, self._with_rules = key, vertices, not plotter.capture.use_rules
+        self._renew()
 
-    def __init__(self, plotter: Workbench, vertices: Sequence[tuple[FeatureKey, int]]) -> None:
-        super().__init__(plotter, (key for key, _ in vertices))
-        self._vertices = vertices
-        self.take_up(self.features[vertices[0][0]].xyz[vertices[0][1]])
+    def _renew(self) -> None:
+        """The rules may be switched while it is in hand."""
+        if self._with_rules != self.plotter.capture.use_rules:
+            self._with_rules = self.plotter.capture.use_rules
+            self.joined = Joined(self.plotter, self._key, self._vertices, self.is_square)
+            self.features = dict(self.joined.stored)
 
-    @classmethod
-    def of(cls, plotter: Workbench, hit: Hit) -> "VertexGrip":
-        joined = [
-            (each.key, each.index)
-            for each in plotter.snapping.hits(in_3d=False)
-            if each.kind != "edge" and np.array_equal(each.xyz, hit.xyz) and plotter.is_editable(each.key)
-        ]
-        return cls(plotter, list(dict.fromkeys([(hit.key, hit.index), *joined])))
+    @abstractmethod
+    def places(self, to: Floats) -> Floats:
+        """Of all the joined vertices, if the drag ends at this (x, y, z)."""
 
-    def put(self) -> None:
-        if not all(each.has_heights for each in self.features.values()):
-            raise Refusal("It has no heights: drape it first, from the Edit menu.")
-        levels = [
-            Level.of(editing.part_at(self.features[key], index)[1].vertices)
-            for key, index in self._vertices
-            if self.plotter.capture.rule(self.features[key].code) == "level"
-        ]
-        vertex = self.plotter.snapping.vertex(self.target(), levels[0] if levels else None)
-        changes = {key: replace(each, vertices=each.vertices.copy()) for key, each in self.features.items()}
-        for key, index in self._vertices:
-            changes[key].vertices[index] = vertex
-        if any(not np.array_equal(changes[key].xyz, each.xyz) for key, each in self.features.items()):
-            edits.store(self.plotter, "move vertex", changes)
-            self.plotter.capture.tell_if_held(vertex)
+    def target(self) -> Hit | None:
+        """Not what would itself move."""
+        self._renew()
+        return self.plotter.snapping.target(lambda hit: not self._moving(hit))
+
+    def _moving(self, hit: Hit) -> bool:
+        if hit.key == self._key or hit.key not in self.features:
+            return hit.key == self._key
+        network = self.joined.drag.network
+        moved = (self.places(self.plotter.mark.xyz) != network.vertices[:, XYZ])[:, :2].any(axis=1)
+        ends = hit.feature.xyz[[hit.index, hit.next if hit.kind == "edge" else hit.index], :2]
+        return bool((ends[:, None] == network.vertices[moved, :2]).all(axis=2).any())
+
+    def store(self, label: str, changes: dict[FeatureKey, Feature]) -> None:
+        if crossing_itself(self.plotter, {k: each for k, each in changes.items() if self.is_square(each)}):
+            raise Refusal("That would make a building's walls cross: {rules} lets a corner move by itself.")
+        if changes:
+            edits.store(self.plotter, label, changes)
 
     def batches(self) -> list[Batch]:
-        neighbours = []
-        for key, index in self._vertices:
-            after = following([self.features[key]])
-            neighbours += [
-                self.features[key].xyz[i] for i in {after[index], *np.flatnonzero(after == index)} - {index}
-            ]
-        ends = self.plotter.space.to_model(np.reshape(neighbours, (-1, 3)))
-        bands = np.stack([ends, np.broadcast_to(self.plotter.mark.model, ends.shape)], axis=1)
-        return [overlay.segments(bands, _COLOUR), *self.plotter.snapping.cue(self.target())]
+        hit = self.target()
+        edges = self.joined.moved_edges(self.places(hit.xyz if hit else self.plotter.mark.xyz))
+        points = self.plotter.space.to_model(edges.reshape(-1, 3)) if len(edges) else edges
+        return [overlay.segments(points, COLOUR), *self.plotter.snapping.cue(hit)]
 
 
-class MoveGrip(Grip):
-    hint = "{record} puts the selection down; the wheel raises it"
-
-    def __init__(self, plotter: Workbench, handle: Floats) -> None:
-        super().__init__(plotter, plotter.selection.keys)
-        self._handle = handle
-        self.take_up(handle)
+class VertexGrip(DragGrip):
+    def __init__(self, plotter: Workbench, key: FeatureKey, index: int) -> None:
+        super().__init__(plotter, key, [index])
+        self.take_up(self.features[key].xyz[index])
 
     @property
-    def holds(self) -> bool:
-        return super().holds and tuple(self.features) == self.plotter.selection.keys
+    def hint(self) -> str:
+        square = self.is_square(self.features[self._key])
+        return "{record} puts the vertex at the mark" + ", and walls stay square ({rules} frees it)" * square
+
+    @property
+    def _level(self) -> Level | None:
+        """A shore stays level, and so do the eaves of a solid."""
+        for feature, index in self.joined.with_it():
+            part = editing.part_at(feature, index)[1]
+            if self.plotter.capture.rule(feature.code) == "level" or self.has_level_eaves(part):
+                return Level.of(part.vertices)
+        return None
+
+    def places(self, to: Floats) -> Floats:
+        to = np.append(to[:2], level.z) if (level := self._level) else to
+        return self.joined.places(self.joined.drag.corner(self._vertices[0], to[:2] * self.joined.unit_m), to)
 
     def put(self) -> None:
-        vertex = self.plotter.snapping.vertex(self.target())
-        (key, first), *others = self.features.items()
-        if others or len(first.vertices) > 1 or not np.array_equal(first.xyz[0], self._handle):
-            edits.shift(self.plotter, vertex[XYZ] - self._handle)
-        else:  # one point is measured anew
-            edits.store(self.plotter, "move", {key: replace(first, vertices=vertex[None])})
+        if not self.features[self._key].has_heights:
+            raise Refusal("It has no heights: drape it first, from the Edit menu.")
+        vertex = self.plotter.snapping.vertex(self.target(), self._level)
+        self.store("move vertex", changes := self.joined.changes(self.places(vertex[XYZ]), vertex))
+        if changes:
             self.plotter.capture.tell_if_held(vertex)
 
-    def batches(self) -> list[Batch]:
-        by = self.plotter.mark.model - self.plotter.space.to_model(self._handle)
-        edges = self.plotter.index.edges_of(list(self.features)[:_PREVIEWED])
-        return [overlay.segments(edges + by, _COLOUR), *self.plotter.snapping.cue(self.target())]
+
+class WallGrip(DragGrip):
+    hint = "{record} puts the wall through the mark, parallel to where it was"
+
+    def __init__(self, plotter: Workbench, hit: Hit) -> None:
+        super().__init__(plotter, hit.key, [hit.index, hit.next])
+        self._handle = hit.xyz
+        self.take_up(hit.xyz)
+
+    def places(self, to: Floats) -> Floats:
+        by_m = (to - self._handle)[:2] * self.joined.unit_m
+        return self.joined.places(self.joined.drag.wall(self._vertices[0], by_m))
+
+    def put(self) -> None:
+        to = self.plotter.snapping.vertex(self.target())[XYZ]
+        self.store("move wall", self.joined.changes(self.places(to)))
 
 
 class CutGrip(Grip):
@@ -145,11 +190,11 @@ class CutGrip(Grip):
             polygon = editing.inserted(polygon, second, vertex)
             first, second = first + (first > second), second + 1
         one, other = editing.split_polygon(polygon, first, second)
-        edits.store(self.plotter, "split", {self._key: one}, [other])
+        edits.store(self.plotter, "split", {self._key: with_roof_in_place(one)}, [other])
 
     def batches(self) -> list[Batch]:
         cut = np.array([self.plotter.space.to_model(self._start[XYZ]), self.plotter.mark.model])
-        return [overlay.polyline(cut, _COLOUR), *self.plotter.snapping.cue(self.target())]
+        return [overlay.polyline(cut, COLOUR), *self.plotter.snapping.cue(self.target())]
 
 
 class BoxGrip(Grip):
@@ -171,7 +216,7 @@ class BoxGrip(Grip):
     def batches(self) -> list[Batch]:
         (left, bottom), (right, top) = self._box
         ring = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
-        return [overlay.polyline(np.insert(ring, 2, self.plotter.mark.model[2], axis=1), _COLOUR)]
+        return [overlay.polyline(np.insert(ring, 2, self.plotter.mark.model[2], axis=1), COLOUR)]
 
     @property
     def _box(self) -> Floats:
