@@ -12,8 +12,9 @@ from dvpspot.errors import Refusal
 from dvpspot.imagery.scene import Scene
 from dvpspot.progress import Progress
 from dvpspot.terrain.buildings import forms
+from dvpspot.terrain.buildings.foliage import foliage
 from dvpspot.terrain.buildings.outlines import Outline, largest, outlined
-from dvpspot.terrain.buildings.regions import STOREY_M, Region, Regions
+from dvpspot.terrain.buildings.regions import STOREY_M, Regions
 from dvpspot.terrain.buildings.sights import Sights
 from dvpspot.terrain.earth.ground import Filter
 from dvpspot.terrain.elevation.quality import FILLED
@@ -26,6 +27,8 @@ LONGEST_M = 500.0  # of a roof
 _MARGIN_M = 48.0
 _SURE_M = 8.0  # from a window's edge, beyond which the edge changes no region
 _SLIVER_M = 0.75  # half the width of what is no part of a building
+_BUILT, _BY_CHANCE_PX, _LEAST_EDGE = 0.85, 4.0, 0.4
+_PLANE_M, _PLANE_M2 = 0.2, 100.0  # no canopy of that area is so near to a plane
 _NEAR_M = 2.0  # that a click may be outside a matched roof
 
 
@@ -60,49 +63,52 @@ class Finder:
                 yield from found
 
     def at(self, cell: Floats, z: float) -> Building:
-        """The operator has said that it is a building, so it is not judged."""
+        """The operator has said that it is a building, so it is not judged, and may be green."""
+        place, reach = shapely.Point(cell * self.surface.cell_m), round(_NEAR_M / self.surface.cell_m)
         col, row = np.rint(cell).astype(int).tolist()
-        near = Box(col, row, 1, 1).grown(round(_NEAR_M / self.surface.cell_m))
-        regions = self._regions(near)
-        outline_of = cache(partial(self._outline, regions))
+        near = Box(col, row, 1, 1).grown(reach)
 
-        def astray_m(region: Region) -> float:
-            rows, cols = np.nonzero(region.cells)
-            apart = np.hypot(cols + region.box.col - col, rows + region.box.row - row) * self.surface.cell_m
-            heights = region.z[region.cells]
-            beyond = max(np.nanmin(heights) - z, z - np.nanmax(heights), 0)
-            return float(apart.min() + min(beyond, _NEAR_M))
+        def astray_m(outline: Outline) -> float:
+            heights = outline.region.z[outline.region.cells]
+            beyond_m = max(np.nanmin(heights) - z, z - np.nanmax(heights), 0)
+            return float(outline.shape.distance(place) + min(beyond_m, _NEAR_M))
 
-        tops = sorted((regions[number] for number in regions.numbers_in(near)), key=astray_m)
-        if not tops:
-            raise Refusal(
-                f"Nothing here stands {self.min_height_m:g} m above the ground: set the mark on a roof."
-                if np.isfinite(self.surface.read(near)).mean() > 0.5
-                else "The images do not match here, so no roof is measured: try beside it, or draw it."
-            )
-        for region in tops:
-            if building := self._building(regions, region, outline_of):
-                return building
-        raise Refusal("What stands here is too small or too ragged to outline: draw it.")
+        for leafless in (True, False):
+            regions = self._regions(near, leafless)
+            outlines = cache(partial(self._outlines, regions))
+            numbers = regions.numbers_in(near)
+            found = (each for n in numbers for each in outlines(n) if each.shape.distance(place) <= _NEAR_M)
+            for outline in sorted(found, key=astray_m):
+                if building := self._building(regions, outline, outlines):
+                    return building
+        if numbers:
+            raise Refusal("What stands here is too small, too large or too ragged to outline: draw it.")
+        if np.isfinite(self.surface.read(near)).mean() < 0.5:
+            raise Refusal("The images do not match here, so no roof is measured: try beside it, or draw it.")
+        raise Refusal(f"No roof here stands {self.min_height_m:g} m above the ground: set the mark on one.")
 
     def _in_tile(self, whole: Box, tile: Box) -> list[Building]:
-        regions, found = self._regions(tile), []
-        outline_of = cache(partial(self._outline, regions))
-        for number in regions.numbers_in(tile):
-            if (outline := outline_of(number)) and _is_built(outline):
-                region = regions[number]
-                if _first_in(region, whole).within(tile):
-                    found.append(self._building(regions, region, outline_of))
+        regions = self._regions(tile)
+        outlines = cache(partial(self._outlines, regions))
+        own = (n for n in regions.numbers_in(tile) if regions.first_cell(n, whole).within(tile))
+        found = (
+            self._building(regions, each, outlines) for n in own for each in outlines(n) if _is_built(each)
+        )
         return [each for each in found if each]
 
-    def _regions(self, box: Box) -> Regions:
+    def _regions(self, box: Box, leafless: bool = True) -> Regions:
         """In a window that holds the whole of each one that reaches the box."""
         cell_m = self.surface.cell_m
         window = box.grown(round(_MARGIN_M / cell_m))
         while True:
             z = self.surface.read(window).astype(np.float32)
             z[(self.surface.quality(window) == FILLED) | np.isinf(z)] = np.nan
-            regions = Regions(window, z, self._ground(window, z), cell_m, self.min_height_m)
+            ground = self._ground(window, z)
+            if leafless:
+                z = np.where(
+                    foliage(self.scenes, self.surface.grid, cell_m, window, z), np.fmin(z, ground), z
+                )
+            regions = Regions(window, z, ground, cell_m, self.min_height_m)
             boxes = [regions.box_of(number) for number in regions.numbers_in(box)]
             wanted = [each.grown(round(_SURE_M / cell_m)) for each in boxes if self._is_short(each)]
             if not (cut := [each for each in wanted if each.within(window) != each]):
@@ -124,44 +130,43 @@ class Finder:
             return self.terrain.read(box).astype(np.float32)
         return mesh.spread(self.terrain.z_at(self.surface.grid.to_map(mesh.nodes(box, 2))), box, 2)
 
-    def _outline(self, regions: Regions, number: int) -> Outline | None:
+    def _outlines(self, regions: Regions, number: int) -> list[Outline]:
         box, cell_m = regions.box_of(number), self.surface.cell_m
         if not self._is_short(box) or box.cols * box.rows * cell_m**2 < self.min_area_m2:
-            return None
+            return []
         region = regions[number]
-        if region.cells.sum() * cell_m**2 < self.min_area_m2 or np.isnan(region.level_m):
-            return None
+        if region.cells.sum() * cell_m**2 < self.min_area_m2:
+            return []
         sights = Sights.of(self.scenes, self.surface.grid, cell_m, region.box, region.level_m)
         return outlined(region, sights, max(self.pixel_m, cell_m))
 
     def _building(
-        self, regions: Regions, region: Region, outline_of: Callable[[int], Outline | None]
+        self, regions: Regions, outline: Outline, outlines: Callable[[int], list[Outline]]
     ) -> Building | None:
         """Where two outlines overlap, the higher building has the place."""
-        if not (outline := outline_of(region.number)):
-            return None
-        shape = outline.shape
-        for number in regions.touching(region):
-            other = outline_of(number) if regions[number].level_m > region.level_m else None
-            if other and _is_built(other) and other.shape.intersects(shape):
+        region, shape = outline.region, outline.shape
+        for other in (each for number in regions.near(region) for each in outlines(number)):
+            is_higher = (other.region.level_m, other.shape.bounds) > (region.level_m, outline.shape.bounds)
+            if is_higher and other.shape.intersects(shape) and _is_built(other):
                 shape = shape.difference(other.shape)
         if shape is not outline.shape:
             opened = shape.buffer(-_SLIVER_M, join_style="mitre").buffer(_SLIVER_M, join_style="mitre")
             shape = largest(opened.intersection(shape.buffer(1e-4, join_style="mitre")))
-        shape = shapely.simplify(shape, 0.02)
+        shape = shapely.simplify(shape, 0.005)
         if shape.area < self.min_area_m2:
             return None
         base_z = float(np.nanmedian(region.ground[region.cells]))
-        return Building(shape, forms.fitted(shape, region, self.surface.cell_m), base_z, region.level_m)
+        return Building(shape, forms.fitted(shape, region, outline.sights), base_z, region.level_m)
 
 
 def _is_built(outline: Outline) -> bool:
-    return not outline.squareness < 0.05
-
-
-def _first_in(region: Region, whole: Box) -> Box:
-    """The cell by which one tile of `whole` owns it."""
-    common = region.box.within(whole)
-    assert common
-    row, col = divmod(int(region.cells[common.slices_in(region.box)].argmax()), common.cols)
-    return Box(common.col + col, common.row + row, 1, 1)
+    """A tree has no straight edges, no grain along two axes, and no plane. A small one may seem to."""
+    cells = outline.region.cells.sum()
+    lines = outline.edge + 4 * outline.squareness - _BY_CHANCE_PX / np.sqrt(cells)
+    is_large = outline.shape.area > _PLANE_M2
+    if lines > _BUILT and (is_large or outline.edge > _LEAST_EDGE):
+        return True
+    blind = np.isnan(lines)
+    if not (is_large or blind):
+        return False
+    return forms.fitted(outline.shape, outline.region, outline.sights).misfit_m < _PLANE_M * (1 + blind)

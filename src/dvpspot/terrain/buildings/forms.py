@@ -9,13 +9,15 @@ import shapely
 from dvpspot.arrays import Floats
 from dvpspot.features.solids import Form
 from dvpspot.terrain.buildings.regions import Region
+from dvpspot.terrain.buildings.sights import Sights
 
 _RIM_M = 1.0  # which matching rounds
-_MOST_CELLS = 1500
+_MOST_CELLS, _MOST_WALLS = 1500, 24
 _LEAST_RISE_M = 1.0
 _PITCHES = np.tan(np.radians([8, 55]))
 _LEAST_SHED = np.tan(np.radians(4))
 _CLEAR = 0.7  # of a simpler form's misfit: what a richer form's must be under
+_CLEAR_BY_SHADING = (0.15, 0.5), (0.45, 1.0)
 _NOISE_M = 0.08
 
 
@@ -29,7 +31,8 @@ class Roof:
     misfit_m: float  # the mean
 
 
-def fitted(outline: shapely.Polygon, region: Region, cell_m: float) -> Roof:
+def fitted(outline: shapely.Polygon, region: Region, sights: Sights) -> Roof:
+    cell_m = sights.cell_m
     rows, cols = np.nonzero(known := region.cells & np.isfinite(region.z))
     xy, z = (np.column_stack([cols, rows]) + region.box[:2]) * cell_m, region.z[known].astype(float)
     inner = np.flatnonzero(shapely.contains_xy(outline.buffer(-_RIM_M), *xy.T))
@@ -39,9 +42,17 @@ def fitted(outline: shapely.Polygon, region: Region, cell_m: float) -> Roof:
     xy, z = xy[inner], z[inner]
     level = np.median(z)
     flat = Roof("flat", np.array([0, 0, level]), np.empty((0, 3)), float(np.abs(z - level).mean()))
-    richer = [*_shed(xy, z), *_pitched(outline, xy, z)]
-    best = min(richer, key=lambda roof: roof.misfit_m * (1.1 if roof.form == "hipped" else 1), default=flat)
-    return best if best.misfit_m + _NOISE_M < _CLEAR * (flat.misfit_m + _NOISE_M) else flat
+    clear = [
+        roof
+        for roof, shading in [*((each, np.nan) for each in _shed(xy, z)), *_pitched(outline, xy, z, sights)]
+        if roof.misfit_m + _NOISE_M < _needed(shading) * (flat.misfit_m + _NOISE_M)
+    ]
+    return min(clear, key=lambda roof: roof.misfit_m * (1.1 if roof.form == "hipped" else 1), default=flat)
+
+
+def _needed(shading: float) -> float:
+    """A stair head on a flat roof is matched as a hump, but the sun shades only true faces unalike."""
+    return _CLEAR if np.isnan(shading) else float(np.interp(shading, *_CLEAR_BY_SHADING))
 
 
 def _robust(terms: Floats, z: Floats) -> tuple[Floats, float]:
@@ -59,14 +70,18 @@ def _robust(terms: Floats, z: Floats) -> tuple[Floats, float]:
 
 def _shed(xy: Floats, z: Floats) -> Iterator[Roof]:
     plane, misfit_m = _robust(xy, z)
-    # Two flat roofs and a step between them also lie near one slope.
+    # Two flat roofs and a step between them also lie near one slope, so it must fit closely.
     rise_m = np.ptp(xy @ plane[:2])
-    if _LEAST_SHED < np.hypot(*plane[:2]) < _PITCHES[1] and rise_m > max(_LEAST_RISE_M, 10 * misfit_m):
+    if (
+        _LEAST_SHED < np.hypot(*plane[:2]) < _PITCHES[1]
+        and rise_m > _LEAST_RISE_M
+        and misfit_m < 1.5 * _NOISE_M
+    ):
         yield Roof("shed", plane, np.empty((0, 3)), misfit_m)
 
 
-def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats) -> Iterator[Roof]:
-    """A roof of one pitch rises with the distance from the walls that have eaves."""
+def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats, sights: Sights) -> Iterator[tuple[Roof, float]]:
+    """A roof of one pitch rises with the distance from the walls that have eaves. Each with its shading."""
     rings = [
         shapely.get_coordinates(ring) @ [1, 1j]
         for ring in shapely.get_rings(shapely.orient_polygons(outline))
@@ -75,12 +90,13 @@ def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats) -> Iterator[Roof]:
     local = ((xy @ [1, 1j])[:, None] - starts) * (np.abs(runs) / runs)
     distances = np.maximum(np.abs(local.imag), np.maximum(-local.real, local.real - np.abs(runs)))
     choices: list[tuple[Form, np.ndarray]] = [("hipped", np.ones(len(runs), bool))]
+    if len(runs) > _MOST_WALLS:
+        return
     if len(runs) == 4:
         choices += [("gabled", np.arange(4) % 2 == each) for each in (0, 1)]
     elif len(rings) == 1:
-        before, after = np.roll(runs, 1), np.roll(runs, -1)
-        is_end = ((runs / before).imag > 0) & ((after / runs).imag > 0)
-        is_end &= np.abs(runs) < np.maximum(np.abs(before), np.abs(after))
+        outward = (runs / np.roll(runs, 1)).imag > 0  # at each wall's start
+        is_end = outward & np.roll(outward, -1) & ~(np.roll(outward, 1) & np.roll(outward, -2))  # of a wing
         choices += [("gabled", ~is_end)] * bool(is_end.any())
     for form, has_eaves in choices:
         inward = distances[:, has_eaves].min(axis=1)
@@ -91,4 +107,5 @@ def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats) -> Iterator[Roof]:
                 apexes = (starts + runs / 2)[~has_eaves]
                 ridge, inward = np.column_stack([apexes.real, apexes.imag]), np.abs(runs[~has_eaves]) / 2
             ridge = np.insert(ridge, 2, eave_z + pitch * inward.max(), axis=1)
-            yield Roof(form, np.array([0, 0, eave_z]), ridge, misfit_m)
+            shading = sights.shading(xy, z, distances[:, has_eaves].argmin(axis=1))
+            yield Roof(form, np.array([0, 0, eave_z]), ridge, misfit_m), shading

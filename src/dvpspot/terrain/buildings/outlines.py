@@ -14,9 +14,11 @@ import shapely
 from dvpspot.arrays import Bools, Floats, Ints
 from dvpspot.kernels import kernel
 from dvpspot.terrain.buildings.regions import Region, disc
+from dvpspot.terrain.buildings.rows import parted
 from dvpspot.terrain.buildings.sights import Sights, sampled
 from dvpspot.terrain.buildings.walls import Walls, main_axis, offered
 
+_Rings = list[tuple[np.ndarray, Bools]]
 _MOST_POINTS, _MOST_SAMPLES = 500, 300  # of a ring, and along a line
 _DEPTH_PX = 7.0  # a strip of the region that is so deep is worth as much as a clear edge along it
 _CORNER_PX, _OBLIQUE_PX = 5.0, 10.0
@@ -25,22 +27,41 @@ _UNSEEN = -0.4  # a cell without a height is more often hidden ground than roof
 _STRETCH_M = 4.0  # along which an edge keeps its sign
 _LEAST_TURN = np.sin(np.radians(10))
 _LEAST_WALL_M = 1.2
-_ROUND = 0.05  # of the radius: the scatter of a round building's rim. A square's is 0.11
+_ROUND = 0.07  # of the radius: the scatter of a round building's rim. A square's is 0.11
 _ROUND_CORNERS = 24
 
 
 @dataclass(frozen=True)
 class Outline:
+    region: Region
+    sights: Sights
     shape: shapely.Polygon
     edge: float  # how clearly all scenes show its walls; NaN with no scene
     squareness: float  # how much of the images' grain runs along its axes: 0 by chance, up to 1
 
 
-def outlined(region: Region, sights: Sights, pixel_m: float) -> Outline | None:
-    cell_m = sights.cell_m
-    rings = _rings(region, cell_m)
-    grain = sights.grain(cv2.dilate(region.cells.view(np.uint8), disc(0.5 / cell_m)).view(bool))
-    axis = main_axis(grain, rings[0][0])
+def outlined(region: Region, sights: Sights, pixel_m: float) -> list[Outline]:
+    """One, or one for each house of a row."""
+    rings, grain, axis = _surveyed(region, sights)
+    houses = parted(region, axis, sights)
+    found = (
+        _outline(
+            each, sights, pixel_m, *((rings, grain, axis) if each is region else _surveyed(each, sights))
+        )
+        for each in houses
+    )
+    return [each for each in found if each]
+
+
+def _surveyed(region: Region, sights: Sights) -> tuple[_Rings, np.ndarray, complex]:
+    rings = _rings(region, sights.cell_m)
+    grain = sights.grain(cv2.dilate(region.cells.view(np.uint8), disc(0.5 / sights.cell_m)).view(bool))
+    return rings, grain, main_axis(grain, rings[0][0])
+
+
+def _outline(
+    region: Region, sights: Sights, pixel_m: float, rings: _Rings, grain: np.ndarray, axis: complex
+) -> Outline | None:
     squareness = float(np.mean((grain * grain / axis**4).real)) if len(grain) else np.nan
     outer, *holes = (
         _polygon(_corners(ring, cells, axis, region, sights, pixel_m), ring, axis) for ring, cells in rings
@@ -56,10 +77,12 @@ def outlined(region: Region, sights: Sights, pixel_m: float) -> Outline | None:
         spokes = np.exp(2j * np.pi * np.arange(_ROUND_CORNERS + 1) / _ROUND_CORNERS)
         circles = [ring.mean() + (radii.mean() + px * pixel_m) * spokes for px in (0, -1, 1, -2, 2)]
         edges = [_edge_along(each, region, sights) for each in circles]
-        if max(edges) > edge or (not sights.gradients and radii.mean() > 20 * pixel_m):
+        if max(edges) > max(edge, _BY_CHANCE) or (not sights.gradients and radii.mean() > 20 * pixel_m):
             circle = _polygon(circles[np.argmax(edges)][:-1], ring, axis)
-            return Outline(largest(circle.difference(shapely.union_all(holes))), max(edges), np.nan)
-    return Outline(shape, edge, squareness)
+            return Outline(
+                region, sights, largest(circle.difference(shapely.union_all(holes))), max(edges), 0.0
+            )
+    return Outline(region, sights, shape, edge, squareness)
 
 
 def largest(shape: shapely.Geometry) -> shapely.Polygon:
@@ -79,7 +102,7 @@ def _polygon(corners: np.ndarray, ring: np.ndarray, axis: complex) -> shapely.Po
     return largest(shapely.make_valid(shape, method="structure", keep_collapsed=False))
 
 
-def _rings(region: Region, cell_m: float) -> list[tuple[np.ndarray, Bools]]:
+def _rings(region: Region, cell_m: float) -> _Rings:
     """The outer one, then those of its holes: anticlockwise in even steps, each with the cells within it."""
     found, family = cv2.findContours(region.cells.view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_NONE)
     outer, rings = int(np.argmax([cv2.contourArea(each) for each in found])), []

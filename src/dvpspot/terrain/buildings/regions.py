@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from dvpspot.arrays import Bools, Ints, Pixels
+from dvpspot.arrays import Bools, Floats, Ints, Pixels
 from dvpspot.kernels import kernel
 from dvpspot.terrain.tiles.grid import Box
 
@@ -21,6 +21,7 @@ STOREY_M = 2.5
 _STEEPEST = 1.1  # a slope of 48°
 _NECK = 0.7  # of the narrower side's width
 _RIM_M = 2.0
+_REACH_M = 7.0  # within which two outlines may meet
 _ALLEY_M, _ALLEY_DEPTH_M = 3.0, 0.6  # half the width of one that matching bridges, and the dip that is left
 _PLANT_M2 = 60.0  # a stair head or a cooling plant is smaller
 _YARD_M2 = 16.0
@@ -38,22 +39,24 @@ class Region:
 
     @cached_property
     def level_m(self) -> float:
-        return float(np.nanmedian(self.z[self.cells]))
+        return float(np.median(self._spread[self.cells]))
 
-    def heights_at(self, cells: np.ndarray) -> Pixels:
+    def heights_at(self, cells: np.ndarray) -> Floats:
         """Of the nearest cells within its rounded rim, to complex cells of the surface."""
         rows = np.rint(cells.imag - self.box.row).astype(int).clip(0, self.box.rows - 1)
         return self._spread[rows, np.rint(cells.real - self.box.col).astype(int).clip(0, self.box.cols - 1)]
 
     @cached_property
-    def _spread(self) -> Pixels:
+    def _spread(self) -> Floats:
         known = self.cells & np.isfinite(self.z)
         inner = known & cv2.erode(self.cells.view(np.uint8), disc(2)).view(bool)
         nearest = scipy.ndimage.distance_transform_edt(~(inner if inner.any() else known), None, False, True)
-        return self.z[tuple(nearest)]
+        return self.z[tuple(nearest)].astype(float)
 
 
 class Regions:
+    """`z` is NaN where it was not measured, and the ground's where nothing can be a roof."""
+
     def __init__(self, box: Box, z: Pixels, ground: Pixels, cell_m: float, min_height_m: float) -> None:
         self.box, self._z, self._ground, self._cell_m = box, z, ground, cell_m
         self.labels = _tops(z, ground, cell_m, min_height_m)
@@ -75,7 +78,7 @@ class Regions:
 
     def __getitem__(self, number: int) -> Region:
         """Its holes are filled, but for courtyards and other tops of some size."""
-        box = self.box_of(number).grown(int(2 * _RIM_M / self._cell_m) + 1).within(self.box)
+        box = self.box_of(number).grown(int(_REACH_M / self._cell_m) + 1).within(self.box)
         assert box
         own = box.slices_in(self.box)
         labels, z, ground = self.labels[own], self._z[own], self._ground[own]
@@ -85,10 +88,19 @@ class Regions:
         apart = np.bincount(holes[(z < low) | (labels > 0)], minlength=count + 1) * self._cell_m**2
         return Region(number, box, cells | ((apart < _YARD_M2)[holes] & (holes > 0)), z, ground)
 
-    def touching(self, region: Region) -> list[int]:
-        near = cv2.dilate(region.cells.view(np.uint8), disc(2 * _RIM_M / self._cell_m)).view(bool)
-        found = np.unique(self.labels[region.box.slices_in(self.box)][near]).tolist()
-        return [each for each in found if each not in (0, region.number)]
+    def first_cell(self, number: int, whole: Box) -> Box:
+        """By which one tile of `whole` owns it."""
+        box = self.box_of(number).within(whole)
+        assert box
+        row, col = divmod(int((self.labels[box.slices_in(self.box)] == number).argmax()), box.cols)
+        return Box(box.col + col, box.row + row, 1, 1)
+
+    def near(self, region: Region) -> list[int]:
+        """Its own number too."""
+        near = cv2.dilate(region.cells.view(np.uint8), disc(_REACH_M / self._cell_m)).view(bool)
+        return [
+            each for each in np.unique(self.labels[region.box.slices_in(self.box)][near]).tolist() if each
+        ]
 
 
 def disc(radius: float) -> NDArray[np.uint8]:
@@ -110,9 +122,7 @@ def _tops(z: Pixels, ground: Pixels, cell_m: float, min_height_m: float) -> Labe
     cores = cv2.morphologyEx(gentle.view(np.uint8), cv2.MORPH_OPEN, disc(0.8 / cell_m))
     if not cores.any():
         return np.zeros(z.shape, np.int32)
-    widths = np.asarray(
-        cv2.distanceTransform(np.pad(cores, 1), cv2.DIST_L2, cv2.DIST_MASK_PRECISE), np.float32
-    )
+    widths = cv2.distanceTransform(np.pad(cores, 1), cv2.DIST_L2, cv2.DIST_MASK_PRECISE).astype(np.float32)
     order = np.flatnonzero(widths)
     labels = _parted(widths, order[np.argsort(-widths.ravel()[order], kind="stable")])[1:-1, 1:-1]
     rim_cells, nearest = scipy.ndimage.distance_transform_edt(labels == 0, return_indices=True)

@@ -26,6 +26,7 @@ class Sights:
     cell_m: float
     level_m: float
     leans: Floats  # each scene's shift in cells, for a metre above the level
+    tones: list[Pixels]
     gradients: list[Pixels]  # (rows, cols, 2), over the local contrast
 
     @classmethod
@@ -43,14 +44,14 @@ class Sights:
                 affine = np.column_stack([per_cell, pixels[0] - per_cell @ middle])
                 seeing.append((scene, affine, np.linalg.solve(per_cell, per_metre)[:, 0]))
         sharpest = max((_pixels_a_cell(affine) for _, affine, _ in seeing), default=0)
-        leans, gradients = [], list[Pixels]()
+        leans, tones = [], list[Pixels]()
         for scene, affine, lean in sorted(seeing, key=lambda each: np.hypot(*each[2])):
-            if len(gradients) < _MOST_SCENES and _pixels_a_cell(affine) * _COARSER >= min(sharpest, 1):
+            if len(tones) < _MOST_SCENES and _pixels_a_cell(affine) * _COARSER >= min(sharpest, 1):
                 image = _rectified(scene, affine, box)
                 if np.isfinite(image).mean() > 0.5:
                     leans.append(lean)
-                    gradients.append(_gradients(image))
-        return cls(box, cell_m, level_m, np.array(leans), gradients)
+                    tones.append(np.sqrt(np.maximum(image, 0)))  # so that what lies in shadow counts too
+        return cls(box, cell_m, level_m, np.array(leans), tones, list(map(_gradients, tones)))
 
     def edges(self, places: np.ndarray, z: Floats, ways: np.ndarray, stretch: int) -> Floats:
         """How clearly all scenes show each line, at its height and in its direction, at complex places.
@@ -66,6 +67,18 @@ class Sights:
             gradient = (both[..., 0] * across.real + both[..., 1] * across.imag).reshape(places.shape)
             product *= np.abs(scipy.ndimage.uniform_filter1d(gradient, max(stretch, 1))) + 0.1
         return np.asarray(product ** (1 / len(self.gradients)) - 0.1, float)
+
+    def shading(self, xy: Floats, z: Floats, faces: np.ndarray) -> float:
+        """The share of the tone's scatter at these places that is between their numbered faces."""
+        cells, shares = (xy / self.cell_m - self.box[:2]) @ [1, 1j], []
+        for image, lean in zip(self.tones, self.leans, strict=True):
+            tone = sampled(image, (cells + (z - self.level_m) * complex(*lean))[None], cv2.BORDER_REPLICATE)[
+                0
+            ]
+            tone = np.nan_to_num(tone - tone.mean())
+            within = sum(_scatter(tone[faces == face]) for face in np.unique(faces))
+            shares.append(1 - within / _scatter(tone))
+        return float(np.mean(shares)) if shares else np.nan
 
     def grain(self, cells: np.ndarray) -> np.ndarray:
         """Of all scenes, at the true `cells` of the box as it was given. Each is complex: its angle is twice
@@ -88,6 +101,10 @@ def sampled(image: Pixels, cells: np.ndarray, border: int) -> Pixels:
     return np.asarray(cv2.remap(image, cols, rows, cv2.INTER_LINEAR, borderMode=border), np.float32)
 
 
+def _scatter(values: Pixels) -> float:
+    return float(np.abs(values - np.median(values)).sum()) + 1e-9
+
+
 def _pixels_a_cell(affine: Floats) -> float:
     return float(np.sqrt(abs(np.linalg.det(affine[:, :2]))))
 
@@ -104,8 +121,7 @@ def _rectified(scene: Scene, affine: Floats, box: Box) -> Pixels:
     return np.asarray(cv2.warpAffine(image, affine, (box.cols, box.rows), flags=flags), np.float32)
 
 
-def _gradients(image: Pixels) -> Pixels:
-    tone = np.sqrt(np.maximum(image, 0))  # so that what lies in shadow counts too
+def _gradients(tone: Pixels) -> Pixels:
     both = np.nan_to_num(np.dstack([cv2.Scharr(tone, -1, dx, 1 - dx) for dx in (1, 0)]))
     power = np.square(both).sum(axis=2)
     contrast = np.sqrt(np.abs(cv2.blur(power, (13, 13))) + _NOISE * power.mean() + 1e-12)
