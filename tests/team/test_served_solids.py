@@ -17,7 +17,7 @@ def test_a_gis_edits_a_solid_on_the_server(pair, url):
     for change, volume_m3 in (
         ("name = 'Mill'", 1400),
         ("geom = ST_Translate(geom, 30, 0, 1)", 1600),
-        ("""other_attributes = jsonb_set(other_attributes::jsonb, '{base_z}', '79')""", 1800),
+        ("base_z = 79", 1800),
     ):
         sql(url, f"UPDATE dvpspot.building SET {change}")
         sync(first, second)

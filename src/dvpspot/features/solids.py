@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, chain
 from typing import Literal, get_args
 
 import numpy as np
@@ -73,6 +74,15 @@ def with_faces(eaves: Feature, base: Floats, faces: Sequence[Floats], unit_m: Fl
 def corners_of(solid: Solid) -> list[Floats]:
     """The vertices of each face."""
     return [solid.vertices[list(face)] for face in solid.faces]
+
+
+def roof_lines(building: Feature) -> Feature | None:
+    """Its roof's faces, as the parts of a polygon that can be drawn and snapped to."""
+    if not (building.solid and building.solid.faces):
+        return None
+    faces = building.solid.faces
+    vertices, parts = building.solid.vertices[list(chain(*faces))], tuple(accumulate(map(len, faces[:-1])))
+    return Feature(building.code, "polygon", vertices, building.attributes, parts=parts)
 
 
 def carried(before: Feature, after: Feature, with_base: bool = False) -> Feature:

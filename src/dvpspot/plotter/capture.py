@@ -14,6 +14,7 @@ from dvpspot.features.network import unit_sizes_m
 from dvpspot.geodesy.ellipsoid import LocalPlane
 from dvpspot.operations.provenance.features import captured
 from dvpspot.operations.vectors.feature_precision import POINTING_PX, rated
+from dvpspot.plotter.buildings import even_eaves, standing
 from dvpspot.plotter.instrument import Instrument
 
 Pins = Collection[tuple[float, ...]]  # the (x, y, z) of vertices that are joined to other features
@@ -102,12 +103,18 @@ class Capture:
             paths = feature.paths(feature.vertices)
             feature = feature.with_parts([[path[:: -1 if path[-1, 2] > path[0, 2] else 1]] for path in paths])
         elif rule == "square" and new and feature.geometry == "polygon":
-            feature = self.reshaped(feature, self._squared(xyz, pinned), _RULE_SLACK_PX)
+            feature = self.reshaped(feature, self.squared(xyz, pinned), _RULE_SLACK_PX)
         if new:
             feature = self.started(feature)
+        if new and self.use_rules:
+            feature = standing(
+                self._plotter,
+                feature,
+                lambda each: self.reshaped(each, even_eaves(self._plotter, each.xyz, pinned), _RULE_SLACK_PX),
+            )
         return captured(self._plotter.project, rated(self._plotter.project, feature))
 
-    def _squared(self, xyz: Floats, pinned: np.ndarray) -> Floats:
+    def squared(self, xyz: Floats, pinned: np.ndarray) -> Floats:
         if not self._plotter.project.ground.crs.is_geographic:
             return rules.squared(xyz, pinned)
         plane = LocalPlane(*xyz[0, :2])

@@ -11,6 +11,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats, Ints
 from dvpspot.features.feature import Feature, following
+from dvpspot.features.solids import roof_lines
 from dvpspot.project.feature_rows import FeatureKey
 
 _CHUNK_VERTICES = 8000
@@ -21,6 +22,7 @@ class Chunk:
     """Vertex i is of feature `owner[i]`, and its edge runs to vertex `following[i]` (itself at an end)."""
 
     def __init__(self, features: Mapping[FeatureKey, Feature], to_model: Callable[[Floats], Floats]) -> None:
+        self._to_model = to_model
         self.keys = list(features)
         self.features = list(features.values())
         counts = np.array([len(feature.vertices) for feature in self.features])
@@ -29,6 +31,13 @@ class Chunk:
         self.owner = np.repeat(np.arange(len(counts)), counts)
         self.following = following(self.features)
         self.box = np.array([np.fmin.reduce(self.points), np.fmax.reduce(self.points)])
+
+    @cached_property
+    def roofs(self) -> "Chunk | None":
+        """The roof faces of its buildings, under their keys."""
+        pairs = zip(self.keys, self.features, strict=True)
+        lines = {key: own for key, each in pairs if each.solid and (own := roof_lines(each))}
+        return Chunk(lines, self._to_model) if lines else None
 
     def edges_in(self, low: Floats, high: Floats) -> Ints:
         """The vertices whose edges may cross a box in (u, v)."""
@@ -71,9 +80,10 @@ class FeatureIndex:
         return (self._chunks[i] for i in np.flatnonzero(hit))
 
     def edges_of(self, keys: Iterable[FeatureKey]) -> Floats:
-        """As (vertices, 2, 3). A point, or a line's last vertex, has an edge of no length."""
+        """As (vertices, 2, 3), with their roofs'. A point, or a line's last vertex, has one of no length."""
         wanted, edges = set(keys), [np.empty((0, 2, 3))]
-        for chunk in {self._home[key] for key in wanted}:
+        homes = {self._home[key] for key in wanted}
+        for chunk in (*homes, *filter(None, (each.roofs for each in homes))):
             firsts = np.flatnonzero(np.array([key in wanted for key in chunk.keys])[chunk.owner])
             edges.append(chunk.points[np.column_stack([firsts, chunk.following[firsts]])])
         return np.concatenate(edges)

@@ -21,6 +21,7 @@ KINDS: tuple[Kind, ...] = ("end", "vertex", "edge")  # in order of preference
 Mode = Literal["off", "3d", "plan"]
 RADIUS_PX = 10.0
 _MOST_HITS = 16  # of one kind in one chunk: zoomed far out, thousands are within reach
+_EAVES_FIRST_PX = 0.1  # a roof's faces end on the outline
 _CUES = {"end": Symbol.SQUARE, "vertex": Symbol.DIAMOND, "edge": Symbol.CIRCLE}
 _CUE_COLOUR = "#ffffff"
 
@@ -36,6 +37,7 @@ class Hit:
     next: int
     share: float
     distance_px: float
+    on_roof: bool = False  # `feature` is then the building's `roof_lines`, and is not stored
 
     @property
     def xyz(self) -> Floats:
@@ -54,7 +56,7 @@ class Snapping:
         self.mode: Mode = "3d"
         self.kinds: set[Kind] = set(KINDS)
 
-    def hits(self, in_3d: bool) -> list[Hit]:
+    def hits(self, in_3d: bool, roofs: bool = False) -> list[Hit]:
         """On shown features, within reach of the mark: ends, then vertices, then edges; nearest first."""
         view, here = self._plotter.view, self._plotter.mark.model
         # A height counts as far as it moves each eye's image: half its parallax.
@@ -62,7 +64,9 @@ class Snapping:
         scale /= view.metres_per_px
         low, high = (here[:2] + side * RADIUS_PX * view.metres_per_px for side in (-1, 1))
         hits = []
-        for chunk in self._index().chunks_in(low, high):
+        chunks = list(self._index().chunks_in(low, high))
+        for chunk in (*chunks, *(each.roofs for each in chunks if roofs and each.roofs)):
+            on_roof = chunk not in chunks
             firsts = chunk.edges_in(low, high)
             start, end = ((chunk.points[each] - here) * scale for each in (firsts, chunk.following[firsts]))
             along = end - start
@@ -82,8 +86,9 @@ class Snapping:
                     is_end = feature.geometry != "polygon" and index in (0, after, *feature.parts)
                     kind: Kind = "edge" if on_edge else "end" if is_end else "vertex"
                     share = float(shares[i]) * on_edge
+                    distance_px = float(distances[i]) + _EAVES_FIRST_PX * on_roof
                     hits.append(
-                        Hit(kind, chunk.keys[owner], feature, index, after, share, float(distances[i]))
+                        Hit(kind, chunk.keys[owner], feature, index, after, share, distance_px, on_roof)
                     )
         return sorted(hits, key=lambda hit: (KINDS.index(hit.kind), hit.distance_px))
 
@@ -91,7 +96,8 @@ class Snapping:
         if self.mode == "off":
             return None
         kinds = self.kinds | {"end"} if "vertex" in self.kinds else self.kinds  # an end is a vertex too
-        return next((hit for hit in self.hits(self.mode == "3d") if hit.kind in kinds and accept(hit)), None)
+        hits = self.hits(in_3d=self.mode == "3d", roofs=self.mode == "3d")
+        return next((hit for hit in hits if hit.kind in kinds and accept(hit)), None)
 
     def vertex(self, hit: Hit | None, level: Level | None = None) -> Floats:
         """What is recorded at `hit`, or else at the mark; at a `level` if one is imposed."""

@@ -1,8 +1,10 @@
 """The instrument with the project's features on it: all that a tool works with."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from dvpspot.arrays import Floats
+from dvpspot.plotter.buildings import Walls, settled
 from dvpspot.plotter.capture import Capture
 from dvpspot.plotter.feature_index import FeatureIndex
 from dvpspot.plotter.highlight import Highlight
@@ -27,6 +29,8 @@ class Workbench(Instrument):
         self.selection = Selection(project.features)
         self.snapping, self.capture = Snapping(self, self.layers, lambda: self.index), Capture(self)
         self.decorations.append(Highlight(self, self.selection, lambda: self.index).batches)
+        self.decorations.append(Walls(self, self.selection).batches)
+        project.features.finish_solid = partial(settled, self)
         self.layers.changed.connect(self.changed.emit)
         project.features.changed.connect(self._features_changed)
 

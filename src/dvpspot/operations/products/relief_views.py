@@ -1,9 +1,15 @@
 """A project's hillshade and perspective view."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
 from dvpspot.errors import DvpspotError
+from dvpspot.features.feature import Feature
+from dvpspot.features.network import unit_sizes_m
+from dvpspot.features.shell import shells
 from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.ortho import prepared, sources_of
@@ -19,6 +25,8 @@ from dvpspot.project.store import ProjectStore
 from dvpspot.terrain.elevation.geotiff import check_name
 from dvpspot.terrain.products.hillshade import write_hillshade
 from dvpspot.terrain.products.perspective import Stroke, perspective
+from dvpspot.terrain.products.town_view import Building
+from dvpspot.terrain.tiles.grid import MapGrid
 
 _SIDES_PX = (64, 8192)
 
@@ -42,13 +50,26 @@ def make_hillshade(
 
 
 def _strokes(project: ProjectStore) -> list[Stroke]:
-    """The features as they are now; a polygon is its rings."""
+    """The features as they are now; a polygon is its rings, unless it is a solid."""
     strokes = []
     for feature in list(project.features.values()):
-        for xy in feature.paths(feature.xyz[:, :2]):
+        for xy in [] if feature.solid else feature.paths(feature.xyz[:, :2]):
             closed = np.vstack([xy, xy[:1]]) if feature.geometry == "polygon" else xy
             strokes.append(Stroke(closed, project.classes[feature.code].colour))
     return strokes
+
+
+def _buildings(project: ProjectStore, grid: MapGrid, features: list[Feature]) -> Iterator[Building]:
+    unit_m = unit_sizes_m(project.ground)
+    for each in features:
+        cells = grid.to_cells(each.xyz[:, :2])
+        if each.solid and ((cells >= 0) & (cells < (grid.cols, grid.rows))).all(axis=1).mean() >= 0.5:
+            datum_m = project.ground.to_geographic(each.xyz[0])[2] - each.xyz[0, 2]
+            for shell in shells(each, unit_m):
+                yield Building(
+                    replace(shell, xyz=shell.xyz + np.array([0, 0, datum_m])),
+                    project.classes[each.code].colour,
+                )
 
 
 def make_perspective(
@@ -56,6 +77,7 @@ def make_perspective(
 ) -> Product:
     path, aspect, size = options.output, options.eye, options.size
     strokes = _strokes(project) if options.overlay else []
+    solids = [each for each in list(project.features.values()) if each.solid and options.overlay]
     if path.suffix.lower() != ".png":
         raise DvpspotError(f"{path} must end in .png: the result is a PNG picture.")
     if not all(_SIDES_PX[0] <= side <= _SIDES_PX[1] for side in size):
@@ -68,7 +90,7 @@ def make_perspective(
     )
     with staged(path) as scratch, prepared(project, drape) as (image, cover, notes):
         sources = sources_of(project, image, cover).features([*project.features.values()] * options.overlay)
-        picture = perspective(image, strokes, aspect, size, progress)
+        picture = perspective(image, strokes, aspect, size, progress, _buildings(project, image.grid, solids))
         scratch.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
     register("perspective", options, sources, [path])
     view = f"from azimuth {aspect.azimuth_deg:g}°, {aspect.elevation_deg:g}° above the horizon"

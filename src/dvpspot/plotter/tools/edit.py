@@ -16,6 +16,7 @@ from dvpspot.plotter.tools.grips import BoxGrip, CutGrip, Grip, VertexGrip, Wall
 from dvpspot.plotter.tools.line_ends import ExtendGrip, TrimGrip
 from dvpspot.plotter.tools.placing import CopyGrip, MoveGrip, RotateGrip
 from dvpspot.plotter.tools.reshaping import ReshapeGrip
+from dvpspot.plotter.tools.roof_grip import RoofGrip
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
@@ -71,6 +72,8 @@ class EditTool(Tool):
             grip.put()
             if not grip.goes_on:
                 self._take(None)
+        elif corner := RoofGrip.at_mark(self.plotter):
+            self._grip = corner
         elif (hit := self._on_selection()) and hit.kind != "edge" and self.plotter.is_editable(hit.key):
             self._grip = VertexGrip(self.plotter, hit.key, hit.index)
         elif hit and self._is_wall(hit):

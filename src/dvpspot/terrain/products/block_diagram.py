@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dvpspot.arrays import Floats, Pixels
+from dvpspot.arrays import Floats, Ints, Pixels
 from dvpspot.kernels import inline, kernel
 from dvpspot.options.pictures import Aspect
 
@@ -66,6 +66,13 @@ def rasterized(top: Floats, base: Floats, cols: int, rows: int) -> Pixels:
     return frame
 
 
+@kernel
+def add_triangles(frame: Pixels, screen: Floats, faces: Ints) -> None:
+    """`screen` is (triangles, 3, 3), and `faces` the number that each leaves in the frame."""
+    for i in range(len(screen)):
+        _triangle(frame, _corner(screen, i, 0), _corner(screen, i, 1), _corner(screen, i, 2), faces[i])
+
+
 Corner = tuple[float, float, float, float, float]
 
 
@@ -79,6 +86,8 @@ def _corner(screen: Floats, row: int, col: int) -> Corner:
 @kernel
 def _triangle(frame: Pixels, a: Corner, b: Corner, c: Corner, face: int) -> None:
     area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])
+    if area == 0:
+        return
     left, right = int(np.ceil(min(a[0], b[0], c[0]))), int(max(a[0], b[0], c[0])) + 1
     upper, lower = int(np.ceil(min(a[1], b[1], c[1]))), int(max(a[1], b[1], c[1])) + 1
     for y in range(max(upper, 0), min(lower, frame.shape[0])):

@@ -1,4 +1,4 @@
-"""A perspective view: the image and the vectors draped on the DEM, as a block diagram."""
+"""A perspective view: the image and the vectors draped on the DEM, and buildings, as a block diagram."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from dvpspot.terrain.elevation.regridding import cell_sides_m
 from dvpspot.terrain.products.block_diagram import Camera, rasterized
 from dvpspot.terrain.products.hillshade import lit
 from dvpspot.terrain.products.orthoimage import Orthoimage
+from dvpspot.terrain.products.town_view import Building, Town
 from dvpspot.terrain.tiles.grid import Box
 from dvpspot.terrain.tiles.workers import workers
 
@@ -41,13 +42,20 @@ class Stroke:
 
 
 def perspective(
-    image: Orthoimage, strokes: Iterable[Stroke], aspect: Aspect, size: tuple[int, int], progress: Progress
+    image: Orthoimage,
+    strokes: Iterable[Stroke],
+    aspect: Aspect,
+    size: tuple[int, int],
+    progress: Progress,
+    buildings: Iterable[Building] = (),
 ) -> np.ndarray:
     """(rows, cols, RGB) bytes."""
     image = _coarsened(image, min(1.25 * max(size), _MAX_CELLS_A_SIDE))
     heights, colours = _draped(image, part(progress, 0, 0.7))
     grid, scale = image.grid, 2 if 4 * size[0] * size[1] <= _MAX_SUPERSAMPLED else 1
     across_m, down_m = (each.item() for each in cell_sides_m(grid, Box(grid.cols // 2, grid.rows // 2, 1, 1)))
+    town = Town(buildings, grid, heights)
+    heights = town.cleared(heights, across_m)
     sun = Aspect((aspect.azimuth_deg + 70) % 360, 45, aspect.exaggeration)  # from the viewer's left
     light = np.nan_to_num(
         lit(np.pad(_smoothed(heights, _SHADING_CELLS), 1, constant_values=np.nan), across_m, down_m, sun),
@@ -62,9 +70,10 @@ def perspective(
     base = top.copy()
     base[..., 2] = np.nanmin(top[..., 2]) - _PLINTH * max(grid.cols * across_m, grid.rows * down_m)
     known, canvas = np.isfinite(top[..., 2]), (scale * size[0], scale * size[1])
-    camera = Camera.framing(np.vstack([top[known], base[known]]), aspect, canvas)
+    camera = Camera.framing(np.vstack([top[known], base[known], town.corners * metres]), aspect, canvas)
     frame = rasterized(camera.screen(top), camera.screen(base), *canvas)
     picture = _painted(frame, colours.astype(np.uint8), stride)
+    town.draw(picture, frame, camera, np.array(metres), np.array(sun.direction))
 
     for stroke in strokes:
         progress(0.9, "Drawing the features")
