@@ -199,6 +199,8 @@ class TerrainCalls(Calls):
         bounds: Sequence[float] | None = None,
         interval: float | None = None,
         ortho: AnyPath | None = None,
+        image: bool = True,
+        contours: bool = True,
         dem: AnyPaths | None = None,
         dem_heights: str | None = None,
         dem_unit: str | None = None,

@@ -170,6 +170,15 @@ _SHEET_INTERVAL = shared.length(
     "Of the contours. Default: to suit the scale.", "Contour interval", "contour interval"
 )
 
+_SHEET_IMAGE = Option(
+    "Print the orthoimage, or leave the paper plain.",
+    label="Print the orthoimage",
+    flags="--image/--no-image",
+)
+_SHEET_CONTOURS = Option(
+    "Print contours of the DEM.", label="Print contours", flags="--contours/--no-contours"
+)
+
 
 class SheetOptions(Options):
     """Print contours and features over the orthoimage, at a true scale."""
@@ -182,4 +191,6 @@ class SheetOptions(Options):
     bounds: Bounds = None
     interval_m: Annotated[float | None, _SHEET_INTERVAL] = None
     ortho: Annotated[Path | None, _ortho("made for the sheet", "Made for the sheet")] = None
+    image: Annotated[bool, _SHEET_IMAGE] = True
+    contours: Annotated[bool, _SHEET_CONTOURS] = True
     dem: AnyGround = OWN_GROUND

@@ -1,87 +1,112 @@
-"""Placing names and heights on the map so that none touches another. All is in mm on the paper."""
+"""Writing labels on the map so that none touches another. All is in mm on the paper."""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
-from shapely.affinity import rotate
+from matplotlib.patches import PathPatch
 
 from dvpspot.arrays import Floats
+from dvpspot.sheets import places
+from dvpspot.sheets.glyphs import HALO_MM, Font, glyphs_of
 from dvpspot.sheets.symbols import BROWN, PT_PER_MM
 
-_SIZE_PT, _LETTER_WIDTH = 6.0, 0.62
+_CONTOUR = Font(6.0, BROWN)
 _APART_MM, _REPEAT_MM = 9.0, 50.0  # between contour labels: any two, and two of one height
-_STRAIGHT = 0.93  # chord over arc, under a label
+_CLEAR_MM = 0.5  # between labels, and from the frame
+_LEADER_MM = 1.0  # how far inside its polygon it ends
+_COVERING = 2.0  # the cost of each line or building under a label
 
 
 class Lettering:
-    def __init__(self, page: Axes, frame: shapely.Polygon) -> None:
-        self._page, self._frame = page, frame
-        self.taken: list[shapely.Polygon] = []
-        self.obstacles = shapely.STRtree([])  # what no label may cover
+    """No label covers one of the `symbols`, and each covers as few of the `obstacles` as it can."""
+
+    def __init__(
+        self,
+        page: Axes,
+        frame: shapely.Polygon,
+        symbols: Sequence[shapely.Geometry],
+        obstacles: Sequence[shapely.Geometry],
+    ) -> None:
+        self._page, self.frame = page, frame
+        self._within = frame.buffer(-_CLEAR_MM, join_style="mitre")
+        self._symbols, self._obstacles = shapely.STRtree(symbols), shapely.STRtree(obstacles)
+        self._taken, self._bounds = np.empty(0, object), np.empty((0, 4))
         self._heights = np.empty((0, 3))
+        shapely.prepare(self._within)
 
-    def write(self, text: str, at: Floats, colour: str, angle_deg: float = 0, italic: bool = False) -> bool:
-        """Centred on `at`, if there is room."""
-        half = np.array([width_mm(text), _SIZE_PT / PT_PER_MM]) / 2
-        box = rotate(shapely.box(*(at - half), *(at + half)), angle_deg)
-        if not self._frame.contains(box) or shapely.intersects(box, self.taken).any():
-            return False
-        if len(self.obstacles.query(box, "intersects")):
-            return False
-        self.taken.append(box)
-        self._page.text(
-            at[0],
-            at[1],
-            text,
-            size=_SIZE_PT,
-            color=colour,
-            style="italic" if italic else "normal",
-            ha="center",
-            va="center_baseline",
-            rotation=angle_deg,
-            rotation_mode="anchor",
-            zorder=12,
-            parse_math=False,
-            path_effects=[withStroke(linewidth=1.3, foreground="white", alpha=0.85)],
-        )
-        return True
+    def write(
+        self,
+        choices: Iterable[places.Places],
+        avoiding: shapely.Geometry | None = None,
+        covering: int | None = None,
+    ) -> shapely.Polygon | None:
+        """At the best free place of the first choice that has one, whose box is returned.
 
-    def along(self, line: Floats, text: str, colour: str, italic: bool) -> None:
-        """A name, once, beside the straight stretch nearest the line's middle."""
-        middles, angles = _straight_stretches(line, width_mm(text))
-        for i in np.argsort(np.abs(np.arange(len(angles)) - len(angles) / 2))[:20]:
-            above = 1.7 * np.array([-np.sin(angles[i]), np.cos(angles[i])])
-            if self.write(text, middles[i] + above, colour, np.degrees(angles[i]), italic):
-                return
+        It does not touch `avoiding`, and covers no more obstacles than `covering`.
+        """
+        shapely.prepare(avoiding)
+        for choice in choices:
+            boxes = choice.boxes
+            free = shapely.contains(self._within, boxes) & ~shapely.intersects(avoiding, boxes)
+            free[self._symbols.query(boxes, "intersects")[0]] = False
+            covered = np.bincount(self._obstacles.query(boxes, "intersects")[0], minlength=len(boxes))
+            if covering is not None:
+                free &= covered <= covering
+            for i in np.argsort(choice.costs + _COVERING * covered, kind="stable").tolist():
+                if free[i] and self._is_clear(boxes[i]):
+                    self._draw(choice, i)
+                    return boxes[i]
+        return None
+
+    def point(self, box: shapely.Polygon, area: shapely.Geometry, colour: str) -> None:
+        """A leader from a name to a dot in the polygon that it is too large for."""
+        core = area.buffer(-_LEADER_MM) or area.representative_point()
+        x, y = shapely.get_coordinates(shapely.shortest_line(box, core)).T
+        self._page.plot(x, y, color=colour, lw=0.35, marker="o", ms=1.5, mew=0, markevery=[1], zorder=11.5)
 
     def contour(self, line: Floats, z: float) -> list[Floats]:
         """Label it, and return it with gaps under its labels."""
-        text, before = f"{z:g}", len(self.taken)
-        middles, angles = _straight_stretches(line, width_mm(text))
-        for at, angle in zip(middles, angles, strict=True):
+        glyphs, boxes = glyphs_of(f"{z:g}", _CONTOUR), []
+        assert glyphs
+        for at, angle in zip(*places.straight_stretches(line, 2 * glyphs.half[0]), strict=True):
             room = np.where(self._heights[:, 2] == z, _REPEAT_MM, _APART_MM)
             clear = (np.hypot(*(self._heights[:, :2] - at).T) > room).all()
-            if clear and self.write(text, at, BROWN, np.degrees(angle)):
+            if clear and (box := self.write([places.at(glyphs, at[None], np.zeros(1), angle)], covering=0)):
                 self._heights = np.vstack([self._heights, [*at, z]])
-        if len(self.taken) == before:
+                boxes.append(box.buffer(HALO_MM))
+        if not boxes:
             return [line]
-        rest = shapely.linestrings(line).difference(shapely.union_all(self.taken[before:]))
+        rest = shapely.linestrings(line).difference(shapely.union_all(boxes))
         return [shapely.get_coordinates(part) for part in shapely.get_parts(rest) if not part.is_empty]
 
+    def _is_clear(self, box: shapely.Polygon) -> bool:
+        low, high = np.reshape(box.bounds, (2, 2)) + np.array([[-_CLEAR_MM], [_CLEAR_MM]])
+        near = ((self._bounds[:, :2] <= high) & (self._bounds[:, 2:] >= low)).all(axis=1)
+        return not shapely.dwithin(box, self._taken[near], _CLEAR_MM).any()
 
-def width_mm(text: str) -> float:
-    return (len(text) * _LETTER_WIDTH + 0.4) * _SIZE_PT / PT_PER_MM
-
-
-def _straight_stretches(line: Floats, length_mm: float) -> tuple[Floats, Floats]:
-    """Their middles, and their directions in radians, turned so that text reads upright."""
-    run = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
-    stations = np.arange(length_mm, run[-1] - length_mm, 2.0)
-    first, last = (
-        np.column_stack([np.interp(stations + side * length_mm / 2, run, axis) for axis in line.T])
-        for side in (-1, 1)
-    )
-    straight = np.hypot(*(last - first).T) > _STRAIGHT * length_mm
-    dx, dy = (last - first)[straight].T
-    return (first + last)[straight] / 2, (np.arctan2(dy, dx) + np.pi / 2) % np.pi - np.pi / 2
+    def _draw(self, choice: places.Places, i: int) -> None:
+        box, outlines, text, font = (
+            choice.boxes[i],
+            choice.outlines(i),
+            choice.glyphs.text,
+            choice.glyphs.font,
+        )
+        self._taken, self._bounds = np.append(self._taken, box), np.vstack([self._bounds, box.bounds])
+        halo = PathPatch(outlines, fill=False, ec="white", alpha=0.85, lw=2 * HALO_MM * PT_PER_MM, zorder=12)
+        halo.set_joinstyle("round")
+        self._page.add_artist(halo)
+        self._page.add_artist(PathPatch(outlines, fc=font.colour, lw=0, zorder=13, label=text))
+        self._page.text(  # unseen, so that the PDF can be searched
+            box.centroid.x,
+            box.centroid.y,
+            text,
+            fontproperties=font.properties(text),
+            alpha=0,
+            ha="center",
+            va="center",
+            rotation=np.degrees(choice.angles[i]),
+            rotation_mode="anchor",
+            parse_math=False,
+        )

@@ -2,19 +2,23 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import Polygon, Rectangle
 
+from dvpspot.arrays import Floats
 from dvpspot.features.catalogue import Geometry
 from dvpspot.sheets.layout import GUTTER_MM, MARGIN_MM, PANEL_MM, Layout, ratio, round_length, spaced
-from dvpspot.sheets.symbols import INK, PT_PER_MM, Ink
+from dvpspot.sheets.symbols import INK, LARGE_SCALE, PT_PER_MM, Ink
 
 Entry = tuple[str, Geometry, Ink]
 _GRID_MM = 25.0  # the least spacing
+_CROSS_MM = 1.5  # an arm
 _LEADING = 1.35
 _PANEL_HEIGHT_MM, _ENTRY_MM = 125.0, 5.0  # without its legend; one line of the legend
 _SAMPLES = {
@@ -24,22 +28,41 @@ _SAMPLES = {
 }
 
 
+def grid_crosses(layout: Layout) -> list[shapely.Geometry]:
+    """They stand for the grid's lines at a large scale, where those would pass for walls."""
+    if layout.scale > LARGE_SCALE:
+        return []
+    arms = _CROSS_MM * np.array([[[-1, 0], [1, 0]], [[0, -1], [0, 1]]])
+    return [
+        shapely.multilinestrings(layout.to_paper(np.array(xy)) + arms) for xy in product(*_grid(layout)[1])
+    ]
+
+
+def _grid(layout: Layout) -> tuple[float, list[Floats]]:
+    """Its spacing, and its eastings and northings."""
+    step = round_length(min(_GRID_MM, layout.size_mm.max() / 5) * layout.units_per_mm)
+    spans = zip(layout.low, layout.high, strict=True)
+    return step, [step * np.arange(np.ceil(low / step), high // step + 1) for low, high in spans]
+
+
 def draw_grid(page: Axes, layout: Layout) -> float:
     """Returns its spacing, in the CRS's unit."""
-    step = round_length(min(_GRID_MM, layout.size_mm.max() / 5) * layout.units_per_mm)
+    (step, values), crosses = _grid(layout), grid_crosses(layout)
     (left, bottom), (right, top) = layout.to_paper(np.array([layout.low, layout.high]))
-    line: dict[str, Any] = {"color": INK, "lw": 0.1 * PT_PER_MM, "zorder": 10, "solid_capstyle": "butt"}
-    for axis in (0, 1):
-        for value in step * np.arange(np.ceil(layout.low[axis] / step), layout.high[axis] // step + 1):
+    lines = [shapely.get_coordinates(arm) for arm in shapely.get_parts(crosses)] if crosses else []
+    for axis, (start, end) in enumerate(((bottom, top), (left, right))):
+        ticks = [(start - 1.2, start + _CROSS_MM), (end - _CROSS_MM, end + 1.2)]
+        for value in values[axis]:
             at, label = layout.to_paper(np.array([value, value]))[axis], spaced(round(value, 3) + 0.0)
+            for span in ticks if crosses else [(start - 1.2, end + 1.2)]:
+                lines.append(np.insert(np.reshape(span, (2, 1)), axis, at, axis=1))
             if axis == 0:
-                page.plot([at, at], [bottom - 1.2, top + 1.2], **line)
                 page.text(at, bottom - 2, label, size=6.5, ha="center", va="top")
                 page.text(at, top + 1.6, label, size=6.5, ha="center", va="bottom")
             else:
-                page.plot([left - 1.2, right + 1.2], [at, at], **line)
                 page.text(left - 1.6, at, label, size=6.5, ha="right", va="center", rotation=90)
                 page.text(right + 2, at, label, size=6.5, ha="left", va="center", rotation=90)
+    page.add_artist(LineCollection(lines, colors=INK, lw=0.1 * PT_PER_MM, zorder=10, capstyle="butt"))
     frame = Rectangle((left, bottom), right - left, top - bottom, fill=False, ec=INK, lw=1, zorder=11)
     page.add_patch(frame)
     return step

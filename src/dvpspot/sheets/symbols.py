@@ -15,6 +15,8 @@ from dvpspot.features.catalogue import FeatureClass, Geometry
 
 PT_PER_MM = 72 / 25.4
 BROWN, BLUE, INK = "#8f4208", "#0b6fb8", "#1a1a1a"
+POINT_MM = 1.1
+LARGE_SCALE = 5000  # from which a building has room for its roof and its name
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Ink:
         width = self.width_mm * PT_PER_MM
         if geometry == "point":
             x, y = np.vstack([shape[0] for shape in shapes]).T
-            look = {"markeredgecolor": "white", "markeredgewidth": 0.3, "markersize": 1.1 * PT_PER_MM}
+            look = {"markeredgecolor": "white", "markeredgewidth": 0.3, "markersize": POINT_MM * PT_PER_MM}
             return [Line2D(x, y, linestyle="", marker="o", color=self.colour, zorder=self.order, **look)]  # type: ignore[arg-type]
         if geometry == "polygon":
             paths = [Path.make_compound_path(*_wound(rings)) for rings in shapes]
@@ -50,6 +52,11 @@ class Ink:
 
 
 CONTOUR, INDEX_CONTOUR = Ink(BROWN, 0.1, 3), Ink(BROWN, 0.28, 3)
+RIDGE = Ink("#3d2620", 0.1, 6.2)
+_LARGE_INKS = {
+    "building": Ink("#3d2620", 0.2, 6, to_rgba("#f0cdb8")),
+    "road": Ink("#ffd966", 0.9, 7, casing_mm=0.12),
+}
 _INKS = {
     "forest": Ink("#3c7d32", 0.15, 2, to_rgba("#7dc46a", 0.35)),
     "contour": Ink(BROWN, 0.18, 3, dashes=(8, 3)),
@@ -64,7 +71,9 @@ _INKS = {
 }
 
 
-def ink_of(kind: FeatureClass) -> Ink:
+def ink_of(kind: FeatureClass, scale: float) -> Ink:
+    if scale <= LARGE_SCALE and kind.code in _LARGE_INKS:
+        return _LARGE_INKS[kind.code]
     darker = tuple(0.7 * channel for channel in to_rgb(kind.colour))
     order = {"polygon": 2.5, "line": 6.5, "point": 9}[kind.geometry]
     return _INKS.get(kind.code) or Ink(darker, 0.3, order, to_rgba(kind.colour, 0.35))
