@@ -5,10 +5,13 @@ import pytest
 import shapely
 from buildings import assert_closed
 
+import dvpspot
 from dvpspot.errors import Refusal
 from dvpspot.features import solids
 from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.features.shell import shells
+from dvpspot.operations.project_dem import TERRAIN, set_project_dem
+from dvpspot.operations.vectors.draping import ground_heights
 from dvpspot.plotter import edits, squaring
 from dvpspot.plotter.tools.edit import EditTool
 
@@ -289,3 +292,45 @@ def test_one_height_for_a_solid_takes_its_roof_along(desk):
     assert desk.points(plain)[2] == (260, 100, 505)
     edits.set_height(desk.plotter, 501)
     assert desk.features[plain].attributes["roof"] == "flat" and desk.volume(plain) == 66_000
+
+
+def test_a_copied_or_moved_building_stands_on_the_terrain(desk, demo_project):
+    store = desk.plotter.project
+    terrain = set_project_dem(store, demo_project.parent / "truth/dem.tif", kind=TERRAIN)
+    house = desk.house(box(0, 0, 20, 20), 4000, 3990)
+    desk.plotter.selection.set([house])
+    edits.copy(desk.plotter, np.array([300.0, 0, 0]))
+    edits.shift(desk.plotter, np.array([0, 300.0, 0]))
+    for each in desk.features.values():
+        assert each.attributes["base_z"] == pytest.approx(
+            ground_heights(store, each.xyz, terrain).min(), abs=1
+        )
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "feet"])
+def test_right_angles_are_kept_in_degrees_and_in_feet(demo_copy, open_plotter, crs):
+    desk = Desk(open_plotter(demo_copy))
+    key = desk.house(box(0, 0, 100, 60))
+    desk.house(box(100, 10, 150, 50), 505)
+    if crs == "feet":
+        crs = f"+proj=utm +zone={desk.plotter.project.ground.crs.utm_zone[:-1]} +datum=WGS84 +units=us-ft"
+    desk.plotter.project.close()
+    with dvpspot.Project.open(demo_copy) as project:
+        project.reproject(crs=crs)
+    plotter = open_plotter(demo_copy)
+    plotter.set_zoom(plotter.view.pair.pixel_size_m)
+    plotter.use(EditTool(plotter))
+    features = plotter.project.features
+    plotter.selection.set(features)
+    plotter.tool.rotate_by(33)
+    plotter.selection.set([key])
+    plotter.go_to(*features[key].xyz[2])
+    plotter.record()
+    plotter.move_by([15, 12])
+    plotter.record()
+    assert features.undo_label == "move vertex"
+    rings = [plotter.space.to_model(each.xyz)[:, :2] for each in features.values()]
+    for ring in rings:
+        walls = (np.roll(ring, -1, axis=0) - ring) @ [1, 1j]
+        assert np.abs(np.angle(walls / np.roll(walls, 1), deg=True)) == pytest.approx([90] * 4, abs=0.02)
+    assert shapely.distance(shapely.LinearRing(rings[0]), shapely.points(rings[1][[0, 3]])).max() < 0.002

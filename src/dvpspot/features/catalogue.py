@@ -8,6 +8,7 @@ GEOMETRIES: tuple[Geometry, ...] = get_args(Geometry)
 FieldType = Literal["text", "integer", "real", "boolean", "date", "datetime"]  # dates are ISO 8601 text
 FIELD_TYPES: tuple[FieldType, ...] = get_args(FieldType)
 Rule = Literal["", "level", "downhill", "square"]  # what capture holds a feature to
+Heights = Literal["", "checked", "ignored"]  # by the check; with neither, the class's code decides
 Carry = Literal["", "carried", "own"]  # whether a new feature takes the last one's value; "" goes by the name
 
 
@@ -38,6 +39,11 @@ class FeatureClass:
     fields: tuple[Field, ...] = ()
     rule: Rule = ""
     reference: bool = False  # shown and snapped to, but not edited
+    heights: Heights = ""
+
+    @property
+    def heights_count(self) -> bool:
+        return self.heights == "checked" if self.heights else self.code.lower() not in _OFF_THE_GROUND
 
 
 # What dvpspot itself writes: features/solids.py of a solid, and features/drafts.py of a draft.
@@ -78,6 +84,7 @@ TOPOGRAPHIC = (
 )
 
 WORKING_CLASSES = ("bad_patch", "seam")  # instructions to dvpspot, and no part of the map
+_OFF_THE_GROUND = (*WORKING_CLASSES, "power_line", "forest", "change", "parcel", "cadastre", "boundary")
 
 _PALETTE = ("#ffab40", "#64ffda", "#b388ff", "#f4ff81", "#ff8a80", "#80d8ff", "#ccff90", "#f8bbd0")
 

@@ -21,7 +21,7 @@ class Fault:
     remark: str
 
 
-def _fault(network: Network, kind: str, vertex: int, remark: str, plan_m: Floats | None = None) -> Fault:
+def fault_at(network: Network, kind: str, vertex: int, remark: str, plan_m: Floats | None = None) -> Fault:
     x, y = network.vertices[vertex, :2] if plan_m is None else plan_m / network.unit_m
     return Fault(kind, int(network.owner[vertex]), (float(x), float(y), float(network.z[vertex])), remark)
 
@@ -30,7 +30,7 @@ def _span(network: Network, feature: int) -> slice:
     return slice(network.firsts[feature], network.lasts[feature] + 1)
 
 
-def _plan_shape(network: Network, feature: int) -> shapely.Geometry:
+def plan_shape(network: Network, feature: int) -> shapely.Geometry:
     return replace(network.features[feature], vertices=network.plan_m[_span(network, feature)]).shape()
 
 
@@ -38,7 +38,7 @@ def self_intersections(network: Network, checked: Bools) -> Iterator[Fault]:
     """The parts of a line may cross each other, as streets do; those of a polygon may not."""
     parts, faulty = network.exploded, set()
     for i in np.flatnonzero(checked[network.owner[parts.firsts]] & ~parts.are("point")).tolist():
-        shape, own = _plan_shape(parts, i), _span(parts, i)
+        shape, own = plan_shape(parts, i), _span(parts, i)
         places, remark = np.empty((0, 2)), "The line crosses or runs back over itself"
         if not shape.is_valid:
             reason, places = _invalidity(shape)
@@ -48,7 +48,7 @@ def self_intersections(network: Network, checked: Bools) -> Iterator[Fault]:
             places = _crossings(network.plan_m[own])
         yield from _intersections(network, own, places, remark)
     for i in np.flatnonzero(checked & network.are("polygon")).tolist():
-        if network.features[i].parts and i not in faulty and not (shape := _plan_shape(network, i)).is_valid:
+        if network.features[i].parts and i not in faulty and not (shape := plan_shape(network, i)).is_valid:
             remark = "Two of its parts overlap, or share a side"
             yield from _intersections(network, _span(network, i), _invalidity(shape)[1], remark)
 
@@ -61,7 +61,7 @@ def _invalidity(shape: shapely.Geometry) -> tuple[str, Floats]:
 def _intersections(network: Network, own: slice, places: Floats, remark: str) -> Iterator[Fault]:
     for place in places:
         nearest = own.start + np.hypot(*(network.plan_m[own] - place).T).argmin()
-        yield _fault(network, "Self-intersection", nearest, remark, place)
+        yield fault_at(network, "Self-intersection", nearest, remark, place)
 
 
 def _crossings(plan: Floats) -> Floats:
@@ -96,12 +96,12 @@ def dangles(network: Network, checked: Bools, contours: Bools, reach_m: float) -
         if own[i] == other[i]:
             remark = f"Misses closing on itself by {distance[i]:.2f} m"
         else:
-            met = _plan_shape(network, other[i])
+            met = plan_shape(network, other[i])
             met = met.boundary if isinstance(met, shapely.Polygon) else met
-            crossings = _plan_shape(network, own[i]).intersection(met)
+            crossings = plan_shape(network, own[i]).intersection(met)
             crosses = shapely.dwithin(crossings, shapely.Point(network.plan_m[end[i]]), 3 * reach_m)
             remark = f"{'Overshoots' if crosses else 'Stops short of'} a {code} by {distance[i]:.2f} m"
-        yield _fault(whole, "Dangle", end[i], remark)
+        yield fault_at(whole, "Dangle", end[i], remark)
 
 
 def duplicates(network: Network, checked: Bools, within_m: float) -> Iterator[Fault]:
@@ -116,15 +116,15 @@ def duplicates(network: Network, checked: Bools, within_m: float) -> Iterator[Fa
             or not checked[[first, second]].any()
         ):
             continue
-        if shapely.hausdorff_distance(_plan_shape(network, first), _plan_shape(network, second)) <= within_m:
+        if shapely.hausdorff_distance(plan_shape(network, first), plan_shape(network, second)) <= within_m:
             listed.add(second)
             middle = (network.firsts[second] + network.lasts[second]) // 2
-            yield _fault(network, "Duplicate", middle, f"Lies on another {a.code}")
+            yield fault_at(network, "Duplicate", middle, f"Lies on another {a.code}")
     steps = np.column_stack([network.plan_m, network.z])
     repeated = np.abs(steps[network.following] - steps).max(axis=1) <= JOINED_M
     repeated &= (network.following != np.arange(len(steps))) & checked[network.owner]
     for vertex in np.flatnonzero(repeated).tolist():
-        yield _fault(network, "Duplicate", vertex, "The vertex is recorded twice")
+        yield fault_at(network, "Duplicate", vertex, "The vertex is recorded twice")
 
 
 def unmeasured_heights(network: Network, checked: Bools) -> Iterator[Fault]:
@@ -134,7 +134,9 @@ def unmeasured_heights(network: Network, checked: Bools) -> Iterator[Fault]:
         (Origin.MISSING, "No height", "A GIS gave it no height"),
     ):
         for run in _runs(network, (network.vertices[:, ORIGIN] == origin) & checked[network.owner]):
-            yield _fault(network, kind, run[0], cause + f", at {len(run)} vertices in a row" * (len(run) > 1))
+            yield fault_at(
+                network, kind, run[0], cause + f", at {len(run)} vertices in a row" * (len(run) > 1)
+            )
 
 
 def _runs(network: Network, chosen: Bools) -> list[Ints]:
@@ -150,6 +152,6 @@ def floating(network: Network, above_m: Floats, tolerance_m: float) -> Iterator[
     for vertex, count in sorted(worst, key=lambda each: -abs(above_m[each[0]])):
         side = "above" if above_m[vertex] > 0 else "below"
         more = f", the worst of {count} in a row" if count > 1 else ""
-        yield _fault(
+        yield fault_at(
             network, "Off the ground", vertex, f"{abs(above_m[vertex]):.1f} m {side} the ground{more}"
         )

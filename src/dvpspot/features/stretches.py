@@ -94,11 +94,11 @@ def redrawn(feature: Feature, first: int, last: int, between: Floats) -> tuple[F
 
 
 def following_stretch(
-    feature: Feature, old: Floats, new: Floats, unit_m: Floats, measure: Measure
+    feature: Feature, old: Floats, new: Floats, unit_m: Floats, measure: Measure, is_level: bool
 ) -> Feature:
     """A neighbour, with what it had on the `old` stretch laid on the `new`, which has the same ends.
 
-    It takes the new heights where it had the old, and otherwise keeps its own.
+    It takes the new heights where it had the old, unless it `is_level`, and otherwise keeps its own.
     """
     was, now = (Feature(feature.code, "line", each) for each in (old, new))
     line = shapely.LineString(old[:, :2] * unit_m)
@@ -115,7 +115,7 @@ def following_stretch(
             inner = new[low.edge + 1 : high.edge + bool(high.share)]
             rows = np.vstack([rows, inner, vertex_at(now, high, measure)])[:: 1 if low is places[0] else -1]
         under = [vertex_at(was, nearest(was, end, unit_m), measure)[2] for end in run[[0, -1]]]
-        if np.abs(run[[0, -1], 2] - under).max() > JOINED_M or not feature.has_heights:
+        if is_level or np.abs(run[[0, -1], 2] - under).max() > JOINED_M or not feature.has_heights:
             z = np.interp(_shares(rows), _shares(run), run[:, 2])
             rows = measure(np.column_stack([rows[:, :2], z]), origin_between(run, Origin.DERIVED))
         for end in (0, -1):

@@ -17,6 +17,7 @@ from dvpspot.features.catalogue import (
     Field,
     FieldType,
     Geometry,
+    Heights,
     spare_colour,
 )
 from dvpspot.features.catalogue_checks import RULES, check_catalogue, spelled_hotkey
@@ -26,10 +27,11 @@ from dvpspot.formats.tables import Row, read_table
 
 Word = TypeVar("Word", bound=str)
 
-COLUMNS = ("code", "name", "geometry", "colour", "hotkey", "rule", "reference", "fields")
+COLUMNS = ("code", "name", "geometry", "colour", "hotkey", "rule", "reference", "check_heights", "fields")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\xff€œŒšŠžŽ‘’“”–—…]|Ã[\x80-\xbf]")
 _SYNONYMS = {"color": "colour", "key": "hotkey", "attributes": "fields"}
 _GEOMETRIES: dict[str, Geometry] = {"point": "point", "line": "line", "polygon": "polygon", "area": "polygon"}
+_HEIGHTS: dict[object, Heights] = {None: "", True: "checked", False: "ignored"}
 _TYPES: dict[str, FieldType] = {kind: kind for kind in FIELD_TYPES}
 _CARRIES: dict[str, Carry] = {"carried": "carried", "own": "own"}
 _REQUIRED = "required"
@@ -39,7 +41,9 @@ def write_catalogue(path: Path, classes: Iterable[FeatureClass]) -> None:
     def row(each: FeatureClass) -> list[str]:
         fields = "; ".join(map(_written, each.fields))
         reference = "yes" if each.reference else ""
-        return [each.code, each.name, each.geometry, each.colour, each.hotkey, each.rule, reference, fields]
+        look = each.code, each.name, each.geometry, each.colour, each.hotkey
+        heights = each.heights and ("yes" if each.heights_count else "no")
+        return [*look, each.rule, reference, heights, fields]
 
     write_table(path, COLUMNS, map(row, classes))
 
@@ -105,6 +109,7 @@ def _class(cells: Mapping[str, str], number: int) -> FeatureClass:
         _fields(cells["fields"]),
         _chosen(cells["rule"], {rule: rule for rule in RULES}, "rule"),
         bool(parsed(cells["reference"], Field("reference", "boolean"))),
+        _HEIGHTS[parsed(cells["check_heights"], Field("check_heights", "boolean"))],
     )
 
 

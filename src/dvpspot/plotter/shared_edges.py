@@ -72,8 +72,10 @@ def redrawn(plotter: Workbench, key: FeatureKey, feature: Feature, old: Floats, 
     changes = {key: feature}
     for other in touching(plotter, edges_of(Feature("", "line", old))[:-1], unit_m):
         if other != key and plotter.is_editable(other):
+            beside = features[other]
+            is_level = bool(beside.solid) or plotter.project.classes[beside.code].rule == "level"
             changes[other] = stretches.following_stretch(
-                features[other], old, new, unit_m, plotter.space.measured
+                beside, old, new, unit_m, plotter.space.measured, is_level
             )
     return {k: with_roof_in_place(each) for k, each in changes.items() if each is not features[k]}
 

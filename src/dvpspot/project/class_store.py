@@ -75,7 +75,9 @@ class ClassStore(Mapping[str, FeatureClass]):
         """As the table has them, which a GIS may have edited."""
         self.bad_cells: list[str] = []  # a sentence on each that was read with a default
         rows = self._database.query(f"SELECT fid, {_COLUMNS} FROM feature_classes ORDER BY fid")
-        return [self._from_row(fid, dict(zip(_COLUMNS.split(", "), row, strict=True))) for fid, *row in rows]
+        shown = (self._from_row(fid, dict(zip(_COLUMNS.split(", "), row, strict=True))) for fid, *row in rows)
+        heights = {each.code: each.heights for each in stored_catalogue(self._log)}  # they have no column
+        return [replace(each, heights=heights.get(each.code, "")) for each in shown]
 
     def _from_row(self, fid: int, row: Mapping[str, Any]) -> FeatureClass:
         """A GIS lets anything be typed into a cell. What the class had there before then stays."""

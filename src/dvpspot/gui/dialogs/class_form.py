@@ -19,7 +19,7 @@ from PyQt6.QtWidgets import (
 )
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field
+from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field, Heights
 from dvpspot.features.values import with_choices, with_default
 from dvpspot.gui.dialogs.fields import choice
 from dvpspot.gui.layouts import row_of
@@ -66,6 +66,7 @@ class ClassForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._was: str | None = None
+        self._heights: Heights = ""
         self.code, self.name = QLineEdit(), QLineEdit()
         self.kind = choice({geometry.capitalize(): geometry for geometry in GEOMETRIES})
         self.rule = choice({title: rule for rule, title in _RULES.items()})
@@ -74,6 +75,7 @@ class ClassForm(QWidget):
         self.hotkey.setMaximumSequenceLength(1)
         self.hotkey.setClearButtonEnabled(True)
         self.reference = QCheckBox("Reference: shown and snapped to, not edited")
+        self.heights = QCheckBox("Heights count: the check lists those that are off the ground")
         self.fields = QTableWidget(0, len(_COLUMNS))
         for column, (title, tip) in enumerate(_COLUMNS.items()):
             heading = QTableWidgetItem(title)
@@ -97,6 +99,7 @@ class ClassForm(QWidget):
         form.addRow("Hotkey", self.hotkey)
         form.addRow("Rule", self.rule)
         form.addRow("", self.reference)
+        form.addRow("", self.heights)
         form.addRow("Fields", self.fields)
         form.addRow("", row_of([self.add_field, self.remove_field]))
         self.name.textEdited.connect(self.restyled)
@@ -112,6 +115,8 @@ class ClassForm(QWidget):
         self.hotkey.setKeySequence(QKeySequence(each.hotkey))
         self.rule.setCurrentIndex(self.rule.findData(each.rule))
         self.reference.setChecked(each.reference)
+        self.heights.setChecked(each.heights_count)
+        self._heights = each.heights
         self.fields.setRowCount(0)
         old_names = {new: old for old, new in revision.renamed_fields.items()}
         for field in each.fields:
@@ -146,7 +151,10 @@ class ClassForm(QWidget):
             tuple(fields),
             self.rule.currentData(),
             self.reference.isChecked(),
+            self._heights,
         )
+        if each.heights_count != self.heights.isChecked():
+            each = replace(each, heights="checked" if self.heights.isChecked() else "ignored")
         return Revision(each, self._was, renamed)
 
     def _append(self, field: Field, old_name: str | None) -> QTableWidgetItem:

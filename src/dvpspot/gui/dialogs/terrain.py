@@ -109,7 +109,10 @@ class CheckDialog(FormDialog):
     def __init__(
         self, parent: QWidget, plotter: Plotter, last: Limits | None, run: Callable[[Limits, bool], None]
     ) -> None:
-        introduction = "Lists self-intersections, dangles, duplicates and vertices that are off the ground."
+        introduction = (
+            "Lists self-intersections, dangles, duplicates, overlaps, gaps, missing values, drafts, "
+            "open solids and vertices that are off the ground."
+        )
         super().__init__(parent, "Check the features", "Check", introduction)
         self._run, pair = run, plotter.view.pair
         scopes = {"The layers that are shown": False, "The selected features": True}

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features import checks
+from dvpspot.features import checks, map_checks
 from dvpspot.features.feature import Feature
 from dvpspot.features.network import Network, unit_sizes_m
 from dvpspot.operations.project_dem import project_dem
@@ -57,15 +57,22 @@ def check_features(
     progress(0.05, "Dangles")
     faults += checks.dangles(network, checked, contours, limits.gap_m)
     progress(0.1, "Duplicates")
-    faults += checks.duplicates(network, checked, _DUPLICATE_SHARE * limits.gap_m)
-    faults += checks.unmeasured_heights(network, checked)
+    faults += (duplicates := list(checks.duplicates(network, checked, _DUPLICATE_SHARE * limits.gap_m)))
+    progress(0.12, "Overlaps and gaps")
+    areas, buildings = map_checks.Areas(network, checked), np.array([c.rule == "square" for c in classes])
+    faults += areas.overlaps([fault.feature for fault in duplicates if fault.remark.startswith("Lies on")])
+    faults += areas.gaps(np.where(buildings, min(limits.gap_m, map_checks.ALLEY_M), limits.gap_m))
+    faults += map_checks.unfinished(network, checked, classes)
+    faults += map_checks.open_solids(network, checked, part(progress, 0.15, 0.3))
+    in_3d = checked & [each.heights_count for each in classes]
+    faults += checks.unmeasured_heights(network, in_3d)
     unjudged, notes = 0, warnings_of_conflicts(network.features)
     if limits.ground:
         dem = None if limits.ground == "correlation" else project_dem(store, limits.ground)
         if limits.ground != "correlation" and dem is None:
             raise DvpspotError("The project has no DEM: load one from the Terrain menu.")
         # Neither a stale DEM nor a stale feature says how well a height was measured.
-        judged = checked & ~np.array(are_stale(store, network.features))
+        judged = in_3d & ~np.array(are_stale(store, network.features))
         if dem and (outdated := Sources(store).dem(dem).outdated):
             notes += warnings_of(outdated)
             if outdated[0].is_known:
@@ -77,9 +84,9 @@ def check_features(
         if dem and dem.caveat:
             notes.append(dem.caveat)
         chosen, above_m = judged[network.owner], np.full(len(network.z), np.nan)
-        ground = ground_heights(store, network.vertices[chosen, :3], dem, part(progress, 0.15, 1.0))
+        ground = ground_heights(store, network.vertices[chosen, :3], dem, part(progress, 0.3, 1.0))
         above_m[chosen] = network.z[chosen] - ground
-        roofs = np.array([each.rule == "square" for each in classes])[network.owner]
+        roofs = buildings[network.owner]
         above_m[roofs] = np.minimum(above_m[roofs], 0)
         faults += checks.floating(network, above_m, limits.height_m)
         unjudged = int(np.isnan(ground).sum())
