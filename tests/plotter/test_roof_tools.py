@@ -177,6 +177,16 @@ def test_steps_are_higher_lower_pitched_or_beside_and_survive_a_kill(hand, open_
     assert not isinstance(Hand(open_plotter(hand.plotter.project.path)).plotter.tool, StepTool)
 
 
+def test_lines_in_hand_are_kept_when_another_tool_takes_over_and_not_when_discarded(hand):
+    hand.box()
+    for leave, volume_m3 in ((hand.plotter.cancel, 1600), (lambda: hand.plotter.digitize("road"), 1850)):
+        hand.roofs.draw(LinesTool)
+        hand.click((5, 5, 11), (15, 5, 11), (18, 8, 9))
+        hand.plotter.undo()
+        leave()
+        hand.building(volume_m3)
+
+
 def test_a_ridge_is_snapped_to_and_moved(hand):
     hand.box()
     hand.go(10, 5, 11)

@@ -33,6 +33,7 @@ class _Previewed(Aside):
     def __init__(self, roofing: Roofing, key: FeatureKey) -> None:
         super().__init__(roofing, key)
         self._latest, self._shown = Latest(self.plotter), np.empty((0, 3))
+        self.is_over = False  # what it had in hand is stored, discarded or passed on
 
     def preview(self, make: Maker) -> None:
         if not (building := self.plotter.project.features.get(self.key)):
@@ -52,6 +53,16 @@ class _Previewed(Aside):
 
         trial = on_trial(building)
         self._latest.run(work, show)
+
+    def hand_back(self) -> None:
+        if self.roofing.plotter.tool is self:
+            self.is_over = True
+            self.plotter.project.settings.put(IN_HAND, None)
+        super().hand_back()
+
+    def leave(self) -> None:
+        if not self.is_over:
+            self.plotter.project.settings.put(IN_HAND, None)
 
     def batches(self) -> list[Batch]:
         shown = [self.plotter.space.to_model(self._shown)] if len(self._shown) else []
@@ -140,7 +151,16 @@ class LinesTool(_Previewed):
             self.build("roof lines", self._maker())
 
     def leave(self) -> None:
+        """What is drawn is kept if it can be, as any line in hand is."""
+        if self.is_over:
+            return
+        self.is_over = True
         self.plotter.project.settings.put(IN_HAND, None)
+        if len(self.lines[0]) and self.key in self.plotter.project.features:
+            try:
+                self.roofing.build("roof", self.key, self.building, self._maker(), lambda: None)
+            except Refusal as refusal:
+                self.plotter.said.emit(f"The roof is as it was. {refusal}")
 
     @property
     def undo_label(self) -> str | None:
@@ -206,6 +226,9 @@ class StepTool(LinesTool):
         assert isinstance(self.roofing, Roofs)
         self.roofing.form("flat")
 
+    def _maker(self) -> Maker:
+        return partial(free_roofs.with_step, part=on_trial(self.outline()), unit_m=self.roofing.unit_m)
+
     def outline(self) -> Feature:
         """Squared as a building is, and drawn onto the walls that it is against."""
         building, vertices, capture = self.building, self.lines[-1], self.plotter.capture
@@ -249,10 +272,12 @@ class Roofs(Roofing):
         elif form == "flat" or (form == "shed" and slopes):
             ridge_tool.put(_NONE)
         else:
+            if isinstance(tool, _Previewed):
+                tool.is_over = True  # a part stays on the disk until it has its ridge
             self.plotter.use(ridge_tool)
             ridge_tool.moved()
             return
-        if isinstance(tool, Aside):
+        if isinstance(tool, _Previewed):
             tool.hand_back()
 
     def draw(self, kind: type[LinesTool]) -> None:
