@@ -163,7 +163,7 @@ def test_a_reshaped_stretch_is_followed_and_survives_a_kill(desk, demo_copy, ope
     desk.plotter.undo()
     desk.click((130, 70, 505))
     again = open_plotter(demo_copy)
-    assert len(EditTool.recovered(again).grip.vertices) == 3
+    assert len(again.tool.grip.vertices) == 3
     desk.click((101, 40))
     stretch = [(100, 40, 500), (130, 70, 505), (130, 130, 503), (100, 160, 500)]
     assert desk.points(big)[2:6] == stretch and not EditTool.recovered(desk.plotter)
@@ -191,6 +191,22 @@ def test_reshaping_across_a_rings_start_a_line_and_a_building(desk):
     with pytest.raises(Refusal, match="cross itself"):
         desk.click((250, 50), (400, 80))
     assert desk.plotter.undo_label == "vertex"
+
+
+def test_a_closed_line_stays_closed_and_a_junction_stays_one(desk):
+    loop = desk.add("road", [*box(300, 0, 400, 100), (300, 0)])
+    desk.at((300, 40), desk.tool.reshape)
+    desk.click((340, 0))
+    first, *ring = desk.plan(loop)
+    assert first == ring[-1] and same_ring(ring, [(340, 0), (400, 0), (400, 100), (300, 100), (300, 40)])
+    west = desk.add("forest", [(0, 0), (100, 0), (130, 100), (100, 200), (0, 200)])
+    south = desk.add("forest", [(100, 0), (200, 0), (200, 100), (130, 100)], 510)
+    north = desk.add("lake", [(130, 100), (200, 100), (200, 200), (100, 200)])
+    desk.plotter.selection.set([west])
+    desk.at((130, 100), desk.tool.delete_vertex)
+    assert [sorted(desk.plan(key)) for key in (west, south, north)] == [
+        sorted(box(*each)) for each in ((0, 0, 100, 200), (100, 0, 200, 100), (100, 100, 200, 200))
+    ]
 
 
 def test_extend_and_trim(desk):

@@ -29,7 +29,7 @@ Word = TypeVar("Word", bound=str)
 
 COLUMNS = ("code", "name", "geometry", "colour", "hotkey", "rule", "reference", "check_heights", "fields")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\xff€œŒšŠžŽ‘’“”–—…]|Ã[\x80-\xbf]")
-_SYNONYMS = {"color": "colour", "key": "hotkey", "attributes": "fields"}
+_SYNONYMS = {"color": "colour", "key": "hotkey", "attributes": "fields", "check heights": "check_heights"}
 _GEOMETRIES: dict[str, Geometry] = {"point": "point", "line": "line", "polygon": "polygon", "area": "polygon"}
 _HEIGHTS: dict[object, Heights] = {None: "", True: "checked", False: "ignored"}
 _TYPES: dict[str, FieldType] = {kind: kind for kind in FIELD_TYPES}

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from dvpspot.arrays import Floats
-from dvpspot.errors import Refusal
+from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features import editing
 from dvpspot.features.feature import ORIGIN, Feature, Origin
 from dvpspot.features.solid_edits import united, with_base
@@ -78,7 +78,11 @@ def add_copies(plotter: Workbench, copies: Sequence[Feature]) -> None:
 
 def _rebased(plotter: Workbench, building: Feature) -> Feature:
     """On the ground at its new place, if a DEM says where that is."""
-    base = base_of(plotter.project, building, correlate=False) if building.solid else None
+    try:
+        base = base_of(plotter.project, building, correlate=False) if building.solid else None
+    except DvpspotError as error:  # a DEM on a drive that is away must not stop the editing
+        plotter.said.emit(f"The walls keep their height. {error}")
+        return building
     return with_base(building, base.foot) if base else building
 
 

@@ -8,6 +8,7 @@ from dvpspot.plotter.overlay import Symbol
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.setup import Setup
 from dvpspot.plotter.tools.draw import DrawTool
+from dvpspot.plotter.tools.edit import EditTool
 from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.plotter.tools.in_hand import InHand
 from dvpspot.project.store import ProjectStore
@@ -20,7 +21,7 @@ class Plotter(ToolHolder):
     def __init__(self, project: ProjectStore, setup: Setup, run: Runner = run_now) -> None:
         super().__init__(project, setup, run)
         self.labels = Labels(self)
-        self.tool = DrawTool.recovered(self) or self.tool
+        self.tool = DrawTool.recovered(self) or EditTool.recovered(self) or self.tool
 
     def picture(self, overlays: bool = True) -> Picture:
         tones = [tone.adjusted(self.brightness, self.contrast) for tone in self.tones]

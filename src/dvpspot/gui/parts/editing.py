@@ -136,5 +136,3 @@ def install(session: Session) -> None:
     }
     for name, handler in handlers.items():
         session.bind(name, handler)
-    if plotter.only_looking and (recovered := EditTool.recovered(plotter)):
-        plotter.use(recovered)

@@ -18,6 +18,7 @@ from dvpspot.plotter.workbench import Workbench
 from dvpspot.project.feature_rows import FeatureKey
 
 COLOUR = "#ffffff"
+_LEVEL_M = 0.02  # another height reference tilts level eaves by less
 
 
 class Grip(ABC):
@@ -58,7 +59,9 @@ class Grip(ABC):
         return feature.geometry != "point" and self.plotter.capture.rule(feature.code) == "square"
 
     def has_level_eaves(self, feature: Feature) -> bool:
-        return bool(feature.solid and self.plotter.capture.use_rules and not np.ptp(feature.xyz[:, 2]))
+        return bool(
+            feature.solid and self.plotter.capture.use_rules and np.ptp(feature.xyz[:, 2]) <= _LEVEL_M
+        )
 
     @abstractmethod
     def batches(self) -> list[Batch]: ...
