@@ -19,7 +19,8 @@ _ROAM_PX = 64  # the view moves this far before labels are placed again. All the
 _LEAST_PX = 24  # a line or an outline that shows less of itself gets none
 _GAP_PX = 4
 _POINT_PX = 7  # half of a point's symbol
-_MOST_LABELS, _MOST_TRIED, _MOST_EDGES = 150, 300, 20_000
+_MOST_LABELS, _MOST_TRIED, _MOST_EDGES = 80, 160, 20_000
+_PLENTY = 70  # with more labels than this in view, roaming looks for no others
 _SHARES = (0.5, 0.25, 0.75)  # of the length in view
 
 
@@ -65,10 +66,13 @@ class LabelPlaces:
             or made_for != self._made_for
             or np.abs(self._screen.in_each_eye(view.centre)).max() > _ROAM_PX * pixel_ratio
         ):
-            same_model = self._revision == (view, pixel_ratio)
+            only_roamed, same_model = made_for == self._made_for, self._revision == (view, pixel_ratio)
             self._made_for, self._revision, self._screen = made_for, (view, pixel_ratio), _Screen(view)
             room = _Room(labels, self._screen, measure, pixel_ratio)
-            self._placed = room.filled(self._placed if same_model else [])
+            if only_roamed:
+                self._placed = room.topped_up(self._placed)
+            else:
+                self._placed = room.filled(self._placed if same_model else [])
         return self._placed
 
 
@@ -78,16 +82,32 @@ class _Room:
         self._placed: list[Label] = []
         self._middles, self._halves = np.empty((_MOST_LABELS, 2, 2)), np.empty((_MOST_LABELS, 1, 2))
 
+    def topped_up(self, before: list[Label]) -> list[Label]:
+        """Roaming moves all labels alike, so those that are still in view are still clear of each other."""
+        if before:
+            points, offsets = np.array([each.point for each in before]), [each.offset for each in before]
+            middles = self._screen.in_each_eye(points).swapaxes(0, 1) + np.array(offsets)[:, None]
+            halves = np.array([self._measure(each.text) for each in before]) / 2
+            signs = np.array([[1 if each.feature.geometry == "point" else -1] for each in before])
+            kept = np.flatnonzero((np.abs(middles.mean(axis=1)) <= self._screen.half + signs * halves).all(1))
+            self._placed = [before[i] for i in kept]
+            self._middles[: len(kept)], self._halves[: len(kept), 0] = middles[kept], halves[kept]
+        return self._placed if len(self._placed) > _PLENTY else self.filled([])
+
     def filled(self, before: list[Label]) -> list[Label]:
         """Those that were shown are tried first, in their old places."""
         old, waiting = {label.feature: label for label in before}, []
+        kept = {label.feature for label in self._placed}
         for chunk, number, edges in self._in_view(old):
+            if chunk.features[number] in kept:
+                continue
             label = old.get(chunk.features[number])
             same = label and label.text == self._labels.of(chunk).text(number, label.point[2])
             if not (label and same and self._take(label)):
                 waiting.append((chunk, number, edges))
         for each in islice(waiting, _MOST_TRIED):
-            any(map(self._take, self._tries(*each)))
+            if len(self._placed) < _MOST_LABELS:
+                any(map(self._take, self._tries(*each)))
         return self._placed
 
     def _take(self, label: Label) -> bool:
