@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
-from typing import Any
+from typing import Any, get_args
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, FeatureClass, Field, Geometry
+from dvpspot.features.catalogue import FIELD_TYPES, GEOMETRIES, Carry, FeatureClass, Field, Geometry
 from dvpspot.features.catalogue_checks import RULES, spelled_hotkey
 from dvpspot.features.feature import Feature
 from dvpspot.project.database import Database
@@ -156,13 +156,15 @@ def _fields(cell: str) -> tuple[Field, ...]:
 
 
 def _field(typed: Field) -> Field:
-    if not isinstance(typed.choices, list | tuple) or not all(
-        isinstance(each, str) for each in (*typed.choices, typed.default)
+    if (
+        not isinstance(typed.choices, list | tuple)
+        or not all(isinstance(each, str) for each in (*typed.choices, typed.default))
+        or typed.carry not in get_args(Carry)
     ):
         raise ValueError(typed)
     return replace(typed, choices=tuple(typed.choices), required=bool(typed.required))
 
 
 def _to_row(each: FeatureClass) -> tuple[object, ...]:
-    fields = json.dumps([astuple(field) for field in each.fields])
+    fields = json.dumps([astuple(field)[: None if field.carry else -1] for field in each.fields])
     return each.code, each.name, each.geometry, each.colour, each.hotkey, fields, each.rule, each.reference
