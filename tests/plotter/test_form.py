@@ -1,3 +1,4 @@
+import json
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -5,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import dvpspot
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import SOLID_FIELDS, TOPOGRAPHIC, FeatureClass, Field
 from dvpspot.features.drafts import drafted
@@ -117,6 +119,14 @@ def test_an_older_catalogue_gains_the_columns_of_solids_and_drafts(plotter, true
         assert gis.execute(query).fetchall() == [("flat", pytest.approx(1200, rel=0.01), 1, None)]
     plotter.undo()
     assert (project.classes["building"].fields, values(project)) == (old, [])
+
+
+def test_a_draft_is_exported_with_a_boolean(plotter, true_demo, tmp_path):
+    plotter.project.features.edit("add", add=[drafted(house(plotter))])
+    with dvpspot.Project.open(true_demo) as project:
+        project.export(tmp_path / "map.geojson")
+    (feature,) = json.loads((tmp_path / "map.geojson").read_text())["features"]
+    assert feature["properties"]["automatic"] is True
 
 
 def test_what_is_carried_over():

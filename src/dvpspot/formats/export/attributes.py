@@ -85,6 +85,8 @@ def _typed(job: Job, name: str, declared: list[FieldType], values: list[Value]) 
         values = [None if value == "" else value for value in values]
     if len(set(declared)) == 1 and declared[0] not in _WIDENING:
         if all(_is_a(declared[0], value) for value in values if value is not None):
+            if declared[0] == "boolean":
+                values = [None if value is None else bool(value) for value in values]
             return Column(name, declared[0], values)
         job.note(f"The attribute '{name}' is written as text: not all its values are of type {declared[0]}.")
     declared = [kind if kind in _WIDENING else "text" for kind in declared]
@@ -100,7 +102,7 @@ def _typed(job: Job, name: str, declared: list[FieldType], values: list[Value]) 
 
 def _is_a(kind: FieldType, value: Value) -> bool:
     if kind == "boolean":
-        return isinstance(value, bool)
+        return isinstance(value, int) and value in (0, 1)
     try:
         return isinstance(value, str) and value[4:5] == "-" and bool(parsed(value, Field("", kind)))
     except DvpspotError:
