@@ -1,11 +1,14 @@
 """Roofs, steps and bases at the mark, with no screen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from buildings import assert_whole
 
 import dvpspot
 from dvpspot.errors import Refusal
+from dvpspot.features.catalogue import Field
 from dvpspot.features.drafts import drafted
 from dvpspot.features.feature import Origin
 from dvpspot.operations.project_dem import TERRAIN, set_project_dem
@@ -81,6 +84,14 @@ def test_an_outline_stands_by_itself_and_takes_the_ground_where_it_is_moved(hand
     for _ in range(4):
         hand.plotter.undo()
     assert not hand.features
+
+
+def test_a_catalogue_s_own_roof_field_is_not_overwritten(hand):
+    classes = hand.plotter.project.classes
+    classes.replace_all([replace(classes["building"], fields=(Field("roof", default="tiles"),))])
+    hand.outline((0, 0, 18), (20, 0, 18), (20, 10, 18), (0, 10, 18))
+    hand.plotter.finish()
+    assert hand.features[hand.roofs.last].attributes == {"roof": "tiles"}
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,14 @@ from dvpspot.features import editing
 from dvpspot.features.feature import Feature, Origin, unmeasured
 from dvpspot.features.solid_edits import united, with_base, without_solid
 from dvpspot.operations.project_dem import SURFACE, TERRAIN, set_project_dem
+from dvpspot.operations.provenance.features import DRAPED, stamped, stamps_on
+from dvpspot.operations.team.conflicts import choose
+from dvpspot.operations.team.history import restore, revisions
 from dvpspot.operations.vectors.bases import base_of
 from dvpspot.operations.vectors.draping import draped
 from dvpspot.operations.vectors.feature_moving import move_features
+from dvpspot.operations.vectors.redraping import draped_again
+from dvpspot.progress import silent
 from tests.project.gis import in_gis
 
 
@@ -132,7 +137,14 @@ def test_a_merge_never_mixes_two_solids_measures(store, key, reopen):
     with dvpspot.Project.open(path) as project:
         project._store.features.edit("raise", {key: moved(project._store.features[key], [0, 0, 1])})
         project.merge(other.path)
+        store = project._store
         both = sorted(project._store.features.values(), key=lambda each: each.solid.base_z)
+        [rival] = set(store.features) - {key}
+        loser = store.features[rival].solid.base_z
+        choose(store, rival, "second")
+        assert assert_whole(store.features[key]).attributes["base_z"] == loser
+        restore(store, revisions(store, key)[0].id)
+        assert assert_whole(store.features[key], 1400).attributes == old.attributes
     assert [assert_whole(each).attributes["volume_m3"] for each in both] == [1800, 1600]
     assert [each.attributes["eave_z"] for each in both] == [old.attributes["eave_z"], 127]
     assert [each.attributes["base_z"] for each in both] == [118, 120]
@@ -151,6 +163,10 @@ def test_it_moves_with_the_orientation(town_copy, open_plotter):
     assert np.linalg.norm(shift) > 1
     np.testing.assert_allclose(new.solid.vertices[:, :3] - solid.vertices[:, :3] - shift, 0, atol=0.02)
     np.testing.assert_array_equal(new.solid.vertices[:, 3:], solid.vertices[:, 3:])
+
+    ridden = stamped(replace(old, vertices=unmeasured(old.xyz, Origin.DRAPED)), stamps_on(old), DRAPED)
+    risen = assert_whole(draped_again(store, {key: ridden}, silent)[key], 1400)
+    assert risen.solid.base_z - 120 == pytest.approx(shift[2], abs=0.2)  # by the stamp, and not by rays
 
 
 def test_draping_leaves_the_eaves_off_the_ground(store, key, town):

@@ -12,6 +12,7 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import ORIGIN, SIGHTINGS, XYZ, Feature, Origin, Solid, following
 from dvpspot.features.shell import plane_through
 from dvpspot.features.solid_edits import with_base
+from dvpspot.features.solids import OF_SOLID
 from dvpspot.operations.vectors.bases import base_of
 from dvpspot.plotter import overlay
 from dvpspot.plotter.instrument import Instrument
@@ -40,7 +41,10 @@ def even_eaves(plotter: Instrument, xyz: Floats, pinned: Bools) -> Floats:
 
 def standing(plotter: Instrument, outline: Feature, evened: Callable[[Feature], Feature]) -> Feature:
     """A new outline as a solid, if it is a building's and a DEM has ground under it."""
-    if outline.solid or not holds_buildings(plotter.project.classes[outline.code]):
+    kind = plotter.project.classes[outline.code]
+    # A catalogue may have its own meaning for `roof`, which a solid must not overwrite unasked.
+    is_taken = any(each.name in OF_SOLID and (each.choices or each.default) for each in kind.fields)
+    if outline.solid or is_taken or not holds_buildings(kind):
         return outline
     with suppress(DvpspotError):  # a DEM that has gone must not cost the outline
         eaves = evened(outline)

@@ -6,6 +6,7 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.parts import (
     assessing,
     attributes,
+    buildings,
     capturing,
     change,
     checking,
@@ -54,6 +55,7 @@ PARTS: tuple[Part, ...] = (
     navigation,
     digitizing,
     editing,
+    buildings,
     draping,
     capturing,
     drawing,
