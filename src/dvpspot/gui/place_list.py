@@ -37,7 +37,11 @@ class _Places(QAbstractTableModel):
 
 
 class PlaceList(QWidget):
-    def __init__(self, headings: Sequence[str], summary: str = "") -> None:
+    """`step` is for a list whose owner knows better which place is next."""
+
+    def __init__(
+        self, headings: Sequence[str], summary: str = "", step: Callable[[int], object] | None = None
+    ) -> None:
         super().__init__()
         self._model = _Places(headings)
         self.summary = plain_label(summary, muted=True, wrap=True)
@@ -48,8 +52,8 @@ class PlaceList(QWidget):
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the stereo view
         self.table.clicked.connect(lambda index: self.visit(index.row()))
         self._buttons = row_of([self.summary], [self.summary])
-        self.add_button("Previous", lambda: self.step(-1))
-        self.add_button("Next", lambda: self.step(1))
+        self.add_button("Previous", lambda: (step or self.step)(-1))
+        self.add_button("Next", lambda: (step or self.step)(1))
         self.setLayout(column_of([self.table, self._buttons], margins=(6, 2, 6, 4)))
 
     @property

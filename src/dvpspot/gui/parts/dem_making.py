@@ -1,5 +1,6 @@
 """Making the automatic DEM."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from dvpspot.gui.commands import Command
@@ -21,9 +22,10 @@ COMMANDS = (Command("make_dem", "Make a DEM…", "Terrain/dem", ("Ctrl+D",), "te
 
 
 class MakeDemDialog(JobDialog):
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, why: str = "", then: Callable[[], object] = lambda: None) -> None:
         about = "Matches the scenes pixel by pixel, in the background. The result becomes the project's DEM."
-        super().__init__(host, "Make a DEM", "Make", about)
+        super().__init__(host, "Make a DEM", "Make", why + about)
+        self._then = then
         pairs = {f"{p.first} + {p.second}": (p.first, p.second) for p in self.project.scenes.pairs}
         choices = {"The best pairs, fused": None, **pairs} if len(pairs) > 1 else dict.fromkeys(pairs)
         area = fields.AreaField(host.plotter, "All that is seen in stereo")
@@ -45,6 +47,7 @@ class MakeDemDialog(JobDialog):
 
         def done(result: "tuple[DemReport, Dem]") -> None:
             remember(project, result[1])
+            self._then()
             self.tell(result[0])
 
         self.start(work, done)

@@ -1,16 +1,29 @@
 """The hint for the next step, and the badges that say what the model is worth."""
 
+from dvpspot.features.drafts import is_draft
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import WARNING
+from dvpspot.operations.project_dem import dem_changed, project_dem_path
 from dvpspot.operations.scenes.block import area_caveat, base_caveat
+from dvpspot.plotter.tools.draft_building import DraftBuildingTool
+from dvpspot.plotter.tools.tool import Tool
 from dvpspot.project.point_store import POINTS_CHANGED
 
 COMMANDS: tuple[Command, ...] = ()
+_SHOWS_BUILDINGS_M = 1.5  # a pixel
 _NOT_ORIENTED = "The scenes are placed by the vendor's metadata alone, which can be hundreds of metres off."
 _RELATIVE = "The scenes fit each other, but with no control the model is placed by their metadata alone."
 _STALE = "The points have changed since the orientation in force was computed."
 _SLID = "The plotter slides the two images by this much across the base, so that they fuse at the mark."
+
+
+def _judging(drafts: int, tool: Tool) -> str:
+    which = f"{drafts:,} drafts" if drafts > 1 else "Draft"
+    keys = f"{which}: {{accept_draft}} accepts, {{drop_draft}} drops"
+    if type(tool) is Tool or isinstance(tool, DraftBuildingTool):
+        return f"{keys}, {{adjust_draft}} adjusts; {{next_draft}} leaves it for later."
+    return f"{keys}.  {tool.hint}"
 
 
 def install(session: Session) -> None:
@@ -25,19 +38,31 @@ def install(session: Session) -> None:
         return plotter.oriented and bool(project.settings.get(POINTS_CHANGED))
 
     def next_step() -> str:
+        if not project.scenes.pairs and len(project.scenes.current) > 1:
+            if project_dem_path(project):
+                return "Next: {orient} ties the scenes, and Terrain ▸ Mosaic joins them."
+            return "Next: Terrain ▸ Load a DEM, and then Terrain ▸ Mosaic joins the scenes."
         if not project.scenes.pairs:
             return "Next: File ▸ Add scenes, for a stereo pair."
         if not plotter.oriented:
             return "Next: {orient} orients the model."
         if is_stale():
             return "Next: {adjust} adjusts to the changed points."
+        if any(map(is_draft, project.features.values())):
+            return "Next: {next_draft} drives to the drafts that are left."
         if len(project.features):
             return "Next: pick a layer to digitize, or {export} to export."
-        return "Next: pick a layer to digitize" + (", or {orient} to add control." if is_relative() else ".")
+        ways = ["pick a layer to digitize"]
+        if plotter.view.pair.pixel_size_m <= _SHOWS_BUILDINGS_M:
+            ways.append("{draft_buildings} to draft the buildings")
+        return "Next: " + ", or ".join(ways + ["{orient} to add control"] * is_relative()) + "."
 
     def hint() -> None:
         text = plotter.tool.hint
-        if plotter.only_looking:
+        drafts = sum(is_draft(project.features[key]) for key in plotter.selection.keys)
+        if drafts and not plotter.tool.is_engaged:
+            text = _judging(drafts, plotter.tool)
+        elif plotter.only_looking:
             text = f"{next_step()}  Drag to move, turn the wheel for Z, {{drop}} drops the mark."
         bar.set_hint(session.actions.worded(text))
 
@@ -58,6 +83,7 @@ def install(session: Session) -> None:
             bar.set_badge("y_parallax", text, tip=_SLID)
 
     plotter.tool_changed.connect(hint)
+    dem_changed(project).connect(hint)
     plotter.pair_changed.connect(badges)
     project.points.changed.connect(badges)
     plotter.changed.connect(y_parallax)

@@ -1,0 +1,41 @@
+"""Drafting all the buildings of an area."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from dvpspot.gui.dialogs import fields
+from dvpspot.gui.dialogs.host import Host
+from dvpspot.gui.dialogs.job_dialog import JobDialog
+from dvpspot.options.relief import BuildingOptions
+from dvpspot.progress import Progress
+
+if TYPE_CHECKING:
+    from dvpspot.operations.products.buildings import Drafts
+
+
+class BuildingsDialog(JobDialog):
+    def __init__(self, host: Host, review: Callable[[], object]) -> None:
+        about = (
+            "Proposes each building that the map lacks, with its height and roof. The mark then drives "
+            "to each draft, for you to accept, adjust or drop it."
+        )
+        super().__init__(host, "Draft all buildings", "Draft", about)
+        self._review = review
+        self.ask(BuildingOptions, "bounds", bounds=fields.AreaField(host.plotter, "All of the DEM"))
+
+    def submit(self) -> None:
+        self.options = options = BuildingOptions.of(self.fields.given() | {"add": True})
+
+        def work(progress: Progress) -> "Drafts":
+            from dvpspot.operations.products.buildings import find_buildings
+
+            return find_buildings(self.project, options, progress)
+
+        def done(found: "Drafts") -> None:
+            from dvpspot.operations.products.buildings import keep
+
+            keep(self.project, found, add=True)
+            self._review()
+            self.tell(found)
+
+        self.start(work, done)
