@@ -67,11 +67,11 @@ def test_the_path_is_short_and_misses_nothing():
 def test_judging_drives_along_the_row_and_each_is_one_undo_step(plotter, row):
     review, features, captured = Review(plotter), plotter.project.features, []
     plotter.captured.connect(captured.append)
-    plotter.project.settings.put(LAST_VALUES, {"building": {"use": "barn"}})
+    plotter.project.settings.put(LAST_VALUES, {"building": {"use": "farm"}})
     review.step()
     review.accept()
     review.go_on()
-    assert captured == [row[:1]] and features[row[0]].attributes == {"automatic": 0, "use": "barn"}
+    assert captured == [row[:1]] and features[row[0]].attributes == {"automatic": 0, "use": "farm"}
     assert plotter.mark.xyz == pytest.approx(features[row[1]].xyz.mean(axis=0))
     assert (np.abs(plotter.view.to_screen(plotter.space.to_model(features[row[1]].xyz))) < 360).all()
     review.step()  # leaves it for later
@@ -85,7 +85,7 @@ def test_judging_drives_along_the_row_and_each_is_one_undo_step(plotter, row):
 
 
 def test_an_adjusted_draft_is_still_one_and_the_queue_outlasts_the_plotter(
-    plotter, row, open_plotter, tmp_path
+    plotter, row, open_plotter
 ):
     review = Review(plotter)
     review.step()

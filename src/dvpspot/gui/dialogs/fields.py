@@ -19,6 +19,8 @@ GEOTIFF = "GeoTIFF (*.tif *.tiff)"
 SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 2160), (3508, 2480))}
 _LISTED_LAYERS = 6
 
+_SELECTION = "Around the selection"
+
 
 def line(placeholder: str = "", text: str = "") -> QLineEdit:
     field = QLineEdit(text)
@@ -72,7 +74,7 @@ def typed_bounds(text: str) -> list[float]:
 
 
 class AreaField(QComboBox):
-    """Everything, what the view shows, or typed bounds."""
+    """Everything, what the view shows, the box round the selection, or typed bounds."""
 
     def __init__(self, plotter: Plotter, everything: str = "All there is") -> None:
         super().__init__()
@@ -80,7 +82,9 @@ class AreaField(QComboBox):
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setCompleter(None)
-        self.addItems([everything, "What is in view"])
+        self.addItems([everything, "What is in view", *[_SELECTION] * bool(plotter.selection.keys)])
+        features = plotter.project.features
+        self._selected = [features[key].xyz for key in plotter.selection.keys]
         self.setToolTip("Choose, or type the bounds: west south east north")
 
     def bounds(self, crs: str | None = None) -> list[float] | None:
@@ -88,11 +92,13 @@ class AreaField(QComboBox):
         text = self.currentText().strip()
         if text in ("", self.itemText(0)):
             return None
-        if text != self.itemText(1):
-            return typed_bounds(text)
         view, ground = self._plotter.view, self._plotter.project.ground
-        corners = view.corners
-        xyz = self._plotter.space.to_ground(np.insert(corners, 2, view.centre[2], axis=1))
+        if text == self.itemText(1):
+            xyz = self._plotter.space.to_ground(np.insert(view.corners, 2, view.centre[2], axis=1))
+        elif text == _SELECTION and self._selected:
+            xyz = np.vstack(self._selected)
+        else:
+            return typed_bounds(text)
         xy = ground.convert(xyz, ground.variant(crs, None))[:, :2]
         return [*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist()]
 

@@ -71,7 +71,7 @@ class Queue:
         session.bind("drop_draft", self._drop)
         session.bind("select_drafts", review.select_all)
         self._awaits_form = False
-        application = QApplication.instance()
+        application: object = QApplication.instance()
         assert isinstance(application, QApplication)
         application.focusChanged.connect(self._focus_moved)
         session.on_close(lambda: application.focusChanged.disconnect(self._focus_moved))

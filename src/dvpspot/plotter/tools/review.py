@@ -71,7 +71,7 @@ class Review:
     def accept(self) -> list[FeatureKey]:
         """Those in hand become the operator's own. `go_on` drives to the next."""
         keys = self._in_hand()
-        own = {key: accepted(self._features[key]) for key in keys}
+        own = {key: self._plotter.capture.started(accepted(self._features[key])) for key in keys}
         self._features.edit("accept", own)
         self._plotter.selection.set()
         self._plotter.said.emit(f"Accepted{self._tally(keys)}")
@@ -144,8 +144,7 @@ class Review:
             return
         self._left = self._left.difference(keys).union(drafts)
         if new := [key for key in drafts if key not in self._order]:
-            self._order |= {
-                new[i]: n for n, i in enumerate(short_path(self._from_mark(new)), len(self._order))
-            }
+            for index in short_path(self._from_mark(new)):
+                self._order[new[index]] = len(self._order)
             self._last = None if new[1:] else self._last
         self.changed.emit()
