@@ -21,7 +21,9 @@ class BuildingsDialog(JobDialog):
         )
         super().__init__(host, "Draft all buildings", "Draft", about)
         self._review = review
-        self.ask(BuildingOptions, "bounds", bounds=fields.AreaField(host.plotter, "All of the DEM"))
+        area = fields.AreaField(host.plotter, "All of the DEM")
+        self.ask(BuildingOptions, "bounds", "min_area", "min_height", bounds=area)
+        self.form.removeRow(self.fields.pop("add"))  # here they are for the map, or for nothing
 
     def submit(self) -> None:
         self.options = options = BuildingOptions.of(self.fields.given() | {"add": True})
