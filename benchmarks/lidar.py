@@ -5,15 +5,19 @@ DVPSPOT_LIDAR names a folder that holds, at any depth, the tile's Track 3 images
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import rasterio
 import scipy
+import shapely
 
+import dvpspot
 from benchmarks.harness import Figure, command
+from dvpspot.features.feature import Feature
+from dvpspot.features.shell import plane_through, shells
 from dvpspot.terrain.elevation.quality import FILLED, dem_files
 
 TILE = "JAX_068"
@@ -110,6 +114,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         if title == "Six views":
             command("dtm", project, "-o", terrain := scratch / "terrain.tif")
             yield from bare_earth(lidar, dem, terrain)
+            yield from buildings(lidar, project, dem, terrain)
         limits = (None,) * 3 if views else (60, 180, 1.5)
         for name, value, unit, baseline, limit in zip(
             ("tiepoints", "dem", "its peak memory"),
@@ -133,6 +138,42 @@ def bare_earth(lidar: Lidar, dem: Path, terrain: Path) -> Iterator[Figure]:
         yield Figure(
             f"  dtm, mean absolute error {name}", terrain_m, "m", "the surface's", surface_m, limit_m
         )
+
+
+def buildings(lidar: Lidar, project: Path, dem: Path, terrain: Path) -> Iterator[Figure]:
+    with dvpspot.Project.open(project) as opened:
+        drafts = opened.buildings().features
+    *_, top, bottom, roofs = lidar.compared(dem, dem, terrain, _roofs_raster(drafts, dem))
+
+    def amiss(found: np.ndarray) -> float:
+        return float(1 - (found & lidar.buildings).sum() / ((found | lidar.buildings) & lidar.scored).sum())
+
+    yield Figure(
+        "  buildings, 1 - IoU",
+        amiss(np.isfinite(roofs)),
+        "",
+        "of all over 2.5 m",
+        amiss(top - bottom > 2.5),
+        0.25,
+    )
+    roofs_m, top_m = (float(np.nanmedian(np.abs(z - lidar.z)[lidar.buildings])) for z in (roofs, top))
+    yield Figure("  roofs, median absolute error", roofs_m, "m", "the surface's", top_m, 0.6)
+    vertices = float(np.median([len(each.xyz) for each in drafts]))
+    yield Figure(f"  median vertices of {len(drafts)} parts", vertices, "", "a rectangle's", 4, 12)
+
+
+def _roofs_raster(drafts: Sequence[Feature], dem: Path) -> Path:
+    """Their roofs' heights, on the DEM's grid."""
+    with rasterio.open(dem) as file:
+        profile, z = file.profile, np.full(file.shape, np.nan, np.float32)
+        x, y = file.transform * tuple(np.indices(file.shape)[::-1] + 0.5)
+    for shell in (shell for draft in drafts for shell in shells(draft, np.ones(2))):
+        for outer, *holes in ([shell.xyz[ring] for ring in f.rings] for f in shell.faces if f.kind == "roof"):
+            under, (a, b, c) = shapely.contains_xy(shapely.Polygon(outer, holes), x, y), plane_through(outer)
+            z[under] = a * x[under] + b * y[under] + c
+    with rasterio.open(path := dem.with_name("roofs.tif"), "w", **profile) as file:
+        file.write(z, 1)
+    return path
 
 
 def accuracy(

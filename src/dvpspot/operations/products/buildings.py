@@ -21,7 +21,7 @@ from dvpspot.features.solids import MEASURES, ROOF, roofed
 from dvpspot.formats.export import write_features
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
-from dvpspot.operations.products.dtm import make_dtm
+from dvpspot.operations.products.dtm import height_path, make_dtm
 from dvpspot.operations.products.product import (
     Product,
     add_to_layer,
@@ -42,6 +42,7 @@ from dvpspot.project.store import ProjectStore
 from dvpspot.sensors.viewing import project as to_pixels
 from dvpspot.terrain.buildings.finder import Building, Finder
 from dvpspot.terrain.elevation.dem import Dem
+from dvpspot.terrain.elevation.quality import quality_path
 from dvpspot.terrain.elevation.surface import Surface, metres_per_xy
 from dvpspot.terrain.stereo.lattice import Lattice
 from dvpspot.terrain.stereo.reconstruction import write_dem
@@ -84,13 +85,15 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         if not held_path(project, TERRAIN):
             start, wanted = 0.3, DtmOptions(output=_terrain_path(project), dem=options.dem)
             made = make_dtm(project, wanted, part(progress, 0, start))
+            files.enter_context(_removed_on_failure(made.path))
         source = DemSource(made.path) if made else OWN_GROUND
         terrain = files.enter_context(open_surface(project, source, system))
         sources = Sources(project).dem(surface.dem)
         stale = bool(sources.outdated)
+        shift_m = max((max(each.plan_m or 0, each.height_m or 0) for each in sources.outdated), default=0)
         sources.dem(terrain.dem)
-        # The images' edges no longer lie on a surface that the orientation has left behind.
-        scenes = [] if stale else list(project.scenes.current.values())
+        # The images' edges no longer lie on a surface that the orientation has left far behind.
+        scenes = [] if shift_m > 2 * pair.pixel_size_m else list(project.scenes.current.values())
         finder = Finder(
             surface, terrain, scenes, pair.pixel_size_m, options.min_height_m, options.min_area_m2
         )
@@ -274,6 +277,17 @@ def _terrain_path(project: ProjectStore) -> Path:
     ends = (".tif", "-quality.tif", "-height.tif", "-le90.tif")
     stem = next(s for s in stems if not any(project.path.with_name(s + end).exists() for end in ends))
     return project.path.with_name(f"{stem}.tif")
+
+
+@contextmanager
+def _removed_on_failure(terrain: Path) -> Iterator[None]:
+    """A cancelled run leaves no terrain that the project does not know of."""
+    try:
+        yield
+    except BaseException:
+        for file in (terrain, quality_path(terrain), height_path(terrain)):
+            file.unlink(missing_ok=True)
+        raise
 
 
 def _draft(project: ProjectStore, surface: Surface, building: Building, pair: StereoPair | None) -> Feature:

@@ -28,6 +28,7 @@ _MARGIN_M = 48.0
 _SURE_M = 8.0  # from a window's edge, beyond which the edge changes no region
 _SLIVER_M = 0.75  # half the width of what is no part of a building
 _BUILT, _BY_CHANCE_PX, _LEAST_EDGE = 0.85, 4.0, 0.4
+_TOWER_M, _TOWER_BUILT = 25.0, 0.6  # few trees of a town are taller, so less is asked
 _PLANE_M, _PLANE_M2 = 0.2, 100.0  # no canopy of that area is so near to a plane
 _NEAR_M = 2.0  # that a click may be outside a matched roof
 
@@ -53,7 +54,7 @@ class Finder:
     min_height_m: float = STOREY_M
     min_area_m2: float = 20.0
 
-    def within(self, box: Box, progress: Progress, tile: int = 2 * TILE) -> Iterator[Building]:
+    def within(self, box: Box, progress: Progress, tile: int = TILE) -> Iterator[Building]:
         """Each whole, and from the tile that holds its first cell."""
         tiles = list(box.tiles(tile))
         with workers() as pool:
@@ -99,7 +100,7 @@ class Finder:
     def _regions(self, box: Box, leafless: bool = True) -> Regions:
         """In a window that holds the whole of each one that reaches the box."""
         cell_m = self.surface.cell_m
-        window = box.grown(round(_MARGIN_M / cell_m))
+        window = box.grown(margin := round(_MARGIN_M / cell_m))
         while True:
             z = self.surface.read(window).astype(np.float32)
             z[(self.surface.quality(window) == FILLED) | np.isinf(z)] = np.nan
@@ -113,7 +114,7 @@ class Finder:
             wanted = [each.grown(round(_SURE_M / cell_m)) for each in boxes if self._is_short(each)]
             if not (cut := [each for each in wanted if each.within(window) != each]):
                 return regions
-            both = np.array([window, *(each.grown(round(_MARGIN_M / cell_m)) for each in cut)])
+            both, margin = np.array([window, *(each.grown(margin) for each in cut)]), 2 * margin
             first, last = both[:, :2].min(axis=0), (both[:, :2] + both[:, 2:]).max(axis=0)
             window = Box(*first.tolist(), *(last - first).tolist())
 
@@ -161,10 +162,11 @@ class Finder:
 
 def _is_built(outline: Outline) -> bool:
     """A tree has no straight edges, no grain along two axes, and no plane. A small one may seem to."""
-    cells = outline.region.cells.sum()
+    region, cells = outline.region, outline.region.cells.sum()
     lines = outline.edge + 4 * outline.squareness - _BY_CHANCE_PX / np.sqrt(cells)
     is_large = outline.shape.area > _PLANE_M2
-    if lines > _BUILT and (is_large or outline.edge > _LEAST_EDGE):
+    is_tower = region.level_m - np.nanmedian(region.ground[region.cells]) > _TOWER_M
+    if lines > (_TOWER_BUILT if is_tower else _BUILT) and (is_large or outline.edge > _LEAST_EDGE):
         return True
     blind = np.isnan(lines)
     if not (is_large or blind):

@@ -14,10 +14,10 @@ from dvpspot.terrain.buildings.sights import Sights
 _RIM_M = 1.0  # which matching rounds
 _MOST_CELLS, _MOST_WALLS = 1500, 24
 _LEAST_RISE_M = 1.0
-_PITCHES = np.tan(np.radians([8, 55]))
+_PITCHES = np.tan(np.radians([6, 55]))
 _LEAST_SHED = np.tan(np.radians(4))
 _CLEAR = 0.7  # of a simpler form's misfit: what a richer form's must be under
-_CLEAR_BY_SHADING = (0.15, 0.5), (0.45, 1.0)
+_CLEAR_BY_SHADING = (0.15, 0.45), (0.35, 1.0)
 _NOISE_M = 0.08
 
 
@@ -101,7 +101,9 @@ def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats, sights: Sights) ->
     for form, has_eaves in choices:
         inward = distances[:, has_eaves].min(axis=1)
         (pitch, eave_z), misfit_m = _robust(inward[:, None], z)
-        if _PITCHES[0] < pitch < _PITCHES[1] and pitch * inward.max() > _LEAST_RISE_M:
+        if (
+            _PITCHES[0] < pitch < _PITCHES[1] and pitch * inward.max() > _LEAST_RISE_M / 2
+        ):  # matching lowers it
             ridge = xy[[inward.argmax()]]
             if form == "gabled" and len(runs) == 4:
                 apexes = (starts + runs / 2)[~has_eaves]
