@@ -1,4 +1,4 @@
-"""Drafting buildings: a square kilometre of the simulated town, and single clicks on a real one."""
+"""Drafting buildings: the whole of a real town, and single clicks on its roofs."""
 
 import time
 from collections.abc import Iterator
@@ -6,25 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import rasterio
+import shapely
 
 import dvpspot
 from benchmarks.harness import DATA, Figure, command
-from dvpspot.demo import make_demo
 from dvpspot.errors import Refusal
 from dvpspot.operations.products.buildings import Drafter
-from dvpspot.simulation.town.scenes import TownSpec
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    yield from clicks(scratch)
-    town = make_demo(scratch / "town", TownSpec(2000, 2000, TownSpec.views[:2]))
-    matching, matching_gb = command("dem", town, "-o", scratch / "town.tif")
-    took, peak_gb = command("buildings", town, "-o", scratch / "town-roofs.gpkg")
-    yield Figure("A simulated square kilometre, with its bare earth", took, "s", "dem", matching, limit=60)
-    yield Figure("  its peak memory", peak_gb, "GB", "dem", matching_gb, limit=1.0)
-
-
-def clicks(scratch: Path) -> Iterator[Figure]:
     path = scratch / "turkey.gpkg"
     with dvpspot.Project.create(
         path, sorted((DATA / "pleiades-turkey").glob("post_event_img*.tif"))
@@ -33,7 +24,14 @@ def clicks(scratch: Path) -> Iterator[Figure]:
         project.orient()
     bare = path.with_name("bare.gpkg")
     bare.write_bytes(path.read_bytes())
-    matching, _ = command("dem", path, "-o", scratch / "turkey.tif")
+    matching, matching_gb = command("dem", path, "-o", dem := scratch / "turkey.tif")
+    with rasterio.open(dem) as file:
+        cover = shapely.multipoints(np.argwhere(file.read_masks(1))[::7] * file.res[0]).convex_hull
+    area_km2 = cover.area / 1e6
+    took, peak_gb = command("buildings", path, "-o", scratch / "roofs.gpkg")
+    title = f"{area_km2:.2f} km² of Turkey with its bare earth, for each km²"
+    yield Figure(title, took / area_km2, "s", "dem", matching / area_km2, limit=60)
+    yield Figure("  its peak memory", peak_gb, "GB", "dem", matching_gb, limit=1.0)
     with dvpspot.Project.open(path) as project:
         drafts = project.buildings().features
     roofs = [np.array([*d.shape().representative_point().coords[0][:2], d.xyz[0, 2]]) for d in drafts]

@@ -85,7 +85,7 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         if not held_path(project, TERRAIN):
             start, wanted = 0.3, DtmOptions(output=_terrain_path(project), dem=options.dem)
             made = make_dtm(project, wanted, part(progress, 0, start))
-            files.enter_context(_removed_on_failure(made.path))
+            files.enter_context(_removed_on_failure(wanted.output))
         source = DemSource(made.path) if made else OWN_GROUND
         terrain = files.enter_context(open_surface(project, source, system))
         sources = Sources(project).dem(surface.dem)

@@ -1,8 +1,11 @@
 """The buildings of a surface: all of them, tile by tile, or the one at a place."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import takewhile
 
 import numpy as np
 import shapely
@@ -21,10 +24,13 @@ from dvpspot.terrain.elevation.quality import FILLED
 from dvpspot.terrain.elevation.surface import Surface
 from dvpspot.terrain.tiles import mesh
 from dvpspot.terrain.tiles.grid import TILE, Box
-from dvpspot.terrain.tiles.workers import workers
+from dvpspot.terrain.tiles.workers import cores
+from dvpspot.threads import one_blas_thread
 
 LONGEST_M = 500.0  # of a roof
 _MARGIN_M = 48.0
+_THREADS = 2  # much of the work holds the GIL, so more would only take memory
+_TELLING_S = 0.25
 _SURE_M = 8.0  # from a window's edge, beyond which the edge changes no region
 _SLIVER_M = 0.75  # half the width of what is no part of a building
 _BUILT, _BY_CHANCE_PX, _LEAST_EDGE = 0.85, 4.0, 0.4
@@ -54,14 +60,33 @@ class Finder:
     min_height_m: float = STOREY_M
     min_area_m2: float = 20.0
 
-    def within(self, box: Box, progress: Progress, tile: int = TILE) -> Iterator[Building]:
+    def within(self, box: Box, progress: Progress, tile: int = 2 * TILE) -> Iterator[Building]:
         """Each whole, and from the tile that holds its first cell."""
-        tiles = list(box.tiles(tile))
-        with workers() as pool:
-            progress(0.0, "Finding the buildings")
-            for done, found in enumerate(pool.map(partial(self._in_tile, box), tiles), 1):
-                progress(done / len(tiles), "Finding the buildings")
-                yield from found
+        tiles, stop = list(box.tiles(tile)), threading.Event()
+        cells, shares = box.cols * box.rows, dict.fromkeys(tiles, 0.0)  # of each tile, that is done
+
+        def work(own: Box) -> list[Building]:
+            regions, found = self._regions(own), list[Building | None]()
+            outlines = cache(partial(self._outlines, regions))
+            numbers = [n for n in regions.numbers_in(own) if regions.first_cell(n, box).within(own)]
+            for done, number in enumerate(takewhile(lambda _: not stop.is_set(), numbers)):
+                found += (self._building(regions, e, outlines) for e in outlines(number) if _is_built(e))
+                shares[own] = done / len(numbers)
+            shares[own] = 1.0
+            return [each for each in found if each]
+
+        with ThreadPoolExecutor(min(cores(), _THREADS), "tile") as pool, one_blas_thread():
+            try:
+                for future in [pool.submit(work, each) for each in tiles]:
+                    finished = False
+                    while not finished:
+                        done = sum(share * each.cols * each.rows for each, share in shares.items())
+                        progress(done / cells, "Finding the buildings")
+                        finished = bool(wait([future], _TELLING_S).done)
+                    yield from future.result()
+            finally:
+                stop.set()
+                pool.shutdown(cancel_futures=True)
 
     def at(self, cell: Floats, z: float) -> Building:
         """The operator has said that it is a building, so it is not judged, and may be green."""
@@ -87,15 +112,6 @@ class Finder:
         if np.isfinite(self.surface.read(near)).mean() < 0.5:
             raise Refusal("The images do not match here, so no roof is measured: try beside it, or draw it.")
         raise Refusal(f"No roof here stands {self.min_height_m:g} m above the ground: set the mark on one.")
-
-    def _in_tile(self, whole: Box, tile: Box) -> list[Building]:
-        regions = self._regions(tile)
-        outlines = cache(partial(self._outlines, regions))
-        own = (n for n in regions.numbers_in(tile) if regions.first_cell(n, whole).within(tile))
-        found = (
-            self._building(regions, each, outlines) for n in own for each in outlines(n) if _is_built(each)
-        )
-        return [each for each in found if each]
 
     def _regions(self, box: Box, leafless: bool = True) -> Regions:
         """In a window that holds the whole of each one that reaches the box."""
@@ -146,7 +162,7 @@ class Finder:
     ) -> Building | None:
         """Where two outlines overlap, the higher building has the place."""
         region, shape = outline.region, outline.shape
-        for other in (each for number in regions.near(region) for each in outlines(number)):
+        for other in (each for number in regions.rivals(region) for each in outlines(number)):
             is_higher = (other.region.level_m, other.shape.bounds) > (region.level_m, outline.shape.bounds)
             if is_higher and other.shape.intersects(shape) and _is_built(other):
                 shape = shape.difference(other.shape)

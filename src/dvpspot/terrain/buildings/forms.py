@@ -42,10 +42,9 @@ def fitted(outline: shapely.Polygon, region: Region, sights: Sights) -> Roof:
     xy, z = xy[inner], z[inner]
     level = np.median(z)
     flat = Roof("flat", np.array([0, 0, level]), np.empty((0, 3)), float(np.abs(z - level).mean()))
+    richer = [*((each, np.nan) for each in _shed(xy, z)), *_pitched(outline, xy, z, sights, flat.misfit_m)]
     clear = [
-        roof
-        for roof, shading in [*((each, np.nan) for each in _shed(xy, z)), *_pitched(outline, xy, z, sights)]
-        if roof.misfit_m + _NOISE_M < _needed(shading) * (flat.misfit_m + _NOISE_M)
+        r for r, shading in richer if r.misfit_m + _NOISE_M < _needed(shading) * (flat.misfit_m + _NOISE_M)
     ]
     return min(clear, key=lambda roof: roof.misfit_m * (1.1 if roof.form == "hipped" else 1), default=flat)
 
@@ -80,8 +79,12 @@ def _shed(xy: Floats, z: Floats) -> Iterator[Roof]:
         yield Roof("shed", plane, np.empty((0, 3)), misfit_m)
 
 
-def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats, sights: Sights) -> Iterator[tuple[Roof, float]]:
-    """A roof of one pitch rises with the distance from the walls that have eaves. Each with its shading."""
+def _pitched(
+    outline: shapely.Polygon, xy: Floats, z: Floats, sights: Sights, flat_m: float
+) -> Iterator[tuple[Roof, float]]:
+    """A roof of one pitch rises with the distance from the walls that have eaves. Each that fits better
+    than a flat one, with its shading.
+    """
     rings = [
         shapely.get_coordinates(ring) @ [1, 1j]
         for ring in shapely.get_rings(shapely.orient_polygons(outline))
@@ -101,9 +104,8 @@ def _pitched(outline: shapely.Polygon, xy: Floats, z: Floats, sights: Sights) ->
     for form, has_eaves in choices:
         inward = distances[:, has_eaves].min(axis=1)
         (pitch, eave_z), misfit_m = _robust(inward[:, None], z)
-        if (
-            _PITCHES[0] < pitch < _PITCHES[1] and pitch * inward.max() > _LEAST_RISE_M / 2
-        ):  # matching lowers it
+        is_high = pitch * inward.max() > _LEAST_RISE_M / 2  # matching lowers a ridge
+        if _PITCHES[0] < pitch < _PITCHES[1] and is_high and misfit_m < flat_m:
             ridge = xy[[inward.argmax()]]
             if form == "gabled" and len(runs) == 4:
                 apexes = (starts + runs / 2)[~has_eaves]

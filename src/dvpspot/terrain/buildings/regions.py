@@ -95,12 +95,12 @@ class Regions:
         row, col = divmod(int((self.labels[box.slices_in(self.box)] == number).argmax()), box.cols)
         return Box(box.col + col, box.row + row, 1, 1)
 
-    def near(self, region: Region) -> list[int]:
-        """Its own number too."""
+    def rivals(self, region: Region) -> list[int]:
+        """Those near it that may be higher, its own number among them."""
         near = cv2.dilate(region.cells.view(np.uint8), disc(_REACH_M / self._cell_m)).view(bool)
-        return [
-            each for each in np.unique(self.labels[region.box.slices_in(self.box)][near]).tolist() if each
-        ]
+        found = np.unique(self.labels[region.box.slices_in(self.box)][near]).tolist()
+        windows = ((number, self._slices[number - 1]) for number in found if number)
+        return [n for n, own in windows if (self._z[own][self.labels[own] == n] >= region.level_m).any()]
 
 
 def disc(radius: float) -> NDArray[np.uint8]:

@@ -1,5 +1,6 @@
 """The lines that a building's walls may lie on. Places are complex here, in metres: x + iy."""
 
+from cmath import phase
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ def _pieces(points: np.ndarray) -> Iterator[tuple[float, complex, complex, float
         end, after = len(points), -1
         while end:
             piece, place = points[(start := starts[end]) : end], (start + end - 1) / 2
-            middle, run = complex(piece.mean()), piece[-1] - piece[0]
+            middle, run = complex(piece.sum()) / len(piece), complex(piece[-1] - piece[0])
             way = (
                 np.exp(0.5j * np.angle(np.square(piece - middle).sum()))
                 if kinds[end] == 2
@@ -80,9 +81,9 @@ def _pieces(points: np.ndarray) -> Iterator[tuple[float, complex, complex, float
             )
             way = complex(way if (run / way).real >= 0 else -way)
             length_m = max((run / way).real + step_m, 2.0)
-            if abs(np.angle(way**4)) < 4 * _OBLIQUE_RAD:
-                yield place, middle, 1j ** round(np.angle(way) / (np.pi / 2)), length_m
-            if kinds[end] == 2 and length_m > 4 and abs(np.angle(way**4)) * length_m > 4:
+            if abs(phase(way**4)) < 4 * _OBLIQUE_RAD:
+                yield place, middle, 1j ** round(phase(way) / (np.pi / 2)), length_m
+            if kinds[end] == 2 and length_m > 4 and abs(phase(way**4)) * length_m > 4:
                 turns = _TURNS_RAD * min(10 / length_m, 1)
                 yield from ((place, middle, way * np.exp(1j * turn), length_m) for turn in turns)
             if kinds[end] < 2 and kinds[end] == after:  # a jog has a wall too
