@@ -12,6 +12,7 @@ from dvpspot.errors import Refusal
 from dvpspot.features import curves
 from dvpspot.features.feature import ORIGIN, Origin
 from dvpspot.features.parallels import parallel
+from dvpspot.features.solids import roofed
 from dvpspot.plotter.tools.parallel import ParallelTool
 from dvpspot.plotter.tools.shaping import Typed
 
@@ -209,3 +210,13 @@ def test_typed_values_are_ground_metres_in_any_system(town, tmp_path, open_plott
     assert bearings[:2] == pytest.approx([60, 150], abs=0.01)
     assert vertices[3, 0] == pytest.approx(vertices[2, 0], rel=1e-10), "grid north"
     assert vertices[2:4, 2].tolist() == [131, 131] and vertices[2, ORIGIN] == Origin.TYPED
+
+
+def test_a_courtyard_goes_through_a_solid(plotter):
+    eaves, (key,) = draw(plotter, "building", (-20, -20, 10), (20, -20, 10), (20, 20, 10)), plotter.caught
+    base = plotter.space.measured(plotter.home)
+    plotter.project.features.edit("roof", {key: roofed(eaves, base, "flat", np.empty((0, 3)), np.ones(2))})
+    plotter.tool.set_hole(True)
+    point(plotter, (-5, -5, 10), (5, -5, 10), (5, 5, 10))
+    plotter.finish()
+    assert last(plotter).attributes["volume_m3"] == pytest.approx(15_000, abs=1)

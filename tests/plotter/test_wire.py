@@ -8,6 +8,7 @@ from shapely.ops import substring
 
 from dvpspot.features.drafts import AUTOMATIC
 from dvpspot.features.feature import Origin
+from dvpspot.matching.wire.heights import smoothed
 from dvpspot.operations.project_dem import set_project_dem
 
 
@@ -109,3 +110,11 @@ def test_clicks_do_not_wait_and_an_unjudged_line_is_a_draft(plotter, streets, op
     assert len(plotter.project.features) == 1
     work_off()
     assert [each.attributes[AUTOMATIC] for each in plotter.project.features.values()] == [1, 0]
+
+
+def test_a_tree_and_a_car_do_not_bend_the_heights(plotter):
+    along_m = np.arange(0, 120, 3.0)
+    street = 100 + 0.04 * along_m
+    seen = street + 8 * (np.abs(along_m - 40) < 7) + 1.5 * (np.abs(along_m - 90) < 2)
+    found = smoothed(plotter.space.pair, np.column_stack([along_m, seen]), np.ones(len(seen)))
+    assert found == pytest.approx(street, abs=0.1)

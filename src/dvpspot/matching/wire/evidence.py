@@ -14,7 +14,7 @@ from dvpspot.arrays import Floats
 Greys = np.ndarray  # of either precision, as OpenCV gives them
 Kind = Literal["ribbon", "edge"]
 _HALF_WIDTHS_PX = (0.6, 1.2, 2.0, 3.0, 4.5, 6.0, 8.0, 11.0, 15.0, 20.0)
-_THIN_PX = 3.0  # a ribbon of less half width has no inside to speak of
+THIN_PX = 3.0  # a ribbon of less half width has no inside to speak of
 _THIN_LEAD_PX = 13  # a thin road or an edge may bend within the length that a street is learnt from
 _EDGE_DEPTH_PX = 3.0  # how far to each side an edge's contrast is taken
 REACH_PX = round(2 * _HALF_WIDTHS_PX[-1])  # across, of the strips that a look is learnt from
@@ -32,7 +32,7 @@ class Look:
 
     @property
     def is_thin(self) -> bool:
-        return self.kind == "edge" or self.half_width_px < _THIN_PX
+        return self.kind == "edge" or self.half_width_px < THIN_PX
 
     @property
     def run_px(self) -> float:
@@ -62,12 +62,12 @@ def looks(strips: Greys, kind: Kind, noise: float) -> list[Look]:
     middle = strips.shape[1] // 2
     found, short, long = [], _profiles(strips[..., :_THIN_LEAD_PX]), _profiles(strips)
     for half in _HALF_WIDTHS_PX if kind == "ribbon" else [_EDGE_DEPTH_PX]:
-        profile, variance = short if kind == "edge" or half < _THIN_PX else long
+        profile, variance = short if kind == "edge" or half < THIN_PX else long
         if kind == "edge":
             grey, spread = profile, np.sqrt(np.maximum(_band(variance, -half, half), 0))
             contrast = _band(profile, 0, half) - _band(profile, -half, 0)
         else:
-            grey, spread, (left, right) = _ribbon(profile, profile**2 + variance, half, half < _THIN_PX)
+            grey, spread, (left, right) = _ribbon(profile, profile**2 + variance, half, half < THIN_PX)
             weaker = np.where(left * right > 0, np.minimum(np.abs(left), np.abs(right)), 0)
             contrast = 0.7 * np.copysign(weaker, left) + 0.15 * (left + right)
         slack = max(1, round(half / 3))  # the operator points near the middle, not on it

@@ -9,7 +9,7 @@ from dvpspot.arrays import Floats, Ints, Pixels
 from dvpspot.errors import Refusal
 from dvpspot.matching.wire import heights, route
 from dvpspot.matching.wire.corridor import Corridor, Surface
-from dvpspot.matching.wire.evidence import REACH_PX, Kind, Look, looks
+from dvpspot.matching.wire.evidence import REACH_PX, THIN_PX, Kind, Look, looks
 from dvpspot.orientation.pair import StereoPair
 
 LONGEST_PX = 1000
@@ -19,7 +19,7 @@ _LEADS_RAD = np.radians(np.arange(-75, 76, 7.5))  # at which the line may leave 
 _LEAD_PX = (10, 36)
 _LEAST_CLARITY = 0.7
 _LIKE = 0.25
-_LEAST_SHARE = 0.4  # of a line, whose likeness is at least `_LIKE`
+_LEAST_SHARE, _GOOD_SHARE = 0.3, 0.45  # of a line, whose likeness is at least `_LIKE`
 _EDGE_LEAD = 2.0  # a ribbon has edges too, so an edge must be this much clearer to be taken for one
 _BEND_GAIN = 1.25  # a straight edge that costs less than this much more than the path replaces it
 _CORNER_COST = 8.0  # for each half width of the road: a corner must save this too, so no short kink does
@@ -61,13 +61,23 @@ def propose(request: Request, tolerance_m: float) -> Proposal:
     # At wrong heights the two images disagree in plan, so the first path is then from one alone.
     corridor = Corridor(pair, ends, terrain or _beside(chord), request.y_parallax_m, both=is_known)
     look = _look_at_ends(corridor, request.kind)
-    if not (is_known and look.is_thin):
-        rough = _path(corridor, look, coarser=2.0)[0]
-        if not is_known:
-            path, source = _with_heights(request, corridor.to_model(rough), look)
-            corridor = Corridor(pair, ends, _beside(path), request.y_parallax_m, both=source != "ends")
-        look = _look_at_ends(corridor, look.kind) if look.is_thin else _look_along(corridor, rough)
-    places, share = _path(corridor, look)
+    # The ends are often at junctions, where a street looks wider than it is.
+    narrow = look if look.is_thin else replace(look, half_width_px=max(look.half_width_px / 2, THIN_PX))
+    roughs = [_path(corridor, each, coarser=2.0)[0] for each in dict.fromkeys([narrow, look])]
+    if not is_known:
+        path, source = _with_heights(request, corridor.to_model(roughs[0]), look)
+        corridor = Corridor(pair, ends, _beside(path), request.y_parallax_m, both=source != "ends")
+    if look.is_thin:
+        candidates = [_look_at_ends(corridor, look.kind)]
+    else:
+        along = _looks_along(corridor, roughs)
+        candidates = [*along[:1], narrow, *[each for each in along if each.half_width_px == THIN_PX][:1]]
+    tried = []
+    for candidate in dict.fromkeys(candidates):
+        tried.append((*_path(corridor, candidate), candidate))
+        if tried[-1][1] >= _GOOD_SHARE:
+            break
+    places, share, look = max(tried, key=lambda each: each[1])
     if share < _LEAST_SHARE:
         raise Refusal(f"The images show no {_NAMES[look.kind]} all the way between those two places.")
     path, source = _with_heights(request, corridor.to_model(places), look)
@@ -82,15 +92,12 @@ def _path(corridor: Corridor, look: Look, coarser: float = 1.0) -> tuple[Floats,
     cell_px = max(look.half_width_px / 4, 1.0, coarser * np.sqrt(inner[0].size / _MOST_CELLS))
     small = [cv2.resize(each, None, None, 1 / cell_px, 1 / cell_px, cv2.INTER_AREA) for each in inner]
     likeness = route.likenesses(small, look, cell_px)
-    if coarser > 1 and not look.is_thin:  # the ends are often at junctions, where a street looks wider
-        narrower = replace(look, half_width_px=look.half_width_px / 2)
-        likeness = np.maximum(likeness, route.likenesses(small, narrower, cell_px))
     start, end = (corridor.ends - REACH_PX + 0.5) / cell_px - 0.5
     path = route.cheapest(likeness, start, end)
     path = route.evenly(path, 1.0, max(1.0, look.half_width_px / cell_px / (2 if look.is_thin else 1)))
     share = float(np.mean(route.along(likeness, path) > _LIKE))
     if not look.is_thin:
-        path = _straightened(path, likeness, look.half_width_px / cell_px)
+        path = _straightened(path, likeness, max(look.half_width_px, 2 * THIN_PX) / cell_px)
     path = route.evenly((path + 0.5) * cell_px - 0.5 + REACH_PX, 1.0)
     return _centred(corridor, path, look, cell_px) if look.is_thin else path, share
 
@@ -115,16 +122,16 @@ def _look_at_ends(corridor: Corridor, kind: Kind | None) -> Look:
     return look
 
 
-def _look_along(corridor: Corridor, rough: Floats) -> Look:
-    """A street's look is better learnt from all its length: along a first path, or else straight."""
+def _looks_along(corridor: Corridor, roughs: list[Floats]) -> list[Look]:
+    """A street's look is better learnt from all its length, on a first path or straight. Clearest first."""
     rows = np.arange(-REACH_PX, REACH_PX + 1)
     found = [
         replace(look, clarity=look.clarity * gain)
-        for path, gain in ((rough, 1.0), (route.evenly(corridor.ends, 1.0), _BEND_GAIN))
+        for path, gain in (*((each, 1.0) for each in roughs), (route.evenly(corridor.ends, 1.0), _BEND_GAIN))
         for look in looks(_sampled(corridor.mean, _across(path, rows))[None], "ribbon", corridor.noise)
-        if not look.is_thin
+        if not look.is_thin and look.contrast > 0
     ]
-    return max(found, key=lambda look: look.clarity)
+    return sorted(found, key=lambda look: -look.clarity)
 
 
 def _across(path: Floats, rows: Ints) -> np.ndarray:

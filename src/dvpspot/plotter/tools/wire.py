@@ -29,9 +29,11 @@ _NAMES = {"ribbon": "a road's middle", "edge": "an edge"}
 
 
 def automatic_signs(points: Floats, line: Line) -> list[Batch]:
-    """A white core in each stretch that the machine drew."""
+    """A diamond on each vertex of the stretches that the machine drew: anaglyph glasses hide colours."""
     spans = (span for span in line.spans if span.manner == "follow")
-    return [overlay.polyline(points[span.first : span.last + 1], _COLOUR, 1.0) for span in spans]
+    return [
+        overlay.symbols(points[span.first : span.last + 1], _COLOUR, Symbol.DIAMOND, 11) for span in spans
+    ]
 
 
 class Wire:
@@ -111,12 +113,15 @@ class Wire:
         pointed = plotter.space.to_model(line.pointed[:, XYZ])
         answer = self._last[1] if self._last and np.allclose(self._last[0].ends[0], pointed[0]) else None
         if not isinstance(answer, Proposal) or line.waiting:
-            colour = _FAILED_COLOUR if isinstance(answer, str) else _COLOUR
-            return [overlay.polyline(np.vstack([pointed, plotter.mark.model]), colour, 1.0)]
+            straight = np.vstack([pointed, plotter.mark.model])
+            if not isinstance(answer, str):
+                return [overlay.polyline(straight, _COLOUR, 1.0)]
+            middle = overlay.symbols(straight[-2:].mean(axis=0), _FAILED_COLOUR, Symbol.CROSS, 21)
+            return [overlay.polyline(straight, _FAILED_COLOUR, 1.0), middle]
         return [
             overlay.polyline(answer.points, plotter.project.classes[self._in_hand.code].colour, 2.5),
-            overlay.polyline(np.vstack([answer.points, plotter.mark.model]), _COLOUR, 1.0),
-            overlay.symbols(answer.points[1:], _COLOUR, Symbol.DOT, 5),
+            overlay.polyline(np.vstack([answer.points[-1], plotter.mark.model]), _COLOUR, 1.0),
+            overlay.symbols(answer.points, _COLOUR, Symbol.DIAMOND, 11),
         ]
 
     @property
