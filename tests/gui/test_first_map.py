@@ -105,3 +105,16 @@ def test_an_export_starts_as_the_last_one_and_without_bad_patches(operator, giza
     dialog = operator.dialog()
     assert (dialog.crs.text(), dialog.heights.value) == ("EPSG:32635", "egm96")
     assert (dialog.file.path, dialog.format.currentData()) == (tmp_path / "map.shp", ".shp")
+
+
+def test_the_export_dialog_tells_cityjson_from_geojson(operator, giza_project, tmp_path):
+    operator.open(giza_project).press("8", "Space", "Ctrl+E")
+    dialog = operator.dialog()
+    operator.type(dialog.file.edit, tmp_path / "town.city.json")
+    assert dialog.format.currentData() == ".city.json"
+    for extension in (".glb", ".city.json"):
+        dialog.format.setCurrentIndex(index := dialog.format.findData(extension))
+        dialog.format.activated.emit(index)
+        assert dialog.file.path == tmp_path / f"town{extension}"
+    operator.push(dialog.button)
+    assert '"type":"CityJSON"' in (tmp_path / "town.city.json").read_text()

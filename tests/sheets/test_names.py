@@ -64,6 +64,13 @@ def test_a_name_bends_with_its_river_and_reads_upright(way):
     assert dot.centroid.y > stem.centroid.y and stem.centroid.x < strokes[-1].centroid.x
 
 
+def test_a_name_runs_past_meanders_that_it_cannot_follow():
+    x = np.linspace(10, 80, 200)
+    river = shapely.LineString(np.column_stack([x, 20 + 6 * np.sin(x / 5)]))
+    [(_, letters)], *_ = lettered(named("creek", river, "Karasu Meandering Creek"))
+    assert 0.3 < letters.distance(river) < 3.5
+
+
 def test_a_street_in_pieces_has_one_name_and_a_long_one_several():
     pieces = [road("Short Street", (x, 50), (x + 10 - x % 20 / 10, 50)) for x in range(20, 120, 10)]
     elsewhere = road("Short Street", (400, 20), (400, 90))

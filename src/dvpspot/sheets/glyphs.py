@@ -75,22 +75,23 @@ def glyphs_of(text: str, font: Font) -> Glyphs | None:
 
 def families(text: str) -> tuple[list[str], set[str]]:
     """The fonts that it needs, and the letters that none has."""
-    found, missing = [_FAMILY], {letter for letter in text if letter.isprintable()} - _letters(_FAMILY)
-    for family in sorted(font_manager.get_font_names()) if missing else ():
-        if not family.replace(" ", "").lstrip(".").startswith("LastResort") and missing & _letters(family):
-            found.append(family)
-            if not (missing := missing - _letters(family)):
+    own = font_manager.findfont(_FAMILY)
+    found, missing = [_FAMILY], {letter for letter in text if letter.isprintable()} - _letters(own)
+    installed = font_manager.fontManager.ttflist if missing else []
+    for entry in sorted(installed, key=lambda each: (each.style != "normal", each.weight != 400, each.name)):
+        if "LastResort" not in entry.name.replace(" ", "") and missing & _letters(entry.fname):
+            found.append(entry.name)
+            if not (missing := missing - _letters(entry.fname)):
                 break
     return found, missing
 
 
 @cache
-def _letters(family: str) -> frozenset[str]:
+def _letters(file: str) -> frozenset[str]:
     try:
-        font = font_manager.get_font(font_manager.findfont(FontProperties(family=[family])))
+        return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
     except (OSError, RuntimeError):  # removed since it was listed, or of bitmaps
         return frozenset()
-    return frozenset(map(chr, font.get_charmap()))
 
 
 def turned(xy: Floats, angle: float) -> Floats:

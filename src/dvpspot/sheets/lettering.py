@@ -1,13 +1,15 @@
 """Writing labels on the map so that none touches another. All is in mm on the paper."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
+from numpy.typing import NDArray
 
-from dvpspot.arrays import Floats
+from dvpspot.arrays import Bools, Floats
 from dvpspot.sheets import places
 from dvpspot.sheets.glyphs import HALO_MM, Font, glyphs_of
 from dvpspot.sheets.symbols import BROWN, PT_PER_MM
@@ -32,33 +34,32 @@ class Lettering:
         self._page, self.frame = page, frame
         self._within = frame.buffer(-_CLEAR_MM, join_style="mitre")
         self._symbols, self._obstacles = shapely.STRtree(symbols), shapely.STRtree(obstacles)
-        self._taken, self._bounds = np.empty(0, object), np.empty((0, 4))
+        self._taken = shapely.STRtree([])
         self._heights = np.empty((0, 3))
         shapely.prepare(self._within)
 
     def write(
-        self,
-        choices: Iterable[places.Places],
-        avoiding: shapely.Geometry | None = None,
-        covering: int | None = None,
+        self, choices: Iterable[places.Places], avoiding: shapely.Geometry | None = None, cover: bool = True
     ) -> shapely.Polygon | None:
-        """At the best free place of the first choice that has one, whose box is returned.
+        """At the best free place that does not touch `avoiding`, whose box is returned.
 
-        It does not touch `avoiding`, and covers no more obstacles than `covering`.
+        The first choice that covers no obstacle is taken; else, if it may `cover`, the first that fits.
         """
         shapely.prepare(avoiding)
+        fallback = None
         for choice in choices:
-            boxes = choice.boxes
-            free = shapely.contains(self._within, boxes) & ~shapely.intersects(avoiding, boxes)
-            free[self._symbols.query(boxes, "intersects")[0]] = False
-            covered = np.bincount(self._obstacles.query(boxes, "intersects")[0], minlength=len(boxes))
-            if covering is not None:
-                free &= covered <= covering
-            for i in np.argsort(choice.costs + _COVERING * covered, kind="stable").tolist():
-                if free[i] and self._is_clear(boxes[i]):
-                    self._draw(choice, i)
-                    return boxes[i]
-        return None
+            free = np.flatnonzero(shapely.contains(self._within, choice.boxes))
+            free = free[~shapely.intersects(avoiding, choice.boxes[free])]
+            free = np.delete(free, self._symbols.query(choice.boxes[free], "intersects")[0])
+            free = free[self._are_clear(choice.boxes[free])]
+            covered = np.bincount(
+                self._obstacles.query(choice.boxes[free], "intersects")[0], minlength=len(free)
+            )
+            if len(clear := free[covered == 0]):
+                return self._draw(choice, clear[np.argmin(choice.costs[clear])])
+            if cover and len(free) and not fallback:
+                fallback = choice, free[np.argmin(choice.costs[free] + _COVERING * covered)]
+        return self._draw(*fallback) if fallback else None
 
     def point(self, box: shapely.Polygon, area: shapely.Geometry, colour: str) -> None:
         """A leader from a name to a dot in the polygon that it is too large for."""
@@ -73,7 +74,7 @@ class Lettering:
         for at, angle in zip(*places.straight_stretches(line, 2 * glyphs.half[0]), strict=True):
             room = np.where(self._heights[:, 2] == z, _REPEAT_MM, _APART_MM)
             clear = (np.hypot(*(self._heights[:, :2] - at).T) > room).all()
-            if clear and (box := self.write([places.at(glyphs, at[None], np.zeros(1), angle)], covering=0)):
+            if clear and (box := self.write([places.at(glyphs, at[None], np.zeros(1), angle)], cover=False)):
                 self._heights = np.vstack([self._heights, [*at, z]])
                 boxes.append(box.buffer(HALO_MM))
         if not boxes:
@@ -81,19 +82,20 @@ class Lettering:
         rest = shapely.linestrings(line).difference(shapely.union_all(boxes))
         return [shapely.get_coordinates(part) for part in shapely.get_parts(rest) if not part.is_empty]
 
-    def _is_clear(self, box: shapely.Polygon) -> bool:
-        low, high = np.reshape(box.bounds, (2, 2)) + np.array([[-_CLEAR_MM], [_CLEAR_MM]])
-        near = ((self._bounds[:, :2] <= high) & (self._bounds[:, 2:] >= low)).all(axis=1)
-        return not shapely.dwithin(box, self._taken[near], _CLEAR_MM).any()
+    def _are_clear(self, boxes: NDArray[Any]) -> Bools:
+        """Of the labels so far."""
+        clear = np.ones(len(boxes), bool)
+        clear[self._taken.query(boxes, "dwithin", _CLEAR_MM)[0]] = False
+        return clear
 
-    def _draw(self, choice: places.Places, i: int) -> None:
+    def _draw(self, choice: places.Places, i: int) -> shapely.Polygon:
         box, outlines, text, font = (
             choice.boxes[i],
             choice.outlines(i),
             choice.glyphs.text,
             choice.glyphs.font,
         )
-        self._taken, self._bounds = np.append(self._taken, box), np.vstack([self._bounds, box.bounds])
+        self._taken = shapely.STRtree([*self._taken.geometries, box])
         halo = PathPatch(outlines, fill=False, ec="white", alpha=0.85, lw=2 * HALO_MM * PT_PER_MM, zorder=12)
         halo.set_joinstyle("round")
         self._page.add_artist(halo)
@@ -110,3 +112,4 @@ class Lettering:
             rotation_mode="anchor",
             parse_math=False,
         )
+        return box

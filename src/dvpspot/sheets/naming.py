@@ -29,7 +29,9 @@ _OPAQUE = ("lake", "building")
 _MOST_SPOT_LABELS_PER_DM2 = 25
 _ONE_STREET_MM = 20.0  # pieces of one name that are nearer than this share a label
 _GAP_MM = 3.0  # between two of them, that a label may run across
-_TRIES_MM = ((0.3, 1.5), (0.9, 4.0), (2.0, 10.0))  # the gap from a line, and how much it is smoothed
+# The gap from a line as smoothed, and how much it is smoothed.
+_TRIES_MM = ((0.3, 1.5), (0.9, 4.0), (2.0, 10.0), (4.0, 20.0), (6.5, 20.0), (9.0, 30.0))
+_FARTHEST_MM = 2.6  # from its ink: the wider gaps serve only to clear its meanders
 _MOST_LISTED = 12
 
 
@@ -115,13 +117,11 @@ class Naming:
                 yield name, replace(own[0], shape=_joined(near))
 
     def _follow(self, name: str, street: Drawn) -> shapely.Polygon | None:
-        own = street.shape.buffer(street.reach_mm)
-        for covering in (0, None):
-            choices = (
-                self._along(each, street, *how) for how in _TRIES_MM for each in _sizes([name], street.font)
-            )
-            if box := self.lettering.write(choices, own, covering):
-                return box
+        choices = (
+            self._along(each, street, *how) for how in _TRIES_MM for each in _sizes([name], street.font)
+        )
+        if box := self.lettering.write(choices, street.shape.buffer(street.reach_mm)):
+            return box
         is_short = street.shape.length < 2 * len(name)  # beside a long line, a level name would mislead
         return self._beside(street, _wrappings(name)) if is_short and not street.shape.is_empty else None
 
@@ -130,11 +130,14 @@ class Naming:
         avoided = street.shape.buffer(street.reach_mm)
         while box:
             avoided = avoided | box.centroid.buffer(0.65 * places.REPEAT_MM)
-            box = self.lettering.write([choice], avoided, covering=0)
+            box = self.lettering.write([choice], avoided, cover=False)
 
     def _along(self, glyphs: Glyphs, street: Drawn, gap_mm: float, smoothing_mm: float) -> places.Places:
         lines = [shapely.get_coordinates(each) for each in shapely.get_parts(street.shape) if each]
-        return places.along(glyphs, lines, street.reach_mm + gap_mm, smoothing_mm)
+        found = places.along(glyphs, lines, street.reach_mm + gap_mm, smoothing_mm)
+        shapely.prepare(street.shape)
+        found.boxes[~shapely.dwithin(street.shape, found.boxes, street.reach_mm + _FARTHEST_MM)] = None
+        return found
 
     def _within(self, area: Drawn) -> shapely.Polygon | None:
         """Clear of its outline, and of the smaller polygons that it would seem to name."""
@@ -159,13 +162,10 @@ class Naming:
             avoided = shapely.union_all(
                 [avoided, *(n.shape for n in near if n.feature.code == drawn.feature.code)]
             )
-        for covering in (0, None):
-            choices = (
-                places.beside(each, drawn.shape, drawn.reach_mm + 0.3) for each in _sizes(texts, drawn.font)
-            )
-            if box := self.lettering.write(choices, avoided, covering):
-                return box
-        return None
+        choices = (
+            places.beside(each, drawn.shape, drawn.reach_mm + 0.3) for each in _sizes(texts, drawn.font)
+        )
+        return self.lettering.write(choices, avoided)
 
     def _tell(self, name: str, box: shapely.Polygon | None) -> None:
         self._unplaced += [name] * (box is None)

@@ -23,7 +23,7 @@ _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 class Places(NamedTuple):
     glyphs: Glyphs
-    boxes: NDArray[Any]  # the polygon that it would fill at each
+    boxes: NDArray[Any]  # the polygon that it would fill at each; None where it may not go
     costs: Floats  # about 1 for a place that is plainly worse
     angles: Floats
     outlines: Callable[[int], Path]

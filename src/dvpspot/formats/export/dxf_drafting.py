@@ -129,9 +129,12 @@ class Drafting:
 
 
 def _inside(polygon: Feature) -> Floats:
-    """Where it has the most room, at its highest vertex."""
+    """Its middle, or where it has the most room if that is far more. At the height of its highest vertex."""
     shape = polygon.shape()
-    place = shapely.maximum_inscribed_circle(shape) if shape.is_valid else shape.centroid
+    place = shape.centroid
+    if shape.is_valid:
+        radius = shapely.maximum_inscribed_circle(shape)
+        place = place if shape.contains(place.buffer(0.7 * radius.length)) else radius
     return np.append(shapely.get_coordinates(place)[0], polygon.xyz[:, 2].max())
 
 
