@@ -112,7 +112,8 @@ def test_export_keeps_z(run, digitized, ending):
     result = run("export", digitized, f"out{ending}", "--layer", "spot_height")
     assert result.stdout.startswith("Wrote 1 feature")
     with fiona.open(f"out{ending}") as layer:
-        [apex] = layer
+        # A drawing has its text and its symbol on other layers.
+        [apex] = [each for each in layer if each.properties.get("Layer", "spot_height") == "spot_height"]
     expected, within = (APEX, 1e-6) if ending == ".geojson" else (APEX_UTM, 0.01)
     assert apex.geometry.coordinates == pytest.approx(expected, abs=within)
 
