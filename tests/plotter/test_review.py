@@ -84,9 +84,7 @@ def test_judging_drives_along_the_row_and_each_is_one_undo_step(plotter, row):
     assert review.keys == row and "use" not in features[row[0]].attributes
 
 
-def test_an_adjusted_draft_is_still_one_and_the_queue_outlasts_the_plotter(
-    plotter, row, open_plotter
-):
+def test_an_adjusted_draft_is_still_one_and_the_queue_outlasts_the_plotter(plotter, row, open_plotter):
     review = Review(plotter)
     review.step()
     review.adjust()

@@ -110,8 +110,9 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         register("buildings", options, sources.within(places), (*written.files, *written.sidecars))
     new = _not_yet_in(project, drafts)
     done = [f"wrote them to {path}"] * bool(written) + [f"added {len(new):,} as drafts"] * options.add
+    ending = "".join([*(f", {each}" for each in done[:-1]), *(f", and {each}" for each in done[-1:])])
     sentence = (
-        f"Found {len(drafts):,} building{'s' * (len(drafts) > 1)}{''.join(f', and {each}' for each in done)}."
+        f"Found {len(drafts):,} building{'s' * (len(drafts) > 1)}{ending}."
         if drafts
         else f"Found no buildings in {surface.dem.name}: nothing with straight walls stands "
         f"{options.min_height_m:g} m above the ground over {options.min_area_m2:g} m²."
