@@ -11,7 +11,7 @@ from PyQt6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
 from PyQt6.QtGui import QOffscreenSurface, QOpenGLContext, QSurfaceFormat
 from PyQt6.QtWidgets import QApplication
 
-from dvpspot.display import has_display
+from dvpspot.display import has_display, under_wine
 from dvpspot.errors import DvpspotError
 
 _NEEDED = "dvpspot needs OpenGL 3.3"
@@ -40,6 +40,8 @@ def application(stereo: bool = False) -> QApplication:
             "There is no display to open the plotter on; `dvpspot snapshot` works without one."
         )
     QSurfaceFormat.setDefaultFormat(surface_format(stereo))
+    if under_wine():  # Wine 8 cannot tell Qt the desktop's colours, and Qt aborts
+        QApplication.setDesktopSettingsAware(False)
     with _qt_messages_caught(
         "Qt cannot open the display: check DISPLAY, and that libxcb-cursor0 is installed."
     ):
