@@ -100,6 +100,28 @@ def test_an_adjusted_draft_is_still_one_and_the_queue_outlasts_the_plotter(plott
     assert Review(open_plotter(plotter.project.path)).keys == row
 
 
+@pytest.mark.parametrize(
+    ("mark", "size"),
+    [([0, 0], [8, 8]), ([6, 1], [10, 8]), ([3, 0], [7, 8]), ([-6, 5], [10, 9]), ([0, 20], [8, 8])],
+)
+def test_one_key_brings_the_near_wall_or_corner_to_the_mark(plotter, row, mark, size):
+    review = Review(plotter)
+    review.step()
+    plotter.go_to(*plotter.mark.xyz + [*mark, 0])
+    review.adjust()
+    draft = plotter.project.features[row[0]]
+    assert np.ptp(draft.xyz[:, :2], axis=0) == pytest.approx(size, abs=0.02) and is_draft(draft)
+    assert draft.shape().area == pytest.approx(np.prod(size), abs=0.2)
+
+
+def test_from_the_middle_that_key_brings_the_eaves_to_the_mark(plotter, row):
+    review, before = Review(plotter), plotter.project.features[row[0]].xyz
+    review.step()
+    plotter.set_z(plotter.mark.z + 2)
+    review.adjust()
+    assert plotter.project.features[row[0]].xyz - before == pytest.approx(np.tile([0, 0, 2], (4, 1)))
+
+
 def test_a_selection_is_judged_at_once_and_only_its_drafts(plotter, row):
     review, features = Review(plotter), plotter.project.features
     review.accept()  # the one at the mark

@@ -1,7 +1,10 @@
 """Drafting all the buildings of an area."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import shapely
 
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.host import Host
@@ -17,7 +20,7 @@ class BuildingsDialog(JobDialog):
     def __init__(self, host: Host, review: Callable[[], object]) -> None:
         about = (
             "Proposes each building that the map lacks, with its height and roof. The mark then drives "
-            "to each draft, for you to accept, adjust or drop it."
+            "to each draft, for you to accept, adjust or drop it. To draft one block, select its streets first."
         )
         super().__init__(host, "Draft all buildings", "Draft", about)
         self._review = review
@@ -27,11 +30,17 @@ class BuildingsDialog(JobDialog):
 
     def submit(self) -> None:
         self.options = options = BuildingOptions.of(self.fields.given() | {"add": True})
+        around = self.fields["bounds"].selected_xyz
 
         def work(progress: Progress) -> "Drafts":
             from dvpspot.operations.products.buildings import find_buildings
 
-            return find_buildings(self.project, options, progress)
+            found = find_buildings(self.project, options, progress)
+            if around is None or not found.features:
+                return found
+            block = shapely.multipoints(around).convex_hull  # streets seldom run along the grid
+            own = [each for each in found.features if block.contains(each.shape().centroid)]
+            return replace(found, features=own, sentence=f"Added {len(own):,} draft(s) within the selection.")
 
         def done(found: "Drafts") -> None:
             from dvpspot.operations.products.buildings import keep

@@ -7,6 +7,7 @@ import numpy as np
 from PyQt6.QtCore import QLocale, Qt
 from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QListWidget, QListWidgetItem
 
+from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
 from dvpspot.formats import numerals
 from dvpspot.gui.dialogs.crs_field import CrsField
@@ -20,6 +21,7 @@ SIZES = {f"{w} × {h}": (w, h) for w, h in ((1920, 1080), (1280, 720), (3840, 21
 _LISTED_LAYERS = 6
 
 _SELECTION = "Around the selection"
+_MARGIN = 0.02  # of its size
 
 
 def line(placeholder: str = "", text: str = "") -> QLineEdit:
@@ -87,6 +89,11 @@ class AreaField(QComboBox):
         self._selected = [features[key].xyz for key in plotter.selection.keys]
         self.setToolTip("Choose, or type the bounds: west south east north")
 
+    @property
+    def selected_xyz(self) -> Floats | None:
+        """The vertices of the selection, if that is what is chosen."""
+        return np.vstack(self._selected) if self._selected and self.currentText() == _SELECTION else None
+
     def bounds(self, crs: str | None = None) -> list[float] | None:
         """In `crs`, or else the project's."""
         text = self.currentText().strip()
@@ -95,8 +102,9 @@ class AreaField(QComboBox):
         view, ground = self._plotter.view, self._plotter.project.ground
         if text == self.itemText(1):
             xyz = self._plotter.space.to_ground(np.insert(view.corners, 2, view.centre[2], axis=1))
-        elif text == _SELECTION and self._selected:
-            xyz = np.vstack(self._selected)
+        elif (selected := self.selected_xyz) is not None:
+            margin = _MARGIN * np.ptp(selected, axis=0)[:2].max() * np.array([1, 1, 0])
+            xyz = np.vstack([selected - margin, selected + margin])
         else:
             return typed_bounds(text)
         xy = ground.convert(xyz, ground.variant(crs, None))[:, :2]

@@ -39,7 +39,7 @@ COMMANDS = (
     Command("next_draft", "Next draft", "Buildings/queue", ("Shift+N",)),
     Command("previous_draft", "Previous draft", "Buildings/queue"),
     Command("accept_draft", "Accept the draft, and go on", "Buildings/queue", ("Z",), "check"),
-    Command("adjust_draft", "Adjust the draft", "Buildings/queue", ("Shift+U",)),
+    Command("adjust_draft", "Adjust: a wall, corner or eaves to the mark", "Buildings/queue", ("Shift+U",)),
     Command("drop_draft", "Drop the draft, and go on", "Buildings/queue", ("Shift+Z",), "close"),
     Command("select_drafts", "Select all the drafts", "Buildings/queue"),
 )

@@ -21,9 +21,10 @@ _SLID = "The plotter slides the two images by this much across the base, so that
 def _judging(drafts: int, tool: Tool) -> str:
     which = f"{drafts:,} drafts" if drafts > 1 else "Draft"
     keys = f"{which}: {{accept_draft}} accepts, {{drop_draft}} drops"
+    pulls = "adjusts" if drafts > 1 else "adjusts it to the mark"
     if type(tool) is Tool or isinstance(tool, DraftBuildingTool):
-        return f"{keys}, {{adjust_draft}} adjusts; {{next_draft}} leaves it for later."
-    return f"{keys}.  {tool.hint}"
+        return f"{keys}, {{adjust_draft}} {pulls}, {{next_draft}} leaves it for later."
+    return f"{keys}, {{adjust_draft}} {pulls}.  {tool.hint}"
 
 
 def install(session: Session) -> None:

@@ -77,11 +77,14 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
     raw = [name for name in scenes if not project.scenes.is_oriented(name)]
     unoriented = f"Not oriented: {', '.join(raw)}. Positions may carry the metadata's error." if raw else None
     sources = dict.fromkeys(f"{each.sensor} {(each.acquired or '')[:10]}".strip() for each in scenes.values())
+    summary = project.scenes.orientation
+    is_relative = not raw and summary is not None and not summary["counts"]["control"]
     drafts = sum(map(is_draft, features))
     credits = notes_of(
         " ".join(under.credits),
         f"Scenes: {'; '.join(list(sources)[:6])}{'; and others' * (len(sources) > 6)}.",
         unoriented,
+        "Oriented with no ground control: positions carry the metadata's error." if is_relative else None,
         under.caveat,
         "Made in part from data older than the orientation in force."
         if any(each.is_known for each in made_from.outdated)

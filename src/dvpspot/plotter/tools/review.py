@@ -10,15 +10,20 @@ import shapely
 
 from dvpspot.errors import Refusal
 from dvpspot.features.drafts import accepted, is_draft, short_path
-from dvpspot.features.feature import Feature
+from dvpspot.features.feature import Feature, Origin, following
 from dvpspot.features.network import unit_sizes_m
+from dvpspot.plotter import edits
+from dvpspot.plotter.snapping import Hit
 from dvpspot.plotter.tools.edit import EditTool
+from dvpspot.plotter.tools.grips import Grip, VertexGrip, WallGrip
 from dvpspot.plotter.tools.holder import ToolHolder
 from dvpspot.project.feature_rows import FeatureKey
 from dvpspot.signals import Signal
 
 _SHARE_OF_VIEW = 0.5  # that a draft fills, so that its neighbours and its shadow show too
 _CLOSEST_ZOOM = 6.0  # beyond which a shed is a blur
+_PULL_M = 8.0  # a mark that is further from a draft is not showing where it should be
+_CORNER = 0.2  # the share of a wall, at either end, that stands for its corner
 
 
 class Review:
@@ -88,11 +93,46 @@ class Review:
             self.step()
 
     def adjust(self) -> None:
-        """It stays a draft, whatever is done to it, until it is accepted."""
+        """The wall or corner near the mark comes to it, or else the eaves do. The edit tool does the rest.
+
+        It stays a draft, whatever is done to it, until it is accepted.
+        """
         keys = self._in_hand()
         if not isinstance(self._plotter.tool, EditTool):
             self._plotter.use(EditTool(self._plotter))
         self._plotter.selection.set(keys)
+        if len(keys) == 1 and (grip := self._near_the_mark(keys[0])):
+            self._plotter.act(grip.put)
+        elif len(keys) == 1 and (rise_m := self._rise_m(self._features[keys[0]])):
+            edits.shift(self._plotter, np.array([0, 0, rise_m]), "raise")
+            self._plotter.said.emit(
+                f"The eaves moved {rise_m:+.1f} m, to the mark; {{undo}} takes that back."
+            )
+
+    def _rise_m(self, draft: Feature) -> float:
+        """By which the operator has turned the mark off the eaves, within the outline."""
+        mark = self._plotter.mark
+        rise_m = mark.z - float(np.median(draft.xyz[:, 2]))
+        is_meant = mark.origin is Origin.POINTED and 0.01 < abs(rise_m) <= _PULL_M
+        return rise_m if is_meant and shapely.contains_xy(draft.shape(), *mark.xyz[:2]) else 0.0
+
+    def _near_the_mark(self, key: FeatureKey) -> Grip | None:
+        """None from the middle of the roof, to which the mark is driven."""
+        draft, plotter = self._features[key], self._plotter
+        if draft.geometry != "polygon":
+            return None
+        plan = (draft.xyz - plotter.mark.xyz)[:, :2] * unit_sizes_m(plotter.project.ground)
+        nexts, here = following([draft]), shapely.Point(0, 0)
+        walls = shapely.linestrings(np.stack([plan, plan[nexts]], axis=1))
+        area = shapely.multipolygons([shapely.Polygon(outer, inner) for outer, *inner in draft.nested(plan)])
+        depth_m = area.boundary.distance(area.representative_point()) / 2 if area.contains(here) else np.inf
+        index = int(np.argmin(gaps_m := shapely.distance(walls, here)))
+        if gaps_m[index] > min(depth_m, _PULL_M):
+            return None
+        share = float(walls[index].project(here, normalized=True))
+        if _CORNER < share < 1 - _CORNER:
+            return WallGrip(plotter, Hit("edge", key, draft, index, int(nexts[index]), share, 0.0))
+        return VertexGrip(plotter, key, index if share < 0.5 else int(nexts[index]))
 
     def select_all(self) -> None:
         if not (keys := self.keys):
