@@ -163,8 +163,12 @@ class Mapper:
         self._manner("follow")
         self.desk.move_to(line[-1])
         shown = self.plotter.tool.wire._last[1]
-        passes = not isinstance(shown, str) and STREET_M >= shapely.hausdorff_distance(
-            shapely.LineString(self.plotter.space.to_ground(shown.points)), shapely.LineString(line)
+        passes = (
+            not isinstance(shown, str)
+            and shapely.hausdorff_distance(
+                shapely.LineString(self.plotter.space.to_ground(shown.points)), shapely.LineString(line)
+            )
+            <= STREET_M
         )
         self.fates["streets followed" if passes else "streets not found"] += 1
         return passes

@@ -107,7 +107,7 @@ def test_an_adjusted_draft_is_still_one_and_the_queue_outlasts_the_plotter(plott
 def test_one_key_brings_the_near_wall_or_corner_to_the_mark(plotter, row, mark, size):
     review = Review(plotter)
     review.step()
-    plotter.go_to(*plotter.mark.xyz + [*mark, 0])
+    plotter.go_to(*plotter.mark.xyz + np.append(mark, 0))
     review.adjust()
     draft = plotter.project.features[row[0]]
     assert np.ptp(draft.xyz[:, :2], axis=0) == pytest.approx(size, abs=0.02) and is_draft(draft)

@@ -51,12 +51,15 @@ def install(session: Session) -> None:
             return "Next: {adjust} adjusts to the changed points."
         if any(map(is_draft, project.features.values())):
             return "Next: {next_draft} drives to the drafts that are left."
-        if len(project.features):
-            return "Next: pick a layer to digitize, or {export} to export."
         ways = ["pick a layer to digitize"]
-        if plotter.view.pair.pixel_size_m <= _SHOWS_BUILDINGS_M:
+        is_sharp = plotter.view.pair.pixel_size_m <= _SHOWS_BUILDINGS_M
+        if is_sharp and not any(each.solid for each in project.features.values()):
             ways.append("{draft_buildings} to draft the buildings")
-        return "Next: " + ", or ".join(ways + ["{orient} to add control"] * is_relative()) + "."
+        if len(project.features):
+            ways.append("{export} to export")
+        elif is_relative():
+            ways.append("{orient} to add control")
+        return f"Next: {', or '.join(ways)}."
 
     def hint() -> None:
         text = plotter.tool.hint

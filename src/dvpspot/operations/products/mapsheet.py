@@ -12,6 +12,7 @@ from dvpspot.features.catalogue import WORKING_CLASSES
 from dvpspot.features.drafts import is_draft
 from dvpspot.features.feature import Feature
 from dvpspot.geodesy.ground import GroundSystem, local_utm
+from dvpspot.imagery.scene import Scene
 from dvpspot.operations.dem_doubts import partial_cover
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.products.backdrop import orthoimage, under_scenes
@@ -76,7 +77,10 @@ def make_sheet(project: ProjectStore, plan: SheetOptions, progress: Progress = s
     scenes = project.scenes.current
     raw = [name for name in scenes if not project.scenes.is_oriented(name)]
     unoriented = f"Not oriented: {', '.join(raw)}. Positions may carry the metadata's error." if raw else None
-    sources = dict.fromkeys(f"{each.sensor} {(each.acquired or '')[:10]}".strip() for each in scenes.values())
+    sources = dict.fromkeys(
+        f"{name if each.sensor == Scene.sensor else each.sensor} {(each.acquired or '')[:10]}".strip()
+        for name, each in scenes.items()
+    )
     summary = project.scenes.orientation
     is_relative = not raw and summary is not None and not summary["counts"]["control"]
     drafts = sum(map(is_draft, features))
