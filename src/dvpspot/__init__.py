@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dvpspot.operations.assessing import assess_heights, assess_repeats, assess_vectors
     from dvpspot.operations.products.change import change
     from dvpspot.reports.assessment import write_assessment
+    from dvpspot.reports.workstation import doctor
     from dvpspot.sensors.model import SensorModel
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "assess_repeats",
     "assess_vectors",
     "change",
+    "doctor",
     "fetch_grid",
     "list_grids",
     "open_model",
@@ -45,6 +47,7 @@ _HOMES = {
     "assess_vectors": "operations.assessing",
     "change": "operations.products.change",
     "write_assessment": "reports.assessment",
+    "doctor": "reports.workstation",
     "fetch_grid": "geodesy.grid_download",
     "list_grids": "geodesy.grid_download",
     "open_model": "formats.deliveries",

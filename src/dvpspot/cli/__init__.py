@@ -10,6 +10,7 @@ from dvpspot.cli import (
     change,
     changing,
     demo,
+    doctor,
     grids,
     merging,
     orient,
@@ -22,7 +23,8 @@ from dvpspot.cli.group import cli
 
 __all__ = ["main"]
 
-for _module in (projects, changing, points, orient, products, change, merging, sharing, assess, grids, demo):
+_WORK = (projects, changing, points, orient, products, change, merging, sharing, assess)
+for _module in (*_WORK, grids, doctor, demo):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

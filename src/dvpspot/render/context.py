@@ -1,6 +1,7 @@
 """Getting an OpenGL 3.3 core context: through Qt, or through EGL where there is no display."""
 
 import ctypes
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -42,11 +43,16 @@ def application(stereo: bool = False) -> QApplication:
     QSurfaceFormat.setDefaultFormat(surface_format(stereo))
     if under_wine():  # Wine 8 cannot tell Qt the desktop's colours, and Qt aborts
         QApplication.setDesktopSettingsAware(False)
-    with _qt_messages_caught(
-        "Qt cannot open the display: check DISPLAY, and that libxcb-cursor0 is installed."
-    ):
+    check = "check DISPLAY, and that libxcb-cursor0 is installed; " * (sys.platform == "linux")
+    with _qt_messages_caught(f"Qt cannot open the display: {check}`dvpspot doctor` says more."):
         _application = QApplication(sys.argv[:1])
     return _application
+
+
+def quad_buffer_granted() -> bool:
+    context = QOpenGLContext()
+    context.setFormat(surface_format(stereo=True))
+    return context.create() and context.format().stereo()
 
 
 def any_application() -> None:
@@ -60,19 +66,19 @@ def any_application() -> None:
 
 
 @contextmanager
-def offscreen_context() -> Iterator[None]:
-    """Make a context current that needs no window."""
-    with _qt_context() if has_display() else _egl_context():
+def offscreen_context(any_version: bool = False) -> Iterator[None]:
+    """Make a context current that needs no window. `any_version` serves to name a driver that is too old."""
+    with _qt_context(any_version) if has_display() else _egl_context(any_version):
         yield
 
 
 @contextmanager
-def _qt_context() -> Iterator[None]:
+def _qt_context(any_version: bool) -> Iterator[None]:
     application()
     context, surface = QOpenGLContext(), QOffscreenSurface()
     missing = f"{_NEEDED}, which this machine does not offer: {_REMEDY}."
     with _qt_messages_caught(missing):
-        context.setFormat(surface_format())
+        context.setFormat(QSurfaceFormat() if any_version else surface_format())
         created = context.create()
         surface.setFormat(context.format())
         surface.create()
@@ -80,7 +86,7 @@ def _qt_context() -> Iterator[None]:
             raise DvpspotError(missing)
     try:
         major, minor = context.format().majorVersion(), context.format().minorVersion()
-        if (major, minor) < (3, 3) or context.isOpenGLES():
+        if not any_version and ((major, minor) < (3, 3) or context.isOpenGLES()):
             raise DvpspotError(f"{_NEEDED}, but this machine offers {major}.{minor}: {_REMEDY}.")
         yield
     finally:
@@ -88,7 +94,7 @@ def _qt_context() -> Iterator[None]:
 
 
 @contextmanager
-def _egl_context() -> Iterator[None]:
+def _egl_context(any_version: bool) -> Iterator[None]:
     missing = DvpspotError(
         f"{_NEEDED}, which this machine does not offer without a display: install Mesa's EGL."
     )
@@ -96,7 +102,8 @@ def _egl_context() -> Iterator[None]:
         from OpenGL import EGL
 
         display = EGL.eglGetPlatformDisplay(_EGL_PLATFORM_SURFACELESS_MESA, EGL.EGL_DEFAULT_DISPLAY, None)
-        wanted = (EGL.EGL_CONTEXT_MAJOR_VERSION, 3, EGL.EGL_CONTEXT_MINOR_VERSION, 3, EGL.EGL_NONE)
+        major, minor = (1, 0) if any_version else (3, 3)
+        wanted = (EGL.EGL_CONTEXT_MAJOR_VERSION, major, EGL.EGL_CONTEXT_MINOR_VERSION, minor, EGL.EGL_NONE)
         context = (
             EGL.eglInitialize(display, None, None)
             and EGL.eglBindAPI(EGL.EGL_OPENGL_API)
@@ -120,6 +127,7 @@ def _qt_messages_caught(fatal_sentence: str) -> Iterator[None]:
     """Qt aborts the process on a fatal error; leave first, with one sentence."""
 
     def handle(kind: QtMsgType, context: QMessageLogContext, text: str | None) -> None:
+        logging.getLogger("dvpspot.qt").debug("%s", text)
         if kind == QtMsgType.QtFatalMsg:
             print(f"Error: {fatal_sentence}", file=sys.stderr, flush=True)
             os._exit(1)
