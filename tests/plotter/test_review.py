@@ -4,6 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import rasterio
+import scipy
 import shapely
 
 from dvpspot.errors import Refusal
@@ -165,3 +167,15 @@ def test_a_click_on_the_ground_says_why_and_adds_nothing(plotter, tool, town):
     plotter.sayings.clear()
     plotter.record()
     assert len(plotter.sayings) == 1 and not plotter.project.features and plotter.undo_label is None
+
+
+def test_a_click_on_a_tree_says_so_and_a_second_overrules_that(plotter, tool, town, town_dem):
+    with rasterio.open(town_dem) as dem:
+        trees = town.truth_on("classes", town_dem) == 5
+        depth = scipy.ndimage.distance_transform_edt(trees & ~dem.read(1, masked=True).mask)
+        row, col = np.unravel_index(depth.argmax(), depth.shape)
+        plotter.go_to(*dem.xy(row, col), float(dem.read(1)[row, col]))
+    plotter.record()
+    assert "like a tree" in plotter.sayings[-1] and not plotter.project.features
+    plotter.record()
+    assert len(plotter.project.features) == 1

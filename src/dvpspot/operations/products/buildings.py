@@ -157,10 +157,11 @@ class Drafter:
             self._files.close()
             self._state = self._finder = None
 
-    def at(self, xyz: Floats, pair: StereoPair | None = None) -> Feature:
+    def at(self, xyz: Floats, pair: StereoPair | None = None, sure: bool = True) -> Feature:
         """The building under a point of its roof, as seen in `pair`, or else in the best. Raises Refusal.
 
         Where the project has no surface, or a stale or coarse one, a window round the point is matched.
+        What looks like a tree is refused, unless the operator is `sure`.
         """
         store, xyz = self._store, np.asarray(xyz, float)
         with self._lock:
@@ -168,16 +169,16 @@ class Drafter:
             pair = pair or self._pair
             _check_fine(pair)
             if (finder := self._finder) and _reaches(finder.surface, place := self._in_plane(xyz)):
-                return stamped(self._drafted(finder, place, pair), self._stamps)
+                return stamped(self._drafted(finder, place, pair, sure), self._stamps)
             with self._matched(xyz, pair) as finder:
-                draft = self._drafted(finder, self._in_plane(xyz), pair)
+                draft = self._drafted(finder, self._in_plane(xyz), pair, sure)
             return stamped(draft, Sources(store).scenes(pair.scenes).stamps)
 
     def _in_plane(self, xyz: Floats) -> Floats:
         return self._store.ground.convert(xyz, self._system)
 
-    def _drafted(self, finder: Finder, place: Floats, pair: StereoPair) -> Feature:
-        building = finder.at(finder.surface.grid.to_cells(place), float(place[2]))
+    def _drafted(self, finder: Finder, place: Floats, pair: StereoPair, sure: bool) -> Feature:
+        building = finder.at(finder.surface.grid.to_cells(place), float(place[2]), sure)
         return _draft(self._store, finder.surface, building, pair)
 
     def _follow(self) -> None:

@@ -24,11 +24,12 @@ from dvpspot.terrain.elevation.dem import Dem
 _ON_IT_M = 2.0  # a mark so near the surface was set there
 _TALLEST_M = 400.0
 _STEP_M = 0.5
+_AGAIN_M = 3.0
 _SAME_BUILDING = 0.5  # the share of a draft that lies in a mapped building
 
 
 class Drafts(Protocol):
-    def at(self, xyz: Floats, pair: StereoPair | None = None) -> Feature: ...
+    def at(self, xyz: Floats, pair: StereoPair | None = None, sure: bool = True) -> Feature: ...
 
 
 def seen_under(mark: Mark, eyes: Sequence[Eye], surface: Dem | None, oriented: bool = True) -> Floats:
@@ -64,6 +65,7 @@ class DraftBuildingTool(Tool):
         super().__init__(plotter)
         self._drafter, self._eyes = drafter, eyes
         self._waiting = 0
+        self._refused: Mark | None = None  # a second click there overrules a doubt
         plotter.selection.set()
         plotter.run(partial(self._warm, plotter.mark), lambda _: None)
 
@@ -83,11 +85,13 @@ class DraftBuildingTool(Tool):
     def record(self) -> None:
         mark, eyes, oriented = self.plotter.mark, self._eyes(), self.plotter.oriented
         mark.require_images()
+        sure = self._refused is not None and np.hypot(*(mark.model - self._refused.model)[:2]) < _AGAIN_M
+        self._refused = None
 
         def work() -> tuple[Floats, Feature | Refusal]:
             place = seen_under(mark, eyes, project_dem(self.plotter.project), oriented)
             try:
-                return place, self._drafter().at(place, mark.space.pair)
+                return place, self._drafter().at(place, mark.space.pair, bool(sure))
             except Refusal as refusal:
                 return place, refusal
 
@@ -124,6 +128,7 @@ class DraftBuildingTool(Tool):
             raise Refusal("This building is mapped already: delete it to draft it again.")
         if isinstance(draft, Refusal):
             plotter.selection.set()  # or the key that accepts would take an earlier draft for this one
+            self._refused = mark
             raise draft
         keys = plotter.project.features.edit(f"draft {draft.code}", add=[draft])
         plotter.layers.show(draft.code)

@@ -88,8 +88,8 @@ class Finder:
                 stop.set()
                 pool.shutdown(cancel_futures=True)
 
-    def at(self, cell: Floats, z: float) -> Building:
-        """The operator has said that it is a building, so it is not judged, and may be green."""
+    def at(self, cell: Floats, z: float, sure: bool = True) -> Building:
+        """If the operator is `sure` that it is a building, it is not judged, and may be green."""
         place, reach = shapely.Point(cell * self.surface.cell_m), round(_NEAR_M / self.surface.cell_m)
         col, row = np.rint(cell).astype(int).tolist()
         near = Box(col, row, 1, 1).grown(reach)
@@ -105,6 +105,8 @@ class Finder:
             numbers = regions.numbers_in(near)
             found = (each for n in numbers for each in outlines(n) if each.shape.distance(place) <= _NEAR_M)
             for outline in sorted(found, key=astray_m):
+                if not (sure or (leafless and _is_built(outline))):
+                    raise Refusal("That looks like a tree: if it is a building, {record} on it again.")
                 if building := self._building(regions, outline, outlines):
                     return building
         if numbers:
