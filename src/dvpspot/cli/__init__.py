@@ -36,4 +36,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a terminal may have no ° or ×
+            if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+                # A file or a pipe would get the system's code page, which holds few of the world's names.
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     cli(prog_name="dvpspot")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from PyQt6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
+from PyQt6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
 from PyQt6.QtGui import QOffscreenSurface, QOpenGLContext, QSurfaceFormat
 from PyQt6.QtWidgets import QApplication
 
@@ -41,6 +41,8 @@ def application(stereo: bool = False) -> QApplication:
             "There is no display to open the plotter on; `dvpspot snapshot` works without one."
         )
     QSurfaceFormat.setDefaultFormat(surface_format(stereo))
+    if sys.platform == "win32":  # else Qt falls back on an OpenGL of its own, which PyOpenGL does not call
+        QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseDesktopOpenGL)
     if under_wine():  # Wine 8 cannot tell Qt the desktop's colours, and Qt aborts
         QApplication.setDesktopSettingsAware(False)
     check = "check DISPLAY, and that libxcb-cursor0 is installed; " * (sys.platform == "linux")
