@@ -1,4 +1,4 @@
-# Shared by scripts/demo and scripts/test, which source it and call `set_up demo` or `set_up test`.
+# The system's packages, for the scripts beside this one, which source it.
 # Messages go to standard error, and the caller's working folder is left as it is.
 
 root=$(cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd -P)
@@ -68,58 +68,45 @@ install_for() {
     esac
 }
 
-is_recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
-
-find_python() {
+# launch.py chooses the Python. This installs one, or its venv module, if the system has none that will do.
+install_python() {
     local python
-    for python in ${PYTHON:-} python3 python3.{14,13,12,11} python; do
-        is_recent "$python" && command -v "$python" && return
-    done
-    return 1
-}
-
-make_venv() {
-    local python package
-    if ! python=$(find_python) && has_apt; then
-        install_missing python3
+    [[ $launcher ]] || { install_missing python3 && launcher=python3; }
+    if ! python=$("$launcher" "$root/scripts/launch.py" which-python 2>/dev/null); then
         # Ubuntu 22.04's python3 is 3.10, with 3.11 as a package of its own.
-        if ! find_python >/dev/null && apt-cache show python3.11 >/dev/null 2>&1; then
-            install_missing python3.11
-        fi
+        for python in python3.{13,12,11}; do
+            if [[ -z ${PYTHON:-} && $(apt-cache search --names-only "^$python-venv\$") ]]; then
+                install_missing "$python-venv"
+                break
+            fi
+        done
+    elif [[ $python != "$venv"/* ]] && ! "$python" -c 'import ensurepip' 2>/dev/null; then
+        install_missing "$("$python" -c 'import sys; print("python3.%d-venv" % sys.version_info.minor)')"
     fi
-    python=$(find_python) || fail "dvpspot needs Python 3.11 or later: install it, or set PYTHON to its path."
-    if ! "$python" -c 'import ensurepip' 2>/dev/null && has_apt; then
-        package=$("$python" -c 'import sys; print("python3.%d-venv" % sys.version_info.minor)')
-        install_missing "$package"
-    fi
-    say "Making $venv with $python"
-    "$python" -m venv --clear "$venv" >&2 || fail "$python could not make a virtual environment in $venv."
 }
 
-# A stamp holds what was installed from. It has the path too, which an editable install depends on.
-install_package() {
-    local extra=$1 stamp=$venv/installed${1:+-$1} wanted
-    wanted="$(cksum <"$root/pyproject.toml") $root"
-    [[ $(cat "$stamp" 2>/dev/null) == "$wanted" ]] && return
-    say "Installing dvpspot${extra:+[$extra]} and its Python packages into $venv"
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --editable ".${extra:+[$extra]}" >&2) || fail "pip could not install them: see its message above."
-    echo "$wanted" | tee "$stamp" >"$venv/installed"
-}
-
-set_up() {
-    local extra="" packages=("${qt_packages[@]}" "${runtime_packages[@]}")
-    if [[ $1 == test ]]; then
-        extra=dev
-        packages+=("${test_packages[@]}")
-    fi
+# The system's part of setting up. `"${launch[@]}" TASK` then does the rest, as it does on Windows.
+set_up_system() {
+    local python launcher="" packages=("${qt_packages[@]}" "${runtime_packages[@]}")
+    [[ $1 == test ]] && packages+=("${test_packages[@]}")
+    for python in python3 "${PYTHON:-python}" python3.{13,12,11} "$venv/bin/python"; do
+        "$python" -c 'f""' 2>/dev/null && launcher=$python && break
+    done
     if has_apt; then
         install_missing "${packages[@]}"
+        install_python
     fi
-    # Running pip's own script also finds a .venv that was moved, or whose making was interrupted.
-    if [[ ! -f $venv/installed || $(<"$venv/installed") != *" $root" ]] || ! is_recent "$venv/bin/python"; then
-        { is_recent "$venv/bin/python" && "$venv/bin/pip" --version >/dev/null 2>&1; } || make_venv
-    fi
-    install_package "$extra"
-    export PATH=$venv/bin:$PATH
+    [[ $launcher ]] || fail "There is no Python: install Python 3.13, or set PYTHON to its path."
+    launch=("$launcher" "$root/scripts/launch.py")
+}
+
+# For the checks, which run outside the checkout, on the real data, and leave nothing behind.
+set_up_check() {
+    set_up_system test
+    "${launch[@]}" set-up
+    data=$(readlink -m -- "${DVPSPOT_TEST_DATA:-$root/../shared/data}")
+    [[ -d $data/pleiades-giza ]] || fail "There is no real test data in $data: set DVPSPOT_TEST_DATA."
+    scratch=$(mktemp -d)
+    trap 'rm -rf -- "$scratch"' EXIT
+    cd "$scratch" || exit
 }

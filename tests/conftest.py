@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from grid_site import grid_site  # noqa: F401
+from other_systems import _skip_for_missing_programs, pytest_runtest_makereport  # noqa: F401
 from towns import later_town, later_town_dem, town, town_copy, town_dem  # noqa: F401
 
 import dvpspot
@@ -24,6 +25,7 @@ def _own_user_folders(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for kind in ("CACHE", "CONFIG", "DATA", "STATE"):
             patch.setenv(f"XDG_{kind}_HOME", str(tmp_path_factory.mktemp(kind.lower())))
+        patch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", os.environ["XDG_CACHE_HOME"])  # Windows has one for all
         yield
 
 

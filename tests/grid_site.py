@@ -6,6 +6,7 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from other_systems import DEBIAN_GRIDS, skip_without_debian_grids
 
 EGM96 = "us_nga_egm96_15.tif"
 
@@ -27,7 +28,8 @@ def geoid(factor=1):
     """Debian's EGM96 at every fourth node."""
     import rasterio
 
-    with rasterio.open("/usr/share/proj/egm96_15.gtx") as file:
+    skip_without_debian_grids()
+    with rasterio.open(DEBIAN_GRIDS / "egm96_15.gtx") as file:
         values, place = factor * file.read()[:, ::4, ::4], rasterio.Affine(1, 0, -180.5, 0, -1, 90.5)
     return _geotiff(values, place, "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", ["geoid_undulation"])
 

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import rasterio
+from other_systems import skip_without_debian_grids
 from rasterio.transform import Affine
 
 OTHER = "/usr/share/proj"
@@ -57,6 +58,7 @@ def write(path, crs, place):
     ids=["a folder of grids", "a list", "another PROJ, used first", "set by the script"],
 )
 def test_each_library_keeps_its_data_and_the_environment_stays(grid_site, tmp_path, imports, settings):
+    skip_without_debian_grids()
     for folder in ("grids", "plugins"):
         (tmp_path / folder).mkdir()
     (tmp_path / "plugins/gdal_Other.so").write_text("another GDAL's")

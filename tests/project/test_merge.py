@@ -388,6 +388,7 @@ def test_history_lists_and_restores_even_what_is_deleted(pair):
 
 def test_a_user_sets_their_name(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    monkeypatch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", str(tmp_path))
     monkeypatch.setenv("LOGNAME", "login")
     monkeypatch.delenv("DVPSPOT_USER", raising=False)
     assert [run("user", *words).strip() for words in ([], ["Opérateur 2"], [], [""])] == [

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 import shapely
+from other_systems import posix_only
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
@@ -153,6 +154,7 @@ def test_a_full_disk_leaves_the_old_project(path, monkeypatch):
     assert path.read_bytes() == before and list(path.parent.glob("*project*")) == [path]
 
 
+@posix_only("fork")
 def test_kills_and_rivals_leave_one_whole_project(path):
     done = subprocess.run([sys.executable, "-m", __name__, path], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

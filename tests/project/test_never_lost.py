@@ -14,6 +14,7 @@ import pytest
 import rasterio
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
+from other_systems import posix_only
 
 import dvpspot
 from dvpspot.errors import DvpspotError
@@ -48,6 +49,7 @@ def project(giza_project):
         yield opened
 
 
+@posix_only("fork")
 def test_200_kills_lose_no_acknowledged_edit_nor_the_line_in_hand(demo_copy):
     script = Path(__file__).with_name("killed_operator.py")
     done = subprocess.run([sys.executable, script, demo_copy, "200"], capture_output=True, text=True)
@@ -76,6 +78,7 @@ def test_a_full_disk_or_a_read_only_file_is_said_and_changes_nothing(project, pr
     assert on_disk(project.path) == {}
 
 
+@posix_only("limit on a file's size")
 def test_an_export_that_cannot_be_finished_leaves_the_old_file(project, tmp_path):
     project.features.edit("add", add=[road(20, 50_000)])
     program = (

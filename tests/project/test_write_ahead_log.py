@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from other_systems import posix_only
 
 from dvpspot.errors import DvpspotError
 from dvpspot.project.schema import is_project_file
@@ -121,6 +122,7 @@ for path in map(Path, sys.argv[2:]):
 """
 
 
+@posix_only("read-only mode for a folder")
 def test_it_opens_in_a_read_only_folder_with_the_edits_in_its_log(giza_project):
     with tempfile.TemporaryDirectory() as name:  # pytest's own folders are closed to other users
         folder = Path(name)

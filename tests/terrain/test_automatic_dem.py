@@ -254,7 +254,7 @@ def test_a_cluster_gives_the_same_dem_though_a_worker_is_killed(giza, tmp_path, 
 
         def kill(share, step):
             if share > 0.3 and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
         dem(project, tmp_path / "cluster.tif", scheduler=cluster.scheduler_address, progress=kill)
     assert not victims
