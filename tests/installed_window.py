@@ -1,4 +1,4 @@
-"""Run by scripts/check-wheel: the installed window must show a project in stereo, with its icons."""
+"""For check-wheel and check-windows: the installed window must show a project in stereo, with its icons."""
 
 import sys
 import time
@@ -21,4 +21,6 @@ while not (window.session and window.viewport.complete):
 picture = window.viewport.grabFramebuffer()
 row = {picture.pixel(x, picture.height() // 2) for x in range(picture.width())}
 assert len(row) > 100 and not window.commands["drop"].icon().pixmap(22).isNull()
+for path in sys.argv[2:]:  # to look at
+    window.grab().save(path)
 window.close()
