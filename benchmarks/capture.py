@@ -1,4 +1,7 @@
-"""The inputs that a scripted operator takes to map a block of the real Turkey pair, with and without drafts."""
+"""The inputs that a scripted operator needs to map a block of the Turkey pair, with drafts and without.
+
+DVPSPOT_KEEP may name a folder for the CityJSON and the sheet.
+"""
 
 import json
 import os
@@ -30,7 +33,7 @@ def run(scratch: Path) -> Iterator[Figure]:
 
 
 def _mapped(scratch: Path, way: str) -> dict[str, int]:
-    """The first way also sets the project up. That and the delivery are the same for both, and not counted."""
+    """The first way also sets the project up. That and the delivery are not counted, either way."""
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     from counted_desk import CountedOperator
     from operator_desk import seated
@@ -100,7 +103,9 @@ def _one_click(path: Path) -> Figure:
         plotter.use(DraftBuildingTool(plotter, lambda: drafter))
         for roof in roofs:
             plotter.go_to(*roof)
-            times.append(seconds(plotter.record, 1, warm_up=False))
+            count, took = len(store.features), seconds(plotter.record, 1, warm_up=False)
+            times += [took] * (len(store.features) - count)
+        print(f"  one click drafts {len(times)} of {len(roofs)} roofs; the slowest takes {max(times):.2f} s")
         baseline = seconds(lambda: drop(plotter.space.pair, plotter.mark.model, None))
     return Figure(
         "From a click to its stored draft, median", median(times), "s", "a drop", baseline, limit=0.3
