@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import cast
 
 from PyQt6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
-from PyQt6.QtGui import QOffscreenSurface, QOpenGLContext, QSurfaceFormat
+from PyQt6.QtGui import QFont, QOffscreenSurface, QOpenGLContext, QSurfaceFormat
 from PyQt6.QtWidgets import QApplication
 
 from dvpspot.display import has_display, under_wine
@@ -45,6 +45,7 @@ def application(stereo: bool = False) -> QApplication:
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseDesktopOpenGL)
     if under_wine():  # Wine 8 cannot tell Qt the desktop's colours, and Qt aborts
         QApplication.setDesktopSettingsAware(False)
+        QFont.insertSubstitution("MS Shell Dlg", "DejaVu Sans")  # else the first font by name stands in
     check = "check DISPLAY, and that libxcb-cursor0 is installed; " * (sys.platform == "linux")
     with _qt_messages_caught(f"Qt cannot open the display: {check}`dvpspot doctor` says more."):
         _application = QApplication(sys.argv[:1])
