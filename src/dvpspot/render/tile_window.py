@@ -6,6 +6,7 @@ come into view, filtering crosses tile borders with no seam, and each eye is one
 
 from itertools import product
 
+import numpy as np
 from OpenGL import GL
 
 from dvpspot.imagery.raster import Raster
@@ -21,8 +22,9 @@ _FORMATS = {
 
 
 class TileWindow:
-    def __init__(self, cache: TileCache) -> None:
-        self._cache = cache
+    def __init__(self, cache: TileCache, blurs: bool = True) -> None:
+        """A tile that has not come is shown blurred, or without `blurs` holds no data."""
+        self._cache, self._blurs = cache, blurs
         self._texture = GL.glGenTextures(1)
         self._layout: tuple[int, int, int] | None = None
         self.side_px = 0
@@ -72,10 +74,15 @@ class TileWindow:
         content = (key, tile is not None)
         if self._slots.get(slot) != content:
             assert self._layout
-            texels = self._cache.stand_in(key) if tile is None else tile
+            texels = self._stand_in(key) if tile is None else tile
             GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, *slot, TILE_PX, TILE_PX, *self._layout[1:], texels)
             self._slots[slot] = content
         return tile is not None
+
+    def _stand_in(self, key: TileKey) -> np.ndarray:
+        if self._blurs:
+            return self._cache.stand_in(key)
+        return np.zeros((TILE_PX, TILE_PX, len(key.raster.bands) + 1), texel_type(key.raster))
 
     def _allocate(self, raster: Raster, tiles: int) -> None:
         grey, colour, kind = _FORMATS[texel_type(raster).name]
