@@ -121,7 +121,7 @@ class Mapper:
             for number, each in mapped
             if number is not None
             and self._outline_passes(each, number)
-            and each.attributes.get("roof") in self.buildings[number].roofs
+            and each.attributes.get("roof_form") in self.buildings[number].roofs
             and each.attributes.get("use") == self.buildings[number].use
             and not is_draft(each)
         }
@@ -244,7 +244,7 @@ class Mapper:
         if fate.startswith("dropped"):
             self.desk.keys("Shift+Z")
         else:
-            if self.features[key].attributes["roof"] not in self.buildings[number].roofs:
+            if self.features[key].attributes["roof_form"] not in self.buildings[number].roofs:
                 self._roof(number)
                 fate = "adjusted"
             self._use(number)

@@ -36,7 +36,7 @@ def changed(before, xyz, **how):
 )
 def test_each_form_takes_one_point_at_most(form, ridge, height_m, volume_m3):
     told = house(form, *ridge).attributes
-    assert (told["roof"], told["base_z"], told["height_m"]) == (form, 100, height_m)
+    assert (told["roof_form"], told["base_z"], told["height_m"]) == (form, 100, height_m)
     assert told["volume_m3"] == pytest.approx(volume_m3, abs=0.1)
 
 

@@ -307,7 +307,7 @@ def test_one_height_for_a_solid_takes_its_roof_along(desk):
     desk.drag(plain, (230, 60, 503), (230, 100, 503))
     assert desk.points(plain)[2] == (260, 100, 505)
     edits.set_height(desk.plotter, 501)
-    assert desk.features[plain].attributes["roof"] == "flat" and desk.volume(plain) == 66_000
+    assert desk.features[plain].attributes["roof_form"] == "flat" and desk.volume(plain) == 66_000
 
 
 def test_a_copied_or_moved_building_stands_on_the_terrain(desk, demo_project):

@@ -115,7 +115,7 @@ def test_an_older_catalogue_gains_the_columns_of_solids_and_drafts(plotter, true
     revise_class(project, replace(project.classes["building"], fields=old))
     project.features.edit("add", add=[drafted(house(plotter))])
     with closing(sqlite3.connect(true_demo)) as gis:
-        query = "SELECT roof, volume_m3, automatic, other_attributes FROM building"
+        query = "SELECT roof_form, volume_m3, automatic, other_attributes FROM building"
         assert gis.execute(query).fetchall() == [("flat", pytest.approx(1200, rel=0.01), 1, None)]
     plotter.undo()
     assert (project.classes["building"].fields, values(project)) == (old, [])

@@ -71,7 +71,9 @@ def test_an_outline_stands_by_itself_and_takes_the_ground_where_it_is_moved(hand
     hand.outline((0, 0, 18.2), (20, 0, 17.9), (20, 10, 18), (0, 10, 18))
     hand.plotter.finish()
     old = hand.building()
-    assert old.attributes["roof"] == "flat" and old.attributes["eave_z"] == old.attributes["ridge_z"] == 138
+    assert (
+        old.attributes["roof_form"] == "flat" and old.attributes["eave_z"] == old.attributes["ridge_z"] == 138
+    )
     assert (old.origins == Origin.POINTED).all() and "from the terrain" in hand.plotter.sayings[-1]
     hand.plotter.selection.set(hand.features)
     edits.shift(hand.plotter, np.array([60.0, 60, 0]))
@@ -91,7 +93,8 @@ def test_a_catalogue_s_own_roof_field_is_not_overwritten(hand):
     classes.replace_all([replace(classes["building"], fields=(Field("roof", default="tiles"),))])
     hand.outline((0, 0, 18), (20, 0, 18), (20, 10, 18), (0, 10, 18))
     hand.plotter.finish()
-    assert hand.features[hand.roofs.last].attributes == {"roof": "tiles"}
+    told = hand.features[hand.roofs.last].attributes
+    assert (told["roof"], told["roof_form"]) == ("tiles", "flat")
 
 
 @pytest.mark.parametrize(
@@ -105,7 +108,7 @@ def test_a_form_takes_its_key_and_one_click_or_the_key_alone(hand, form, ridge, 
     assert len(hand.plotter.tool.batches()[0].vertices) >= 8
     hand.plotter.record()
     clicked = hand.building(volume_m3)
-    assert isinstance(hand.plotter.tool, DrawTool) and clicked.attributes["roof"] == form
+    assert isinstance(hand.plotter.tool, DrawTool) and clicked.attributes["roof_form"] == form
     assert (clicked.solid.vertices == hand.plotter.mark.vertex).all(axis=1).any()
     assert np.isfinite(clicked.solid.vertices).all()
     hand.plotter.undo()
@@ -184,7 +187,7 @@ def test_steps_are_higher_lower_pitched_or_beside_and_survive_a_kill(hand, open_
     hand.roofs.draw(StepTool)
     hand.click((20, 2, 3), (26, 2, 3), (26, 8, 3), (20, 8, 3))
     hand.plotter.finish()
-    assert hand.building(1858).attributes["roof"] == "free"
+    assert hand.building(1858).attributes["roof_form"] == "free"
     assert not isinstance(Hand(open_plotter(hand.plotter.project.path)).plotter.tool, StepTool)
 
 

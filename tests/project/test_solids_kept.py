@@ -120,9 +120,11 @@ def test_a_gis_edits_the_footprint(store, key):
     new = assert_whole(edited(change("ST_Translate(geom, 50, 0, 0)")), 1400)
     np.testing.assert_allclose(new.solid.vertices[:, 0], old.solid.vertices[:, 0] + 50, rtol=0, atol=1e-6)
     edited("INSERT INTO building (geom, uuid) SELECT AsGPB(ST_Translate(geom, 0, 40, 0)), uuid FROM building")
-    assert [assert_whole(each, 1400).attributes["roof"] for each in store.features.values()] == ["gabled"] * 2
+    assert [assert_whole(each, 1400).attributes["roof_form"] for each in store.features.values()] == [
+        "gabled"
+    ] * 2
     sunk = edited(change("ST_Translate(geom, 0, 0, -30)"))
-    assert sunk.solid is None and sunk.attributes == {"name": "Mill", "roof": "dropped"}
+    assert sunk.solid is None and sunk.attributes == {"name": "Mill", "roof_form": "dropped"}
     assert "dropped its roof" in store.features.caveat
 
 

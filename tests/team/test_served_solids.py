@@ -26,4 +26,4 @@ def test_a_gis_edits_a_solid_on_the_server(pair, url):
     np.testing.assert_allclose(new.solid.vertices[1:, 0] - old.solid.vertices[1:, 0], 30, atol=1e-4)
     sql(url, "UPDATE dvpspot.building SET geom = ST_Translate(geom, 0, 0, -30)")
     sync(first)
-    assert features_of(first)[key].attributes == {"name": "Mill", "roof": "dropped"}
+    assert features_of(first)[key].attributes == {"name": "Mill", "roof_form": "dropped"}

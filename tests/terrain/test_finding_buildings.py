@@ -64,7 +64,7 @@ def test_the_town_is_drafted_with_its_heights_and_roofs_and_no_tree(drafted, tow
     assert min(overlaps) > 0.8 and np.median(overlaps) > 0.94
     for name in ("base_z", "eave_z", "ridge_z"):
         assert np.median([abs(draft.attributes[name] - true[name]) for true, draft in matches]) < 0.4
-    assert np.mean([draft.attributes["roof"] == true["roof"] for true, draft in matches]) > 0.8
+    assert np.mean([draft.attributes["roof_form"] == true["roof"] for true, draft in matches]) > 0.8
     corners = [
         len(d.xyz) == len(shapely.get_coordinates(t["outline"])) - 1 - len(d.holes) for t, d in matches
     ]

@@ -48,7 +48,7 @@ class FeatureClass:
 
 # What dvpspot itself writes: features/solids.py of a solid, and features/drafts.py of a draft.
 SOLID_FIELDS = (
-    Field("roof"),
+    Field("roof_form"),
     *(Field(name, "real") for name in ("base_z", "eave_z", "ridge_z", "height_m", "volume_m3")),
 )
 DRAFT_FIELD = Field("automatic", "boolean")

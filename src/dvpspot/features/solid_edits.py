@@ -12,7 +12,7 @@ from dvpspot.features.feature import XYZ, Feature, Origin, Solid, unmeasured
 from dvpspot.features.shell import plane_through
 from dvpspot.features.solids import BASE_Z, FREE, OF_SOLID, ROOF, carried, corners_of, described, with_faces
 
-DROPPED = "dropped"  # the `roof` of a building that a GIS left with an outline that makes no solid
+DROPPED = "dropped"  # the `roof_form` of a building that a GIS left with an outline that makes no solid
 _OVERHANG_M = 0.05
 
 

@@ -27,7 +27,7 @@ from dvpspot.features.shell import plane_through, shells
 
 Form = Literal["flat", "shed", "gabled", "hipped"]
 FORMS: tuple[Form, ...] = get_args(Form)
-ROOF = "roof"  # the attribute that names the form, or says `free`
+ROOF = "roof_form"  # the attribute that names the form, or says `free`
 FREE = "free"
 BASE_Z = "base_z"
 LEVELS = (BASE_Z, "eave_z", "ridge_z")

@@ -42,7 +42,7 @@ def even_eaves(plotter: Instrument, xyz: Floats, pinned: Bools) -> Floats:
 def standing(plotter: Instrument, outline: Feature, evened: Callable[[Feature], Feature]) -> Feature:
     """A new outline as a solid, if it is a building's and a DEM has ground under it."""
     kind = plotter.project.classes[outline.code]
-    # A catalogue may have its own meaning for `roof`, which a solid must not overwrite unasked.
+    # A catalogue may have its own meaning for `height_m`, which a solid must not overwrite unasked.
     is_taken = any(each.name in OF_SOLID and (each.choices or each.default) for each in kind.fields)
     if outline.solid or is_taken or not holds_buildings(kind):
         return outline

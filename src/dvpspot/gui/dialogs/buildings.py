@@ -20,7 +20,8 @@ class BuildingsDialog(JobDialog):
     def __init__(self, host: Host, review: Callable[[], object]) -> None:
         about = (
             "Proposes each building that the map lacks, with its height and roof. The mark then drives "
-            "to each draft, for you to accept, adjust or drop it. To draft one block, select its streets first."
+            "to each draft, for you to accept, adjust or drop it. "
+            "To draft one block, select its streets first."
         )
         super().__init__(host, "Draft all buildings", "Draft", about)
         self._review = review

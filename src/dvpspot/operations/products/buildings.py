@@ -14,10 +14,10 @@ import shapely
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError, Refusal
-from dvpspot.features.catalogue import TOPOGRAPHIC, Field
-from dvpspot.features.drafts import AUTOMATIC, drafted
+from dvpspot.features.catalogue import TOPOGRAPHIC
+from dvpspot.features.drafts import drafted
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin, unmeasured
-from dvpspot.features.solids import MEASURES, ROOF, roofed
+from dvpspot.features.solids import roofed
 from dvpspot.formats.export import write_features
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
@@ -49,9 +49,7 @@ from dvpspot.terrain.stereo.reconstruction import write_dem
 from dvpspot.terrain.tiles.grid import Box, MapGrid, metres_per_unit, round_resolution
 from dvpspot.terrain.tiles.workers import workers
 
-_PLAIN = next(each for each in TOPOGRAPHIC if each.code == "building")
-_FIELDS = (Field(ROOF), *(Field(name, "real") for name in MEASURES), Field(AUTOMATIC, "integer"))
-BUILDING = replace(_PLAIN, fields=tuple({each.name: each for each in (*_FIELDS, *_PLAIN.fields)}.values()))
+BUILDING = next(each for each in TOPOGRAPHIC if each.code == "building")
 _COARSEST_M = 2.0  # a house is then five cells wide, which is less than a matching window
 _COARSE_PX = 2.5  # a surface with larger cells has lost what the scenes show
 _WINDOW_M = 80.0  # each way from a click
