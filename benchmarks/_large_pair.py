@@ -1,7 +1,7 @@
 """A 40,000 px 16-bit pair, as plain TIFF, compressed TIFF or JPEG 2000: 6.4, 4 and 1.5 GB on the disk.
 
 Its middle is the real Réunion pair, which is mirrored and repeated to fill the rest. Encoding 3.2 gigapixels
-would take a quarter of an hour, so one period is encoded and its blocks are written again and again. A decoder
+would be slow, so one period is encoded and its blocks are written again and again. A decoder
 cannot tell, and does the whole work for each.
 """
 
@@ -37,7 +37,9 @@ def large_pair(scratch: Path, kind: str = "plain") -> Path:
         return project
     folder.mkdir(parents=True, exist_ok=True)
     images = []
-    for source, tiled in zip(sorted((DATA / "pleiades-reunion").glob("img*.tif")), (True, False), strict=True):
+    for source, tiled in zip(
+        sorted((DATA / "pleiades-reunion").glob("img*.tif")), (True, False), strict=True
+    ):
         with rasterio.open(source) as file:
             crop, rpc = file.read(1)[:1024, :1024], file.rpcs.to_gdal()
         period = np.pad(crop, [(0, _PERIOD - side) for side in crop.shape], "symmetric")
@@ -103,7 +105,9 @@ def _write_jpeg_2000(path: Path, period: np.ndarray) -> None:
     struct.pack_into(">II", head, head.index(b"ihdr") + 4, SIDE, SIDE)
     struct.pack_into(">II", head, stream + 8, SIDE, SIDE)
     struct.pack_into(">I", head, stream - 8, 0)  # the codestream runs to the end of the file
-    tiles = [parts[2 * (row == count - 1) + (col == count - 1)] for row in range(count) for col in range(count)]
+    tiles = [
+        parts[2 * (row == count - 1) + (col == count - 1)] for row in range(count) for col in range(count)
+    ]
     with path.open("wb") as file:
         file.write(head + struct.pack(">HHBB", 0xFF55, 4 + 6 * len(tiles), 0, 0x60))  # the tiles' lengths
         file.writelines(struct.pack(">HI", index, len(tile) + 6) for index, tile in enumerate(tiles))

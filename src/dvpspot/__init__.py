@@ -11,6 +11,7 @@ from dvpspot.errors import DvpspotError
 
 if TYPE_CHECKING:
     from dvpspot.api import Project
+    from dvpspot.cache import cache_usage, clear_cache, set_cache_limit
     from dvpspot.formats.deliveries import open_model, open_scene
     from dvpspot.geodesy.grid_download import fetch_grid, list_grids
     from dvpspot.imagery.scene import Scene
@@ -28,12 +29,15 @@ __all__ = [
     "assess_heights",
     "assess_repeats",
     "assess_vectors",
+    "cache_usage",
     "change",
+    "clear_cache",
     "doctor",
     "fetch_grid",
     "list_grids",
     "open_model",
     "open_scene",
+    "set_cache_limit",
     "write_assessment",
 ]
 
@@ -48,6 +52,9 @@ _HOMES = {
     "change": "operations.products.change",
     "write_assessment": "reports.assessment",
     "doctor": "reports.workstation",
+    "cache_usage": "cache",
+    "clear_cache": "cache",
+    "set_cache_limit": "cache",
     "fetch_grid": "geodesy.grid_download",
     "list_grids": "geodesy.grid_download",
     "open_model": "formats.deliveries",

@@ -7,6 +7,7 @@ import sys
 
 from dvpspot.cli import (
     assess,
+    cache,
     change,
     changing,
     demo,
@@ -24,7 +25,7 @@ from dvpspot.cli.group import cli
 __all__ = ["main"]
 
 _WORK = (projects, changing, points, orient, products, change, merging, sharing, assess)
-for _module in (*_WORK, grids, doctor, demo):
+for _module in (*_WORK, grids, cache, doctor, demo):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

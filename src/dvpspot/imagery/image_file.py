@@ -17,6 +17,7 @@ from dvpspot.imagery import sidecars
 
 # Formats that hold their own pixels. Others, such as VRT, could name any file or server.
 _DRIVERS = ["GTiff", "JP2OpenJPEG", "NITF", "PNG", "JPEG"]
+JPEG_2000 = "JPEG2000"  # as GDAL names the compression
 RELINK = ": `dvpspot relink` looks for it in a folder."  # ends a sentence
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)  # raw scenes never are
@@ -104,6 +105,14 @@ class ImageFile:
                 return self._open_alone()
         except RasterioError as error:
             raise DvpspotError(f"{self} is damaged, or cannot be read.") from error
+
+    def compression(self, dataset: DatasetReader) -> str | None:
+        """Of the `dataset` that `open` gave. A mosaic's is that of its first file."""
+        if self.tiles:
+            with (first := self._sibling(self.tiles[0].name))._open_alone() as tile:
+                return first.compression(tile)
+        by_driver = {"JP2OpenJPEG": JPEG_2000, "PNG": "DEFLATE", "JPEG": "JPEG"}
+        return by_driver.get(dataset.driver) or dataset.get_tag_item("COMPRESSION", "IMAGE_STRUCTURE")
 
     @property
     def _gdal_path(self) -> str:

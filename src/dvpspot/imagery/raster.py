@@ -1,31 +1,27 @@
 """Reading any part of an image, at full or reduced resolution, from any thread."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+import time
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-import cv2
 import numpy as np
 import shapely
-from rasterio.enums import ColorInterp
-from rasterio.errors import RasterioError
-from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.errors import DvpspotError
-from dvpspot.imagery import masks
+from dvpspot.imagery import masks, precedence
+from dvpspot.imagery.cached_image import LARGE_PX, CachedImage
+from dvpspot.imagery.decoder import Decoder, Header
 from dvpspot.imagery.image_file import RELINK, ImageFile
-from dvpspot.imagery.outliers import largest_value
 from dvpspot.imagery.signature import bears, signature_of
+from dvpspot.imagery.stamp import stamp_of
 
 Fingerprint = dict[str, Any]  # as JSON: an image's size and its signature
 
-# A reduced pixel is the mean of at most this many samples a side, so that a coarse level of a huge
-# image with no overviews does not read the whole file.
-_MAX_SAMPLES = 4
-_QUICK_PX = 64 * 2**20
+_QUICK_PX = LARGE_PX
+_RECHECK_S = 1.0  # whether the file has changed under its cache
 _SKETCH_BUDGET_PX, _SKETCH_SIDES = 2**24, (6, 12)
 
 
@@ -38,21 +34,10 @@ def from_level(pixels: Floats, level: int) -> Floats:
     return (pixels + 0.5) * 2**level - 0.5
 
 
-class _Header(NamedTuple):
-    cols: int
-    rows: int
-    dtype: np.dtype
-    bands: tuple[int, ...]
-    nodata: float | None
-    block_px: int
-    quick_to_reduce: bool
-    largest: float
-    image_bands: tuple[int, ...]
-    mask: masks.FileMask
-
-
 class Raster:
     """An image's pixels. The file is opened on first use, and never written to.
+
+    A slow or large image is read through the cache, which gives the same pixels.
 
     `bands` are the one or three that are shown. Where the file declares no no-data value, 0 in every
     band is taken for it, as vendors fill with it; NaN, infinities and wild values are never data,
@@ -71,7 +56,9 @@ class Raster:
         """An image that is not the `expected` one is refused, when first it is read."""
         self.file, self.given_bands, self.expected, self.obscured = file, bands, expected, obscured
         self._verified = expected is None
-        self._idle: list[DatasetReader] = []
+        self._cached: CachedImage | None = None
+        self._checked_at = 0.0
+        self._opening = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Raster, (self.file, self.given_bands, self.expected, self.obscured)
@@ -83,29 +70,29 @@ class Raster:
             "signature": signature_of(self._unmasked, *self.size),
         }
 
-    @cached_property
-    def _header(self) -> _Header:
-        with self._dataset() as dataset:
-            dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
-            if dtype.kind == "c":
-                raise DvpspotError(f"{self.file} holds complex numbers, not an optical image.")
-            try:
-                alpha = masks.alpha_bands(dataset)
-            except RasterioError as error:
-                raise DvpspotError(f"{self.file} is damaged or cut short.") from error
-            image_bands = tuple(band for band in dataset.indexes if band not in alpha)
-            bands = self.given_bands or _display_bands(dataset.colorinterp, image_bands)
-            if max(bands) > dataset.count:
-                raise DvpspotError(
-                    f"{self.file} has {dataset.count} band(s), but its metadata lists band {max(bands)}."
-                )
-            nodata = 0 if dataset.nodata is None else dataset.nodata
-            quick = dataset.width * dataset.height <= _QUICK_PX or bool(dataset.overviews(1))
-            block_px = int(np.prod(dataset.block_shapes[0]))
-            largest = largest_value(self.file, bands) if dtype.kind == "f" else np.inf
-            mask = masks.FileMask(masks.masked_bands(dataset, bands), alpha)
-            size = dataset.width, dataset.height
-            return _Header(*size, dtype, bands, nodata, block_px, quick, largest, image_bands, mask)
+    @property
+    def cached(self) -> CachedImage:
+        """The image as it now is on the disk."""
+        if (image := self._cached) and image.is_used and time.monotonic() > self._checked_at + _RECHECK_S:
+            self._checked_at = time.monotonic()
+            if not image.is_current():
+                self._verified = self.expected is None
+                vars(self).pop("thumbnail", None)
+                return self._open(image)
+        return image or self._open()
+
+    def _open(self, outdated: CachedImage | None = None) -> CachedImage:
+        with self._opening:
+            if self._cached is None or self._cached is outdated:
+                stamp = stamp_of(self.file)  # first, so that a change in between is noticed
+                self._cached = None  # if it is now missing, every read says so
+                self._cached = CachedImage(Decoder(self.file, self.given_bands), stamp)
+                self._checked_at = time.monotonic()
+            return self._cached
+
+    @property
+    def _header(self) -> Header:
+        return (self._cached or self._open()).decoder.header
 
     @property
     def size(self) -> tuple[int, int]:
@@ -131,46 +118,30 @@ class Raster:
 
     def read(self, col: int, row: int, cols: int, rows: int, level: int = 0) -> Pixels:
         """A window, in the pixels of `level`, as (rows, cols, bands). It may reach outside the image."""
-        if not self._verified and self.expected:
+        self._verify()
+        return self._read(col, row, cols, rows, level)
+
+    def _verify(self) -> None:
+        if self.cached and not self._verified and self.expected:
             if list(self.size) != self.expected["size"] or not bears(
                 self._unmasked, self.expected["signature"]
             ):
                 raise DvpspotError(f"{self.file} is not the image that the project was made with{RELINK}")
             self._verified = True
-        return self._read(col, row, cols, rows, level)
 
     def _unmasked(self, col: int, row: int, cols: int, rows: int) -> Pixels:
         """An image stays the same one when it is given a mask."""
         return self._read(col, row, cols, rows, masked=False)
 
     def _read(self, col: int, row: int, cols: int, rows: int, level: int = 0, masked: bool = True) -> Pixels:
-        header, factor = self._header, 2**level
+        image = self._cached or self._open()
+        header, left, top = image.decoder.header, int(max(col, 0)), int(max(row, 0))
+        width = int(min(col + cols, header.cols >> level) - left)
+        height = int(min(row + rows, header.rows >> level) - top)
         window = np.full((rows, cols, len(header.bands)), np.nan, np.float32)
-        left, top = max(col, 0), max(row, 0)
-        width, height = (
-            min(col + cols, header.cols // factor) - left,
-            min(row + rows, header.rows // factor) - top,
-        )
-        if width <= 0 or height <= 0:
-            return window
-        samples = min(factor, _MAX_SAMPLES)
-        part = Window(left * factor, top * factor, width * factor, height * factor)
-        shape = height * samples, width * samples
-        try:
-            with self._dataset() as dataset:
-                raw = dataset.read(header.bands, window=part, out_shape=(len(header.bands), *shape))
-                hidden = header.mask.hidden(dataset, part, shape) if masked and header.mask else None
-        except RasterioError as error:
-            raise DvpspotError(f"{self.file} is damaged or cut short near row {top * factor}.") from error
-        with np.errstate(over="ignore"):
-            values = np.ascontiguousarray(np.moveaxis(raw, 0, -1), np.float32)
-        values[(raw == header.nodata).all(axis=0) | ~(np.abs(values) < header.largest).all(axis=-1)] = np.nan
-        if hidden is not None:
-            values[hidden] = np.nan
-        if samples > 1:
-            reduced = cv2.resize(values, (width, height), interpolation=cv2.INTER_AREA)
-            values = np.asarray(reduced, np.float32).reshape(height, width, -1)
-        window[top - row : top - row + height, left - col : left - col + width] = values
+        if width > 0 and height > 0:
+            values = image.read(Window(left, top, width, height), int(level), masked)
+            window[top - row : top - row + height, left - col : left - col + width] = values
         return window
 
     def read_grey(self, col: int, row: int, cols: int, rows: int, level: int = 0) -> Pixels:
@@ -197,18 +168,29 @@ class Raster:
 
     @property
     def is_surveyed(self) -> bool:
-        return "thumbnail" in vars(self) or self._header.quick_to_reduce
+        header = self._header
+        return "thumbnail" in vars(self) or header.has_overviews or header.cols * header.rows <= _QUICK_PX
 
     def survey(self) -> None:
         """Wait for the thumbnail, so that `has_data` and `data_pixels` are as fine as it is."""
         self.thumbnail  # noqa: B018
 
+    def survey_when_idle(self) -> None:
+        """The same, piece by piece, and giving way to the stereo view."""
+        level = self.thumbnail_level
+        for area in self.cached.areas():
+            precedence.give_way()
+            self.read(area.col_off >> level, area.row_off >> level, area.width >> level, 1, level)
+        self.survey()
+
     @cached_property
     def _sketch(self) -> Pixels:
         """From single pixels on a coarse grid: reducing the image would mean reading all of it."""
-        count = int(np.clip(np.sqrt(_SKETCH_BUDGET_PX / self._header.block_px), *_SKETCH_SIDES))
+        count = int(np.clip(np.sqrt(_SKETCH_BUDGET_PX / np.prod(self._header.block)), *_SKETCH_SIDES))
         cols, rows = (((np.arange(count) + 0.5) / count * side).astype(int).tolist() for side in self.size)
-        probes = np.array([[self.read(col, row, 1, 1)[0, 0] for col in cols] for row in rows])
+        self._verify()
+        read = self.cached.decoder.read  # the cache would decode far more around each
+        probes = np.array([[read(Window(col, row, 1, 1), 0)[0, 0] for col in cols] for row in rows])
         width, height = (max(side >> self.thumbnail_level, 1) for side in self.size)
         return probes[np.arange(height) * count // height][:, np.arange(width) * count // width]
 
@@ -237,26 +219,5 @@ class Raster:
         return from_level(np.column_stack([cols, rows]) * float(step) + step // 2, self.thumbnail_level)
 
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
-
-    @contextmanager
-    def _dataset(self) -> Iterator[DatasetReader]:
-        """A GDAL dataset serves one thread at a time, so each reader borrows its own."""
-        try:
-            dataset = self._idle.pop()
-        except IndexError:
-            dataset = self.file.open()
-        try:
-            yield dataset
-        except BaseException:
-            dataset.close()  # asked again for a block that it failed to read, GDAL may give no error
-            raise
-        self._idle.append(dataset)
-
-
-def _display_bands(colours: tuple[ColorInterp, ...], image_bands: tuple[int, ...]) -> tuple[int, ...]:
-    wanted = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
-    if all(colour in colours for colour in wanted):
-        return tuple(colours.index(colour) + 1 for colour in wanted)
-    return image_bands[:3] if len(image_bands) >= 3 else (1,)
+        if self._cached:
+            self._cached.decoder.close()

@@ -10,6 +10,7 @@ import numpy as np
 from OpenGL import GL
 
 from dvpspot.imagery.raster import Raster
+from dvpspot.render.outlook import Outlook
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
 
 _AHEAD_PX = 64  # read before it comes into view
@@ -31,6 +32,7 @@ class TileWindow:
         self.max_side_px = min(int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)), 8192)
         self._slots: dict[tuple[int, int], tuple[TileKey, bool]] = {}  # and whether it is the tile itself
         self._covered: object = None
+        self._centre = [0.0, 0.0]  # in full-size pixels, when the covered tiles last changed
         self._awaited: list[TileKey] = []
 
     @property
@@ -43,7 +45,15 @@ class TileWindow:
     def fits(self, extent_px: float) -> bool:
         return extent_px + 2 * (_AHEAD_PX + TILE_PX) <= self.max_side_px
 
-    def cover(self, raster: Raster, level: int, low: list[float], high: list[float], wait: bool) -> None:
+    def cover(
+        self,
+        raster: Raster,
+        level: int,
+        low: list[float],
+        high: list[float],
+        wait: bool,
+        texels_per_px: float = 1.0,
+    ) -> None:
         """Hold the box from `low` to `high`, in the pixels of `level`."""
         # The blank tiles just outside the image are held too, as filtering reaches into them.
         ends = [(side >> level) + 3 for side in raster.size]
@@ -55,6 +65,7 @@ class TileWindow:
         if covered == self._covered and not self._awaited:
             return
         self.bind()
+        outlook = None
         if covered != self._covered:
             self._covered = covered
             self._allocate(raster, max(last[0] - first[0], last[1] - first[1]) + 1)
@@ -62,8 +73,17 @@ class TileWindow:
             places = product(range(first[0], last[0] + 1), range(first[1], last[1] + 1))
             self._awaited = [TileKey(raster, level, col, row) for col, row in places]
             self._awaited.sort(key=lambda key: abs(key.col - middle[0]) + abs(key.row - middle[1]))
+            before, self._centre = (
+                self._centre,
+                [(a + b) * 2**level / 2 for a, b in zip(low, high, strict=True)],
+            )
+            if not wait:
+                moved = self._centre[0] - before[0], self._centre[1] - before[1]
+                outlook = Outlook(raster, level, low, high, moved, texels_per_px)
         self._awaited = [key for key in self._awaited if not self._upload(key, wait)]
         self._cache.request(self, self._awaited)
+        if outlook:
+            self._cache.expect(self, outlook)
 
     def _upload(self, key: TileKey, wait: bool) -> bool:
         """Put a tile, or else its stand-in, in its slot. True if the tile itself is there."""

@@ -24,7 +24,7 @@ from dvpspot.terrain.products.rectification import Mesh
 from dvpspot.terrain.products.resampling import Resampler
 from dvpspot.terrain.products.stereomate import Parallax
 from dvpspot.terrain.tiles.grid import Box, MapGrid
-from dvpspot.terrain.tiles.resuming import Arrays, TileStore, fingerprints
+from dvpspot.terrain.tiles.resuming import Arrays, TileStore, fingerprints, tile_store
 from dvpspot.terrain.tiles.workers import workers
 
 _TILES_SHARE = 0.8  # the rest is compression
@@ -150,28 +150,29 @@ def write_orthoimage(
 ) -> Arrays:
     """Returns the sums of the tiles' counts."""
     grid, (dtype, nodata, colours) = image.grid, image.layout
-    store = TileStore(
+    recipe = (
         version("dvpspot"),
         image.recipe,
         (grid.system.crs.to_wkt(), grid.system.heights, tuple(grid.transform), grid.box),
     )
     count, written = sum(1 for _ in grid.box.tiles()), 0
     sums: Arrays = {}
-    with geotiff(path, grid, dtype.name, nodata, len(colours), tags=tags, colours=colours) as write:
-        with closing(_tiles(image, store, scheduler)) as tiles:
-            for done, (box, arrays) in enumerate(tiles, 1):
-                if "values" in arrays:
-                    write(box, arrays.pop("values"))
-                    written += 1
-                sums |= {name: each + sums.get(name, 0) for name, each in arrays.items()}
-                progress(_TILES_SHARE * done / count, "Rectifying")
-        if not written:
-            store.remove()
-            raise DvpspotError(
-                f"{path} was not written: no ground within its bounds has both pixels and heights."
-            )
-        progress(_TILES_SHARE, "Compressing")
-    store.remove()
+    with tile_store(*recipe) as store:
+        with geotiff(path, grid, dtype.name, nodata, len(colours), tags=tags, colours=colours) as write:
+            with closing(_tiles(image, store, scheduler)) as tiles:
+                for done, (box, arrays) in enumerate(tiles, 1):
+                    if "values" in arrays:
+                        write(box, arrays.pop("values"))
+                        written += 1
+                    sums |= {name: each + sums.get(name, 0) for name, each in arrays.items()}
+                    progress(_TILES_SHARE * done / count, "Rectifying")
+            if not written:
+                store.remove()
+                raise DvpspotError(
+                    f"{path} was not written: no ground within its bounds has both pixels and heights."
+                )
+            progress(_TILES_SHARE, "Compressing")
+        store.remove()
     return sums
 
 
@@ -187,7 +188,7 @@ def _tiles(
             yield box, arrays
     with workers(scheduler) as pool:
         for box, arrays in zip(missing, pool.map(partial(_tile, image), missing), strict=True):
-            store.put(f"{box.col}-{box.row}", arrays)
+            store.put(f"{box.col}-{box.row}", arrays, is_needed=False)
             yield box, arrays
 
 

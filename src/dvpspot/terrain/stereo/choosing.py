@@ -59,14 +59,14 @@ def proven(
     least_m = _TRIAL_PX * min(each.pair.pixel_size_m for each in lattices)
     grid = _coarse_grid(system, corners, bounds, least_m)
     cell_m = grid.step * metres_per_unit(system, corners[0, 1])
-    trial = matched(lattices, grid, cell_m, pool, lambda share, _: progress(share, "Trying the pairs"))
-    covers, worths = np.zeros((2, len(lattices), grid.rows * grid.cols))
-    for i, lattice in enumerate(lattices):
-        heights, correlations = trial.gathered(i, grid.box)
-        covers[i] = np.isfinite(heights).ravel()
-        likeness = cv2.blur(correlations / 100, (5, 5)).ravel()
-        worths[i] = covers[i] * likeness * np.sqrt(max(merits[lattice], 1e-6))
-    trial.store.remove()
+    with matched(lattices, grid, cell_m, pool, lambda share, _: progress(share, "Trying the pairs")) as trial:
+        covers, worths = np.zeros((2, len(lattices), grid.rows * grid.cols))
+        for i, lattice in enumerate(lattices):
+            heights, correlations = trial.gathered(i, grid.box)
+            covers[i] = np.isfinite(heights).ravel()
+            likeness = cv2.blur(correlations / 100, (5, 5)).ravel()
+            worths[i] = covers[i] * likeness * np.sqrt(max(merits[lattice], 1e-6))
+        trial.store.remove()
     picked = _picked([each.pair.names for each in lattices], covers > 0, worths, 1.0)
     return [lattices[i] for i in picked] or lattices[:1]
 

@@ -1,6 +1,7 @@
 """Several pairs matched on one map grid, and read back by the box."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
@@ -14,7 +15,7 @@ from dvpspot.terrain.stereo.coarse_to_fine import Patch, Pyramid
 from dvpspot.terrain.stereo.fusion import Layers
 from dvpspot.terrain.stereo.lattice import Lattice
 from dvpspot.terrain.tiles.grid import Box, MapGrid
-from dvpspot.terrain.tiles.resuming import TileStore, fingerprints
+from dvpspot.terrain.tiles.resuming import TileStore, fingerprints, tile_store
 from dvpspot.terrain.tiles.workers import Workers
 
 _LAYOUT = 2  # of the stored tiles, which a run that was begun before an update must not resume
@@ -60,22 +61,24 @@ class Matched:
         return heights, correlation
 
 
+@contextmanager
 def matched(
     lattices: Sequence[Lattice], grid: MapGrid, cell_m: float, pool: Workers, progress: Progress
-) -> Matched:
+) -> Iterator[Matched]:
     """The caller removes its `store`, once there is nothing left to resume."""
-    store = TileStore(
+    recipe = (
         version("dvpspot"),
         _LAYOUT,
         [(fingerprints(each.pair.scenes), each.y_parallax_m) for each in lattices],
         (grid.system.crs.to_wkt(), grid.system.heights, grid.transform, grid.box),
     )
-    pyramids = [Pyramid(str(i), each, grid, cell_m, store) for i, each in enumerate(lattices)]
-    total, done = sum(each.cells for each in pyramids), 0
+    with tile_store(*recipe) as store:
+        pyramids = [Pyramid(str(i), each, grid, cell_m, store) for i, each in enumerate(lattices)]
+        total, done = sum(each.cells for each in pyramids), 0
 
-    def advance(cells: int) -> None:
-        nonlocal done
-        done += cells
-        progress(done / max(total, 1), "Matching")
+        def advance(cells: int) -> None:
+            nonlocal done
+            done += cells
+            progress(done / max(total, 1), "Matching")
 
-    return Matched(store, pyramids, [each.run(pool, advance) for each in pyramids], cell_m)
+        yield Matched(store, pyramids, [each.run(pool, advance) for each in pyramids], cell_m)

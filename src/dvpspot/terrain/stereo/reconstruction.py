@@ -63,33 +63,37 @@ def write_dem(
 ) -> DemReport:
     """Without `bounds`, the grid is cut to what was found."""
     grid = MapGrid.covering(system, np.vstack([_outline(each) for each in lattices]), resolution_m, bounds)
-    pairs = matched(lattices, grid, resolution_m, pool, lambda share, step: progress(_MATCHED * share, step))
-    if not any(pairs.patches):
+    matching = matched(
+        lattices, grid, resolution_m, pool, lambda share, step: progress(_MATCHED * share, step)
+    )
+    with matching as pairs:
+        if not any(pairs.patches):
+            pairs.store.remove()
+            raise DvpspotError(f"No two scenes show the area of {path}{': check the bounds' * bool(bounds)}.")
+        window = grid.box if bounds else _covered(pairs)
+        tiles = [tile for tile in window.tiles() if pairs.reaching(tile)]
+        _level(pairs, window, tiles, progress)
+        heights, slopes, covered = _vote(pairs, window, tiles, progress)
+        west, north = grid.to_map(np.array(window[:2]) - 0.5).tolist()
+        output = MapGrid(system, west, north, grid.step, window.cols, window.rows)
+        sketch, measured, seen = Sketch.of(heights, slopes), 0, 0
+        with dem_with_quality(path, output, tags, with_le90=True) as write:
+            results = pool.map(fuse_tile, _jobs(pairs, grid, window, tiles, sketch)) if sketch else ()
+            for count, (tile, result) in enumerate(zip(tiles, results, strict=False)):
+                progress(_VOTED + (1 - _VOTED) * count / len(tiles), "Fusing")
+                z, codes, le90 = (result[key] for key in ("heights", "codes", "le90"))
+                measured += int((codes >= quality.MEASURED).sum())
+                seen += int((codes > 0).sum())
+                if not fill:
+                    holes = codes == quality.FILLED
+                    z, le90, codes = np.where(holes, np.nan, z), np.where(holes, np.nan, le90), codes * ~holes
+                write(_in_window(tile, window), z, codes, le90)
+            if not sketch or measured <= _MIN_MEASURED * seen:
+                raise DvpspotError(
+                    f"{path} was not written: the scenes do not match. "
+                    "They may show cloud or water, or need orienting."
+                )
         pairs.store.remove()
-        raise DvpspotError(f"No two scenes show the area of {path}{': check the bounds' * bool(bounds)}.")
-    window = grid.box if bounds else _covered(pairs)
-    tiles = [tile for tile in window.tiles() if pairs.reaching(tile)]
-    _level(pairs, window, tiles, progress)
-    heights, slopes, covered = _vote(pairs, window, tiles, progress)
-    west, north = grid.to_map(np.array(window[:2]) - 0.5).tolist()
-    output = MapGrid(system, west, north, grid.step, window.cols, window.rows)
-    sketch, measured, seen = Sketch.of(heights, slopes), 0, 0
-    with dem_with_quality(path, output, tags, with_le90=True) as write:
-        results = pool.map(fuse_tile, _jobs(pairs, grid, window, tiles, sketch)) if sketch else ()
-        for count, (tile, result) in enumerate(zip(tiles, results, strict=False)):
-            progress(_VOTED + (1 - _VOTED) * count / len(tiles), "Fusing")
-            z, codes, le90 = (result[key] for key in ("heights", "codes", "le90"))
-            measured, seen = measured + int((codes >= quality.MEASURED).sum()), seen + int((codes > 0).sum())
-            if not fill:
-                holes = codes == quality.FILLED
-                z, le90, codes = np.where(holes, np.nan, z), np.where(holes, np.nan, le90), codes * ~holes
-            write(_in_window(tile, window), z, codes, le90)
-        if not sketch or measured <= _MIN_MEASURED * seen:
-            raise DvpspotError(
-                f"{path} was not written: the scenes do not match. "
-                "They may show cloud or water, or need orienting."
-            )
-    pairs.store.remove()
     names = tuple(each.pair.names for each in lattices)
     notes = tuple(filter(None, [_cloud_note(lattices, output, sketch, covered)]))
     return DemReport(
