@@ -176,7 +176,7 @@ def build_folder(folder: Path, micromamba: str) -> None:
     )
 
 
-def build_installer(folder: Path, installer: Path, makensis: str) -> None:
+def build_installer(folder: Path, installer: Path, makensis: str, compressed: bool) -> None:
     size_kb = sum(file.stat().st_size for file in folder.rglob("*")) // 1024
     facts = {
         "FOLDER": folder,
@@ -184,6 +184,7 @@ def build_installer(folder: Path, installer: Path, makensis: str) -> None:
         "VERSION": metadata.version("dvpspot"),
         "SIZE_KB": size_kb,
     }
+    facts["COMPRESS"] = "auto" if compressed else "off"
     run(makensis, "-V2", *(f"-D{name}={value}" for name, value in facts.items()), HERE / "installer.nsi")
 
 
@@ -191,6 +192,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="build-windows", description=__doc__.splitlines()[0])
     parser.add_argument("output", nargs="?", type=Path, default=ROOT / "dist", help="default: dist")
     parser.add_argument("--no-installer", action="store_true", help="build only the folder")
+    parser.add_argument("--uncompressed", action="store_true", help="a larger installer, sooner")
     given = parser.parse_args()
     micromamba = program("micromamba", "it fetches Python for Windows, so put it on PATH")
     makensis = None if given.no_installer else program("makensis", "install NSIS, or give --no-installer")
@@ -200,7 +202,9 @@ def main() -> None:
     build_folder(folder, micromamba)
     print(f"Folder:    {folder}", flush=True)
     if makensis:
-        build_installer(folder, installer := folder.with_name(f"{name}-setup.exe"), makensis)
+        build_installer(
+            folder, installer := folder.with_name(f"{name}-setup.exe"), makensis, not given.uncompressed
+        )
         print(f"Installer: {installer}")
 
 

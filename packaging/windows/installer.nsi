@@ -1,4 +1,4 @@
-; build.py defines FOLDER, OUTPUT, VERSION and SIZE_KB. It installs for one user, and needs no administrator.
+; build.py defines FOLDER, OUTPUT, VERSION, SIZE_KB and COMPRESS. It installs for one user, with no administrator.
 
 !if /FileExists "${NSISDIR}/Stubs/zlib-amd64-unicode"
   Target amd64-unicode ; so that 64-bit Wine alone can run it
@@ -17,6 +17,7 @@ Name "dvpspot ${VERSION}"
 OutFile "${OUTPUT}"
 InstallDir "$LOCALAPPDATA\Programs\dvpspot"
 InstallDirRegKey HKCU "${KEY}" InstallLocation
+SetCompress ${COMPRESS}
 RequestExecutionLevel user
 ManifestDPIAware true
 
