@@ -13,7 +13,7 @@ qt_packages=(
 )
 # Loaded at run time: Mesa by GLX (windows) and EGL (snapshots), libOpenGL by PyOpenGL, and a font.
 runtime_packages=(libgl1-mesa-dri libglx-mesa0 libegl-mesa0 libopengl0 fonts-dejavu-core)
-test_packages=(xvfb xauth gdal-bin python3-gdal git poppler-utils proj-data)
+test_packages=(xvfb xauth gdal-bin python3-gdal git poppler-utils proj-data glslang-tools)
 qgis_packages=(python3-qgis qgis-providers)
 
 say() { printf '%s\n' "$*" >&2; }

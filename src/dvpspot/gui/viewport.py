@@ -1,11 +1,11 @@
 """The stereo view's widget."""
 
-from PyQt6.QtCore import QEvent, QObject, QPointF, Qt, pyqtSignal
-from PyQt6.QtGui import QCursor, QMouseEvent, QShowEvent, QTransform
-from PyQt6.QtOpenGLWidgets import QOpenGLWidget
+from PyQt6.QtCore import QEvent, QPointF, Qt, pyqtSignal
+from PyQt6.QtGui import QCursor, QMouseEvent, QTransform
 from PyQt6.QtWidgets import QLabel, QWidget
 
 from dvpspot.errors import DvpspotError
+from dvpspot.gui.stereo_widget import StereoWidget
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.render.outputs import Mirror, StereoMode, Surface, picture_size
@@ -13,18 +13,15 @@ from dvpspot.render.renderer import Renderer, clear
 from dvpspot.render.tile_cache import TileCache
 
 
-class Viewport(QOpenGLWidget):
+class Viewport(StereoWidget):
     """While it has twins in other windows, they show the picture and it is blank."""
 
     failed = pyqtSignal(object)  # type: ignore[call-arg]  # with the error, when a tile cannot be read
     _tile_arrived = pyqtSignal()  # type: ignore[call-arg]
 
     def __init__(self, quad_buffer: bool, eye: Eye | None = None, mirror: Mirror = Mirror.NONE) -> None:
-        super().__init__()
-        self.eye, self.mirror = eye, mirror
+        super().__init__(quad_buffer, eye, mirror)
         self.twins: list[Viewport] = []
-        self.quad_buffer = quad_buffer
-        self.mode = StereoMode.QUAD_BUFFER if quad_buffer else StereoMode.ANAGLYPH
         self.plotter: Plotter | None = None
         self._tiles: TileCache | None = None
         self._renderer: Renderer | None = None
@@ -45,15 +42,6 @@ class Viewport(QOpenGLWidget):
         return self._renderer is not None and self._renderer.complete
 
     @property
-    def surface(self) -> Surface:
-        ratio = self.devicePixelRatioF()
-        screen = self.screen()
-        top = self.mapToGlobal(QPointF(0, 0)).y() - (screen.geometry().top() if screen else 0)
-        right = self.currentTargetBuffer() is QOpenGLWidget.TargetBuffer.RightBuffer
-        width, height = (int(side * ratio + 0.5) for side in (self.width(), self.height()))
-        return Surface(width, height, round(top * ratio), Eye(right), ratio, self.mirror)
-
-    @property
     def pointer_position(self) -> tuple[float, float]:
         under = next((twin for twin in self.twins if twin.underMouse()), (self.twins or [self])[0])
         return under.to_screen(under.mapFromGlobal(QPointF(QCursor.pos())))
@@ -62,7 +50,8 @@ class Viewport(QOpenGLWidget):
         if self.plotter and self._tiles:
             self.plotter.changed.disconnect(self._redraw)
             self._tiles.close()
-        self.plotter, self._tiles, self._renderer = plotter, None, None
+        self.release_graphics()
+        self.plotter, self._tiles = plotter, None
         if plotter:
             self._tiles = TileCache(self._tile_arrived.emit, self.failed.emit)
             plotter.changed.connect(self._redraw)
@@ -70,10 +59,9 @@ class Viewport(QOpenGLWidget):
         self.update()
 
     def set_mode(self, mode: StereoMode) -> None:
-        self.mode = mode if self.eye is None else (StereoMode.LEFT, StereoMode.RIGHT)[self.eye]
+        super().set_mode(mode)
         for twin in self.twins:
             twin.set_mode(mode)
-        self.update()
 
     def twin(self, eye: Eye | None, mirror: Mirror) -> "Viewport":
         """A view for another window, of both eyes or of one. It shares this one's tiles."""
@@ -86,7 +74,9 @@ class Viewport(QOpenGLWidget):
 
     def drop_twins(self) -> None:
         while self.twins:
-            self.twins.pop().plotter = None
+            twin = self.twins.pop()
+            twin.release_graphics()
+            twin.plotter = twin._tiles = None
         self.update()
 
     def turned_over(self, widget: QWidget) -> QTransform:
@@ -122,31 +112,21 @@ class Viewport(QOpenGLWidget):
         return x - width / 2, height / 2 - position.y() * surface.pixel_ratio
 
     def initializeGL(self) -> None:
-        """Qt calls this again with a new context, when the old one is lost."""
-        if self._renderer:
-            self._renderer = None
+        lost = self._renderer is not None
+        super().initializeGL()
+        if lost:
             self.failed.emit(DvpspotError("The graphics context was lost, and has been made anew."))
 
-    def paintGL(self) -> None:
+    def forget_graphics(self) -> None:
+        self._renderer = None
+
+    def paint(self, surface: Surface) -> None:
         if self.plotter is None or self._tiles is None or self.twins:
             clear()
             return
         self._renderer = self._renderer or Renderer(self._tiles)
-        surface = self.surface
         self.plotter.view.size = picture_size(self.mode, surface)
         self._renderer.draw(self.plotter.picture(), self.mode, surface)
-
-    def showEvent(self, event: QShowEvent | None) -> None:
-        super().showEvent(event)
-        ancestor: QObject | None = self
-        while ancestor:
-            ancestor.installEventFilter(self)
-            ancestor = ancestor.parent()
-
-    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        if event and event.type() == QEvent.Type.Move and self.mode is StereoMode.INTERLEAVED:
-            self.update()  # a move by one row would otherwise swap the eyes
-        return False
 
     def _redraw(self) -> None:
         for view in self.twins or [self]:

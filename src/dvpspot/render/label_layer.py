@@ -9,6 +9,7 @@ from dvpspot.plotter.label_places import Label, LabelPlaces
 from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import rgb
 from dvpspot.render.glyphs import Glyphs
+from dvpspot.render.objects import new
 from dvpspot.render.program import Programs, VertexArray
 
 _ATLAS = (4096, 2048)
@@ -93,7 +94,7 @@ class LabelLayer:
     def _bind(self) -> None:
         GL.glActiveTexture(GL.GL_TEXTURE0 + _UNIT)
         is_new = not self._texture
-        self._texture = self._texture or GL.glGenTextures(1)
+        self._texture = self._texture or new("Textures")
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
         if is_new:
             blank = np.zeros((*_ATLAS[::-1], 2), np.uint8)

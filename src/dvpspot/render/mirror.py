@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from OpenGL import GL
 
+from dvpspot.render.objects import new
 from dvpspot.render.outputs import Mirror, Surface
 
 
@@ -12,7 +13,7 @@ class Mirroring:
     """The frame is drawn as usual, aside, and then copied: so the mirror image is exact to the pixel."""
 
     def __init__(self) -> None:
-        self._frame, self._colour = GL.glGenFramebuffers(1), GL.glGenRenderbuffers(1)
+        self._frame, self._colour = new("Framebuffers"), new("Renderbuffers")
         self._size = (0, 0)
 
     @contextmanager

@@ -56,7 +56,8 @@ def _screens_and_devices() -> dict[str, Any]:
         for each in QGuiApplication.screens()
     ]
     devices = [
-        {"name": each.name(), "kind": str(each.type().name).lower()} for each in QInputDevice.devices()
+        {"name": "".join(filter(str.isprintable, each.name())), "kind": str(each.type().name).lower()}
+        for each in QInputDevice.devices()
     ]
     return {"screens": screens, "devices": devices}
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 from OpenGL import GL
-from OpenGL.GL.shaders import compileProgram, compileShader
+from OpenGL.GL.shaders import compileShader
 from OpenGL.raw.GL.VERSION import GL_1_5, GL_2_0
+
+from dvpspot.render.objects import new
 
 _STAGES = {"vert": GL.GL_VERTEX_SHADER, "geom": GL.GL_GEOMETRY_SHADER, "frag": GL.GL_FRAGMENT_SHADER}
 # The bare functions: PyOpenGL's array handling would take a quarter of a frame's time in Python.
@@ -22,12 +24,14 @@ _SETTERS = {
 
 class Program:
     def __init__(self, *names: str, **defines: int) -> None:
-        header = "#version 330 core\n" + "".join(
-            f"#define {name} {value:d}\n" for name, value in defines.items()
-        )
-        texts = {name: header + _source("eye.glsl") * name.endswith("frag") + _source(name) for name in names}
-        shaders = [compileShader(text, _STAGES[name[-4:]]) for name, text in texts.items()]
-        self._id = compileProgram(*shaders, validate=False)
+        self._id = new("Program")
+        for name in names:
+            shader = compileShader(assembled(name, defines), _STAGES[name[-4:]])
+            GL.glAttachShader(self._id, shader)
+            GL.glDeleteShader(shader)  # it goes with the program
+        GL.glLinkProgram(self._id)
+        if not GL.glGetProgramiv(self._id, GL.GL_LINK_STATUS):
+            raise RuntimeError(f"{names} do not link: {GL.glGetProgramInfoLog(self._id)!r}")
         self._uniforms: dict[str, tuple[int, Any]] = {}
         self._values: dict[str, object] = {}
         for index in range(GL.glGetProgramiv(self._id, GL.GL_ACTIVE_UNIFORMS)):
@@ -59,7 +63,7 @@ class VertexArray:
     """Interleaved float32 attributes, numbered in the order of `widths`."""
 
     def __init__(self, *widths: int) -> None:
-        self._array, self._buffer = GL.glGenVertexArrays(1), GL.glGenBuffers(1)
+        self._array, self._buffer = new("VertexArrays"), new("Buffers")
         self.bind()
         GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._buffer)
         for index, width in enumerate(widths):
@@ -77,6 +81,12 @@ class VertexArray:
         GL_1_5.glBufferData(
             GL.GL_ARRAY_BUFFER, vertices.nbytes, GL.GLvoidp(vertices.ctypes.data), GL.GL_DYNAMIC_DRAW
         )
+
+
+def assembled(name: str, defines: Mapping[str, int]) -> str:
+    """A shader as the driver is given it."""
+    header = "#version 330 core\n" + "".join(f"#define {key} {value:d}\n" for key, value in defines.items())
+    return header + _source("eye.glsl") * name.endswith("frag") + _source(name)
 
 
 def _source(name: str) -> str:

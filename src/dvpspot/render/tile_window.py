@@ -10,6 +10,7 @@ import numpy as np
 from OpenGL import GL
 
 from dvpspot.imagery.raster import Raster
+from dvpspot.render.objects import new
 from dvpspot.render.outlook import Outlook
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
 
@@ -26,7 +27,7 @@ class TileWindow:
     def __init__(self, cache: TileCache, blurs: bool = True) -> None:
         """A tile that has not come is shown blurred, or without `blurs` holds no data."""
         self._cache, self._blurs = cache, blurs
-        self._texture = GL.glGenTextures(1)
+        self._texture = new("Textures")
         self._layout: tuple[int, int, int] | None = None
         self.side_px = 0
         self.max_side_px = min(int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)), 8192)

@@ -1,4 +1,4 @@
-"""What `dvpspot doctor` finds on this machine. It loads no Qt, and whatever is broken is part of the report."""
+"""What `dvpspot doctor` finds on this machine. It loads no Qt, and reports whatever is broken."""
 
 import json
 import os

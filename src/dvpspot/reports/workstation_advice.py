@@ -29,9 +29,9 @@ def advice(facts: dict[str, Any], system: str) -> list[str]:
 def _graphics(facts: dict[str, Any], system: str) -> Iterator[str]:
     opengl = facts["opengl"]
     if not facts["display"]:
-        yield "There is no display: run dvpspot from a desktop, or set DISPLAY. The commands work without one."
+        yield "There is no display: run dvpspot from a desktop, or set DISPLAY. The commands need none."
         if not (opengl and opengl["sufficient"]):
-            yield "`dvpspot snapshot` needs OpenGL 3.3 through EGL: install Mesa's (libegl1, libgl1-mesa-dri)."
+            yield "`dvpspot snapshot` needs OpenGL 3.3 through EGL: install libegl1 and libgl1-mesa-dri."
     elif not facts["platform"]:
         yield f"Qt cannot open a window: {_qt_remedy(facts, system)}."
     elif not (opengl and opengl["sufficient"]):
@@ -42,9 +42,9 @@ def _graphics(facts: dict[str, Any], system: str) -> Iterator[str]:
         if not facts["quad_buffers"]:
             yield f"No quad buffers were granted. {_quad_buffer_remedy(facts, system)} {_OTHER_MODES}"
         elif all(each["refresh_hz"] < _LEAST_SHUTTER_HZ for each in facts["screens"]):
-            yield f"Shutter glasses flicker below {_LEAST_SHUTTER_HZ} Hz: if you use them, raise the refresh rate."
+            yield f"Shutter glasses flicker below {_LEAST_SHUTTER_HZ} Hz: raise the refresh rate for them."
         if facts["platform"].startswith("wayland"):
-            yield "Wayland does not tell a window where it is: use row-interleaved stereo in full screen (F11)."
+            yield "Wayland tells no window where it is: use row-interleaved stereo in full screen (F11)."
 
 
 def _qt_remedy(facts: dict[str, Any], system: str) -> str:
@@ -64,7 +64,7 @@ def _qt_remedy(facts: dict[str, Any], system: str) -> str:
 
 def _driver_remedy(system: str) -> str:
     if system == "win32":
-        return "install the graphics driver from the card's maker, and work at the machine, not by Remote Desktop"
+        return "install the driver from the card's maker, and work at the machine, not by Remote Desktop"
     if system == "darwin":
         return "run dvpspot on the Mac itself, not in a virtual machine"
     return "install the graphics card's driver, or an up-to-date Mesa (libgl1-mesa-dri)"

@@ -39,7 +39,7 @@ vec4 fetch(sampler2D tiles, vec2 place, float per_texel) {
 vec3 eye(sampler2D tiles, Scene scene, vec2 place, bool in_colour) {
     vec4 texel = fetch(tiles, place, scene.per_texel);
     float validity = in_colour ? texel.a : texel.g;
-    // t/(t + bend·(1 - t)), with t and 1 both scaled by the validity: one division serves for two.
+    // t/(t + bend * (1 - t)), with t and 1 both scaled by the validity: one division serves for two.
     vec3 t = clamp((texel.rgb - validity * scene.black) * scene.gain, 0.0, validity);
     vec3 colour = t / (t + scene.bend * (validity - t));
     bool seen = validity > 0.5;
