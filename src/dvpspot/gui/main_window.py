@@ -19,7 +19,7 @@ from dvpspot.gui.dialogs.scenes import AddScenesDialog
 from dvpspot.gui.dialogs.shortcut_sheet import ShortcutSheet
 from dvpspot.gui.dialogs.team import JoinDialog, NameDialog
 from dvpspot.gui.frame import Frame
-from dvpspot.gui.opening import Loaded, Lost, ProjectSource
+from dvpspot.gui.opening import Begun, Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
 from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.session import Session
@@ -96,7 +96,7 @@ class MainWindow(Frame):
 
     def open_project(self, source: ProjectSource, said: str = "") -> None:
         """The project now open stays so if the other one fails."""
-        file = source.path if isinstance(source, ProjectStore) else source
+        file = source.path if isinstance(source, ProjectStore | Begun) else source
         title = f"Opening {file.name}" if isinstance(file, Path) else "Making the demo"
         self._wanting_grids = None
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,8 @@ from dvpspot.gui.left_off import LeftOff
 from dvpspot.gui.preferences import Preferences
 from dvpspot.operations.scenes.relinking import lost_scenes
 from dvpspot.plotter.setup import Setup
-from dvpspot.progress import Progress
+from dvpspot.progress import Progress, silent
 from dvpspot.project.store import ProjectStore
-
-ProjectSource = Path | ProjectStore | Callable[[Progress], Path]  # the last is a job that makes one
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,29 @@ class Lost:
     scenes: dict[str, str]
 
 
+class Begun:
+    """A project that is being loaded while the window is still being built."""
+
+    def __init__(self, project: ProjectStore, preferences: Preferences) -> None:
+        self.path, pool = project.path, ThreadPoolExecutor(1, "opening")
+        self._loading = pool.submit(load, project, preferences, silent)
+        pool.shutdown(wait=False)
+
+    def finish(self, progress: Progress) -> Loaded | Lost:
+        with ExitStack() as cancelling:
+            if isinstance(loaded := self._loading.result(), Loaded):
+                cancelling.callback(loaded.project.close)
+            progress(1.0, "")
+            cancelling.pop_all()
+        return loaded
+
+
+ProjectSource = Path | ProjectStore | Begun | Callable[[Progress], Path]  # the last is a job that makes one
+
+
 def load(source: ProjectSource, preferences: Preferences, progress: Progress) -> Loaded | Lost:
+    if isinstance(source, Begun):
+        return source.finish(progress)
     with ExitStack() as failing:
         made = source(progress) if callable(source) else source
         project = ProjectStore(made) if isinstance(made, Path) else made

@@ -1,8 +1,9 @@
 """Colours and icons. Dark is the default: a bright surround tires the eyes in stereo."""
 
-import qtawesome
 from PyQt6.QtGui import QColor, QIcon, QPalette, QPixmap
 from PyQt6.QtWidgets import QApplication
+
+from dvpspot.gui.glyphs import glyph
 
 ACCENT = "#2f81d6"
 WARNING = "#d9822b"
@@ -51,11 +52,8 @@ def apply_theme(application: QApplication, dark: bool) -> None:
 def icon(name: str, colour: str | None = None) -> QIcon:
     """By its name among the Material Design icons."""
     palette = QApplication.palette()
-    return qtawesome.icon(
-        f"mdi6.{name}",
-        color=QColor(colour) if colour else palette.color(_Role.WindowText),
-        color_disabled=palette.color(QPalette.ColorGroup.Disabled, _Role.WindowText),
-    )
+    usual = QColor(colour) if colour else palette.color(_Role.WindowText)
+    return glyph(name, usual, palette.color(QPalette.ColorGroup.Disabled, _Role.WindowText))
 
 
 def swatch(colour: str) -> QIcon:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.geodesy.ellipsoid import ECCENTRICITY2, SEMI_MAJOR_M, SEMI_MINOR_M
-from dvpspot.kernels import inline, kernel
+from dvpspot.kernels import inline, pointwise
 from dvpspot.sensors.light import refraction_lift_m
 
 _CONVERGED_ROWS = 0.01  # the last step is still taken, and leaves a ten-thousandth of itself
@@ -73,7 +73,7 @@ def _latitude(p: float, z: float) -> tuple[float, float]:
     return north * scale, out * scale
 
 
-@kernel
+@pointwise
 def to_ground(
     poses: Floats, first_row: float, pose_rows: float, plane: Floats, refracts: bool,
     col: Floats, row: Floats, height: Floats, lon: Floats, lat: Floats,
@@ -137,7 +137,7 @@ def _swept_plane(poses: Floats, plane: Floats, position: float) -> tuple[float, 
     return a, b, c, a * sx + b * sy + c * sz
 
 
-@kernel
+@pointwise
 def to_image(
     poses: Floats, first_row: float, pose_rows: float, plane: Floats, refracts: bool,
     lon: Floats, lat: Floats, height: Floats, col: Floats, row: Floats,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.kernels import inline, kernel
+from dvpspot.kernels import inline, pointwise
 
 _CONVERGED = 1e-7  # a Newton step this small leaves an error of about its square
 _MAX_STEPS = 20
@@ -29,7 +29,7 @@ def _wrapped(lon: float) -> float:
     return lon - 360.0 * np.rint(lon * (1 / 360.0))
 
 
-@kernel
+@pointwise
 def to_image(
     c: Floats, offsets: Floats, scales: Floats, affine: Floats,
     lon: Floats, lat: Floats, height: Floats, col: Floats, row: Floats,
@@ -53,7 +53,7 @@ def _residual(c: Floats, k: int, ratio: float, x: float, y: float, z: float) -> 
     return top - ratio * bottom, top_x - ratio * bottom_x, top_y - ratio * bottom_y
 
 
-@kernel
+@pointwise
 def to_ground(
     c: Floats, offsets: Floats, scales: Floats, affine: Floats,
     col: Floats, row: Floats, height: Floats, lon: Floats, lat: Floats,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from dvpspot.arrays import Floats
-from dvpspot.kernels import inline, kernel
+from dvpspot.kernels import inline, pointwise
 
 _REACH_M = 1e6  # further from the scene, the second-order terms fold the map back on itself
 _CONVERGED_M = 1e-2  # a Newton step this small leaves an error of its square over the Earth's radius
@@ -29,7 +29,7 @@ def _sway(sway: Floats, position: float) -> tuple[float, float, float]:
     return sway[0, k] + share * slope, sway[1, k] + share * (sway[1, k + 1] - sway[1, k]), slope
 
 
-@kernel
+@pointwise
 def map_to_image(
     terms: Floats, sway: Floats, centre_col: float, centre_row: float, unit_m: float,
     east: Floats, north: Floats, height: Floats, col: Floats, row: Floats,
@@ -59,7 +59,7 @@ def map_to_image(
             line += miss / (1 - h0 * slope * per_row * per_p)
 
 
-@kernel
+@pointwise
 def image_to_map(
     terms: Floats, sway: Floats, centre_col: float, centre_row: float, unit_m: float,
     col: Floats, row: Floats, height: Floats, east: Floats, north: Floats,

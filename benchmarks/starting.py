@@ -1,0 +1,43 @@
+"""From the command to a sharp stereo picture of a 40,000 px pair, in the real window. Needs Xvfb."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks._large_pair import large_pair
+from benchmarks._screen import screen
+from benchmarks.harness import Figure, command, seconds
+
+_LIBRARIES = "import PyQt6.QtWidgets, OpenGL.GL, cv2, numba, pyproj, rasterio, shapely"
+
+
+def run(scratch: Path) -> Iterator[Figure]:
+    def python(program: str) -> float:
+        return seconds(lambda: subprocess.run([sys.executable, "-c", program], check=True), 3)
+
+    took = median(command("--help")[0] for _ in range(5))
+    yield Figure("dvpspot --help", took, "s", "an idle Python", python("pass"), limit=0.3)
+    project, imports = large_pair(scratch), python(_LIBRARIES)
+    with screen(scratch) as environment:
+        environment["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
+        first = _window(project, environment | {"DVPSPOT_BENCHMARK_ON": "1"})
+        later = median(_window(project, environment)["first_picture"] for _ in range(3))
+    yield Figure(
+        "To the first sharp stereo picture", later, "s", "importing its libraries", imports, None, 1.5
+    )
+    title = "  with no kernel or shader compiled yet"
+    yield Figure(title, first["first_picture"], "s", "a later run", later, limit=round(1.5 * imports + 1, 2))
+    title = f"  the longest frame in the {first['loaded_s']:.1f} s of compiling that follow"
+    yield Figure(title, 1e3 * first["worst_s"], "ms", "the median", 1e3 * first["median_s"])
+
+
+def _window(project: Path, environment: dict[str, str]) -> dict[str, float]:
+    start, arguments = time.time(), [sys.executable, "-m", "benchmarks._starting", project]
+    figures = json.loads(
+        subprocess.run(arguments, env=environment, stdout=subprocess.PIPE, check=True, timeout=300).stdout
+    )
+    return figures | {"first_picture": figures["first_picture"] - start}
