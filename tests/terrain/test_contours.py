@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+import weakref
 
 import fiona
 import numpy as np
@@ -11,9 +12,12 @@ from click.testing import CliRunner
 from rasterio.vrt import WarpedVRT
 from relief_site import Site, square
 
+from dvpspot import spool
 from dvpspot.cli import cli
 from dvpspot.errors import DvpspotError
-from dvpspot.formats.export import FORMATS
+from dvpspot.features.feature import Feature
+from dvpspot.formats.export import FORMATS, job
+from dvpspot.terrain.products import contours
 from dvpspot.terrain.products import isolines as tracing
 
 
@@ -153,3 +157,27 @@ def test_a_sheet_measures_true_with_its_image_under_its_features(site, scale, pa
     text = " ".join(subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True).stdout.split())
     for wanted in ("Price $5 & $6", "SIMULATED", "EPSG:32611", "WGS 84 ellipsoid", "Lakes", "Index contour"):
         assert wanted in text
+
+
+class Counted(Feature):
+    pass
+
+
+@pytest.mark.parametrize("extension", [".gpkg", ".shp", ".fgb", ".geojson", ".csv", ".xyz"])
+def test_the_lines_are_never_all_in_memory(site, monkeypatch, extension):
+    alive, most = weakref.WeakSet(), []
+
+    def counted(kind, *arguments, **named):
+        alive.add(feature := object.__new__(kind))
+        most.append(len(alive))
+        return feature
+
+    dem = site.raster("dem.tif", 1000 + 6 * np.sin(site.x / 90) * np.cos(site.y / 80))
+    monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr(job, "_BATCH_VERTICES", 100)
+    monkeypatch.setattr(contours, "Feature", Counted)
+    monkeypatch.setattr(Counted, "__new__", counted)
+    lines = site.project.contours(site.folder / f"c{extension}", dem=dem, interval=5).features
+    assert len(lines) > 100 and 0 < max(most) < 25
+    levels = [each.attributes["elevation"] for each in lines]
+    assert levels == sorted(levels) and lines[-1].xyz[0, 2] == levels[-1] == 1005

@@ -21,6 +21,7 @@ RECORD: dict[str, FieldType] = {  # named as in the project's own layers
     "changed_at": "datetime",
 }
 FACTS: dict[str, FieldType] = {ELEVATION: "real", **RECORD}
+_NONE: Mapping[str, Value] = {}
 _LEVEL_M = 0.011  # an elevation is rounded to the centimetre
 
 
@@ -34,7 +35,7 @@ class Described(Feature):
 
 
 def facts_of(feature: Feature) -> Mapping[str, Value]:
-    return feature.facts if isinstance(feature, Described) else {}
+    return feature.facts if isinstance(feature, Described) else _NONE
 
 
 def wants_elevation(geometry: Geometry, kind: FeatureClass) -> bool:

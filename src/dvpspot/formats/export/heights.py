@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dvpspot.arrays import Bools
 from dvpspot.features.feature import ORIGIN, Feature, Origin
 
 SOURCE, VERTEX_SOURCE = "z_source", "z_vertex"
@@ -25,14 +26,13 @@ def height_source(feature: Feature) -> str:
     )
 
 
-def with_heights(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]:
+def with_heights(features: Sequence[Feature]) -> tuple[Sequence[Feature], list[str]]:
     """Gaps in a feature's heights are bridged, and one with none is left out. With what to tell the user."""
+    if not any(_gaps(feature).any() for feature in features):
+        return features, []
     kept, bridged, left_out = [], [], []
     for feature in features:
-        gaps = ~np.isfinite(feature.xyz[:, 2])
-        if feature.vertices.shape[1] > ORIGIN:  # a product's vertices are x, y and z alone
-            gaps |= feature.origins == Origin.MISSING
-        if not gaps.any():
+        if not (gaps := _gaps(feature)).any():
             kept.append(feature)
         elif gaps.all():
             left_out.append(feature.code)
@@ -52,3 +52,10 @@ def with_heights(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]
         if codes
     ]
     return kept, notes
+
+
+def _gaps(feature: Feature) -> Bools:
+    gaps: Bools = ~np.isfinite(feature.xyz[:, 2])
+    if feature.vertices.shape[1] > ORIGIN:  # a product's vertices are x, y and z alone
+        gaps |= feature.origins == Origin.MISSING
+    return gaps

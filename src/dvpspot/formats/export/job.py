@@ -1,6 +1,6 @@
 """One export, as every format's writer receives it."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -11,8 +11,10 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import MIN_VERTICES, XYZ, Feature
 from dvpspot.geodesy.ground import GroundSystem
+from dvpspot.spool import gathered_like
 
 Key = TypeVar("Key", bound=Hashable)
+_BATCH_VERTICES = 50_000
 
 
 @dataclass
@@ -37,10 +39,7 @@ class Job:
         system: GroundSystem,
         target: GroundSystem,
     ) -> "Job":
-        vertices = np.concatenate([feature.vertices for feature in features])
-        vertices[:, XYZ] = system.convert(vertices[:, XYZ], target)
-        parts = np.split(vertices, np.cumsum([len(feature.vertices) for feature in features])[:-1])
-        moved = [replace(each, vertices=own, solid=None) for each, own in zip(features, parts, strict=True)]
+        moved = gathered_like(features, _converted(features, system, target))
         known = dict(classes)
         for number, feature in enumerate(moved, 1):
             if fault := _fault(feature, target):
@@ -57,7 +56,9 @@ class Job:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def grouped(self, key: Callable[[Feature], Key]) -> dict[Key, list[Feature]]:
+    def grouped(self, key: Callable[[Feature], Key]) -> Mapping[Key, Sequence[Feature]]:
+        if len(keys := set(map(key, self.features))) == 1:
+            return {keys.pop(): self.features}  # which may be a spool, and stay out of memory
         groups: dict[Key, list[Feature]] = {}
         for feature in self.features:
             groups.setdefault(key(feature), []).append(feature)
@@ -82,6 +83,25 @@ class Job:
 
 def listed(names: Iterable[str]) -> str:
     return ", ".join(f"'{name}'" for name in names)
+
+
+def _converted(features: Iterable[Feature], system: GroundSystem, target: GroundSystem) -> Iterator[Feature]:
+    for batch in _batches(features):
+        vertices = np.concatenate([feature.vertices for feature in batch])
+        vertices[:, XYZ] = system.convert(vertices[:, XYZ], target)
+        parts = np.split(vertices, np.cumsum([len(feature.vertices) for feature in batch])[:-1])
+        yield from (replace(each, vertices=own, solid=None) for each, own in zip(batch, parts, strict=True))
+
+
+def _batches(features: Iterable[Feature]) -> Iterator[list[Feature]]:
+    batch, count = list[Feature](), 0
+    for feature in features:
+        if count > _BATCH_VERTICES:
+            yield batch
+            batch, count = [], 0
+        batch.append(feature)
+        count += len(feature.vertices)
+    yield batch
 
 
 def _fault(feature: Feature, target: GroundSystem) -> str | None:

@@ -1,6 +1,6 @@
 """One file a geometry type, for the formats that cannot mix them in 3D."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from dvpspot.features.catalogue import GEOMETRIES
@@ -11,11 +11,11 @@ from dvpspot.formats.export.qml import is_ours
 _STYLED = (".shp", ".fgb", ".geojson", ".json")  # of one name, they share a .qml
 
 
-def split_by_geometry(job: Job) -> dict[str, list[Feature]]:
+def split_by_geometry(job: Job) -> dict[str, Sequence[Feature]]:
     """Features by file name: the name asked for, if one file will do."""
     groups = job.grouped(lambda feature: feature.geometry)
     if len(groups) == 1:
-        return {job.path.name: list(job.features)}
+        return {job.path.name: job.features}
     files = {name_for(job, geometry): groups[geometry] for geometry in GEOMETRIES if geometry in groups}
     job.note(f"Each geometry type has a file of its own: {', '.join(files)}.")
     return files

@@ -1,5 +1,6 @@
 """A DEM's contours, as a vector file."""
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from dvpspot.operations.provenance.sources import Sources
 from dvpspot.options.relief import ContourOptions
 from dvpspot.progress import Progress, part, silent
 from dvpspot.project.store import ProjectStore
+from dvpspot.spool import Spool
 from dvpspot.terrain.elevation.surface import Surface
 from dvpspot.terrain.products.contours import CONTOUR, contours, interval_for
 
@@ -52,19 +54,23 @@ def contour_file(options: ContourOptions, progress: Progress = silent) -> Produc
         return _written(surface, options, progress)
 
 
-def _lines(surface: Surface, options: ContourOptions, progress: Progress) -> tuple[float, list[Feature]]:
+def _lines(surface: Surface, options: ContourOptions, progress: Progress) -> tuple[float, Spool[Feature]]:
     """With their interval, from the lowest up."""
     progress(0.0, "Reading the DEM")
     interval_m = interval_for(surface, options.style)
     style = replace(options.style, interval_m=interval_m)
-    lines = list(contours(surface, style, progress=part(progress, 0.05, 0.7)))
+    lines, levels = Spool[Feature](), array("d")
+    for line in contours(surface, style, progress=part(progress, 0.05, 0.7)):
+        lines.append(line)
+        levels.append(line.xyz[0, 2])
     if not lines:
         z = surface.sketch[:, 2]
         raise DvpspotError(
             f"{surface.dem.path.name}, from about {z.min():.1f} to {z.max():.1f} m, has no contour at an "
             f"interval of {style.interval_m:g} m that is long enough to keep."
         )
-    return interval_m, sorted(lines, key=lambda line: line.xyz[0, 2])
+    lines.sort_by(levels)
+    return interval_m, lines
 
 
 def _written(

@@ -1,13 +1,14 @@
 """Lines of equal value through a grid that is read tile by tile."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import contourpy
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.progress import Progress, silent
+from dvpspot.spool import Spool
 from dvpspot.terrain.tiles.grid import TILE, Box
 
 _NUDGE = 1e-6  # so that no line runs through a cell's centre, where several could meet
@@ -42,30 +43,44 @@ def trace(
     yield from joiner.open_lines()
 
 
+@dataclass(slots=True)
+class _Chain:
+    start: _Edge
+    end: _Edge
+    pieces: list[int]
+
+
 class _Joiner:
-    """Chains pieces that end and start on the same edge."""
+    """Chains pieces that end and start on the same edge. They wait on the disk until their line is whole."""
 
     def __init__(self) -> None:
-        self._by_start: dict[_Edge, deque[Floats]] = {}
-        self._by_end: dict[_Edge, deque[Floats]] = {}
+        self._pieces: Spool[Floats] = Spool()
+        self._by_start: dict[_Edge, _Chain] = {}
+        self._by_end: dict[_Edge, _Chain] = {}
 
     def add(self, level: float, piece: Floats) -> Floats | None:
         """Returns the ring that this piece closes, if any."""
         if (piece[0] == piece[-1]).all():
             return piece
-        before = self._by_end.pop(_edge(level, piece[0]), None) or deque()
-        after = self._by_start.pop(_edge(level, piece[-1]), None)
-        before.append(piece)
-        if after is before:
-            ring = _joined(before)
+        start, end = _edge(level, piece[0]), _edge(level, piece[-1])
+        chain = self._by_end.pop(start, None) or _Chain(start, end, [])
+        after = self._by_start.pop(end, None)
+        chain.pieces.append(self._pieces.append(piece))
+        if after is chain:
+            ring = self._joined(chain)
             ring[-1] = ring[0]
             return ring
-        before.extend(after or ())
-        self._by_start[_edge(level, before[0][0])] = self._by_end[_edge(level, before[-1][-1])] = before
+        chain.pieces += after.pieces if after else ()
+        chain.end = after.end if after else end
+        self._by_start[chain.start] = self._by_end[chain.end] = chain
         return None
 
     def open_lines(self) -> Iterator[tuple[float, Floats]]:
-        return ((edge[0], _joined(chain)) for edge, chain in self._by_start.items())
+        return ((edge[0], self._joined(chain)) for edge, chain in self._by_start.items())
+
+    def _joined(self, chain: _Chain) -> Floats:
+        pieces = [self._pieces[number] for number in chain.pieces]
+        return np.vstack([pieces[0][:1], *(piece[1:] for piece in pieces)])
 
 
 def _edge(level: float, vertex: Floats) -> _Edge:
@@ -73,7 +88,3 @@ def _edge(level: float, vertex: Floats) -> _Edge:
     if abs(col - round(col)) <= abs(row - round(row)):
         return level, 2 * round(col), 2 * int(row // 1) + 1
     return level, 2 * int(col // 1) + 1, 2 * round(row)
-
-
-def _joined(chain: deque[Floats]) -> Floats:
-    return np.vstack([chain[0][:1], *(piece[1:] for piece in chain)])
