@@ -48,3 +48,17 @@ def test_following_profiling_checking_and_moving(operator, demo_copy, demo_proje
     operator.session.actions["move_features"].trigger()
     operator.wait()
     assert operator.message.startswith("Moved 3 features") and not operator.complaints
+
+
+def test_a_large_step_is_undone_by_a_job(operator, demo_copy):
+    operator.open(demo_copy)
+    plotter, features = operator.plotter, operator.plotter.project.features
+    before, line = len(features), plotter.space.measured(plotter.mark.xyz + np.eye(3))
+    features.edit("add many", add=[Feature("road", "line", line) for _ in range(300)])
+    operator.press("Ctrl+Z")
+    operator.wait()
+    assert len(features) == before and operator.session.actions["redo"].text() == "Redo add many"
+    operator.session.actions["redo"].trigger()
+    assert operator.window.jobs.is_running("Redoing") and len(features) == before
+    operator.wait()
+    assert len(features) == before + 300 and not operator.complaints

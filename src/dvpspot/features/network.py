@@ -1,6 +1,6 @@
 """Many features as one array of vertices and edges, to ask what lies near what."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from dvpspot.geodesy.ground import GroundSystem
 
 JOINED_M = 0.002  # closer than this, two things were snapped together
 _EARTH_RADIUS_M = 6_371_000.0
-_BATCH = 100_000
+_BATCH = 10_000  # shapely holds the GIL while it makes, sorts or frees so many shapes
 
 
 def unit_sizes_m(ground: GroundSystem) -> Floats:
@@ -68,19 +68,37 @@ class Network:
     def contacts(self, vertices: Ints, reach_m: float) -> Contacts:
         """Every edge within reach of each of `vertices`, but for its own two."""
         found = [np.empty((2, 0), np.int64)]
-        for first in range(0, len(vertices), _BATCH):
-            batch = vertices[first : first + _BATCH]
-            boxes = shapely.box(*(self.plan_m[batch] - reach_m).T, *(self.plan_m[batch] + reach_m).T)
-            which, edge = self._edges.query(boxes)
-            other = (edge != batch[which]) & (self.following[edge] != batch[which])
-            found.append(np.array([batch[which], edge])[:, other])
-        vertex, edge = np.hstack(found)
+        by_x = np.argsort(self.plan_m[vertices, 0])
+        x = self.plan_m[vertices[by_x], 0]
+        for edges, west, east in self._strips():
+            among = by_x[np.searchsorted(x, west - reach_m) : np.searchsorted(x, east + reach_m, "right")]
+            if not len(among):
+                continue
+            ends = np.stack([self.plan_m[edges], self.plan_m[self.following[edges]]], axis=1)
+            tree = shapely.STRtree(shapely.linestrings(ends))
+            for batch in np.split(among, range(_BATCH, len(among), _BATCH)):
+                at = self.plan_m[vertices[batch]]
+                which, hit = tree.query(shapely.box(*(at - reach_m).T, *(at + reach_m).T))
+                vertex, edge = vertices[batch[which]], edges[hit]
+                found.append(
+                    np.array([batch[which], edge])[:, (edge != vertex) & (self.following[edge] != vertex)]
+                )
+        asked, edge = np.hstack(found)
+        order = np.lexsort((edge, asked))
+        vertex, edge = vertices[asked[order]], edge[order]
         run, offset = (self.plan_m[to] - self.plan_m[edge] for to in (self.following[edge], vertex))
         share = np.clip((run * offset).sum(axis=1) / np.maximum((run**2).sum(axis=1), 1e-18), 0, 1)
         distance = np.hypot(*(offset - share[:, None] * run).T)
         near = distance <= reach_m
         return Contacts(vertex[near], edge[near], share[near], distance[near])
 
-    @cached_property
-    def _edges(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.linestrings(np.stack([self.plan_m, self.plan_m[self.following]], 1)))
+    def _strips(self) -> Iterator[tuple[Ints, float, float]]:
+        """The edges in batches, with how far each reaches in x. Long ones go apart, or all would be wide."""
+        x = self.plan_m[:, 0]
+        west, east = np.minimum(x, x[self.following]), np.maximum(x, x[self.following])
+        is_long = east - west > np.ptp(x) * _BATCH / len(x)
+        for own in (np.flatnonzero(is_long), np.flatnonzero(~is_long)):
+            own = own[np.argsort(west[own])]
+            for first in range(0, len(own), _BATCH):
+                edges = own[first : first + _BATCH]
+                yield edges, west[edges[0]], np.fmax.reduce(east[edges])

@@ -1,5 +1,6 @@
 """An open project in the window, and what the window's parts need to put themselves in it."""
 
+import gc
 from collections.abc import Callable, Sequence
 
 from PyQt6.QtCore import QObject, Qt, QTimer
@@ -41,6 +42,10 @@ class Session(QObject):
         self._status_widgets: list[QWidget] = []
         self._wanted_pair: object = None
         self.plotter.said.connect(self.say)
+        self.jobs.changed.connect(self._catch_up)
+        # The collector would hold the window while it went through a whole new map, and find no garbage.
+        project.features.coming.connect(lambda _: gc.freeze())
+        self.on_close(gc.unfreeze)
         self.viewport.show_plotter(self.plotter)
 
     @property
@@ -137,7 +142,13 @@ class Session(QObject):
 
         self.jobs.run(lambda: Setup.of(self.project.scenes.pair(names)), show)
 
+    def _catch_up(self) -> None:
+        """What a long job has stored aside is shown as the job ends, before its `done`."""
+        if self.project.features.is_behind:
+            self.project.features.catch_up()
+
     def close(self) -> None:
+        self.jobs.changed.disconnect(self._catch_up)
         self.jobs.abandon()
         self.pointer.steer(False)
         self.viewport.removeEventFilter(self.pointer)  # type: ignore[arg-type]

@@ -20,6 +20,8 @@ from dvpspot.project.versions.version import Version
 _AFTER_EDIT_MS = 40  # the edit is drawn first
 _ANYWAY_MS = 400  # for what emits no signal, such as a command's edit or a grip let go
 _FAREWELL_S = 1.0
+_MANY = 150  # versions, above which an arrival is stored by a job
+_TAKING = "Taking in the team's changes"
 
 
 class Syncing(QObject):
@@ -57,7 +59,8 @@ class Syncing(QObject):
         return self.link.sentence
 
     def step(self) -> None:
-        if self._is_stopped or self._is_paused():
+        jobs, project = self._session.jobs, self._session.project
+        if self._is_stopped or self._is_paused() or project.database.is_aside or jobs.is_running(_TAKING):
             return
         plotter = self._session.plotter
         lon, lat, height = plotter.mark.geographic.tolist()
@@ -65,9 +68,12 @@ class Syncing(QObject):
         was_holding, self.is_holding = self.is_holding, any(map(self._would_disturb, self.link.arrived))
         if self.is_holding and not was_holding:
             self._session.say(self.sentence)
-        if not self.is_holding and (done := self.link.step()):
-            self._tell(done)
-        self.changed.emit()
+        if self.is_holding:
+            self.changed.emit()
+        elif len(self.link.arrived) > _MANY and all(each.kind != "scene" for each in self.link.arrived):
+            jobs.run_long(_TAKING, lambda _: project.features.aside(self.link.step), self._tell)
+        else:
+            self._tell(self.link.step())
 
     def stop(self) -> None:
         """The last edit is sent if the server is at hand. If not, it waits in the file."""
@@ -99,7 +105,10 @@ class Syncing(QObject):
             return session.plotter.tool.is_engaged
         return version.kind == "feature" and version.key in session.plotter.tool.held_keys
 
-    def _tell(self, done: Exchanged) -> None:
+    def _tell(self, done: Exchanged | None) -> None:
+        self.changed.emit()
+        if not done:
+            return
         if any(clash.winner.kind == "feature" for clash in done.taken.clashes):
             self._session.say("A colleague changed the same feature: {next_conflict} shows both.")
         if notes := [*done.notes, *clash_notes(self._session.project, done.taken.clashes)]:

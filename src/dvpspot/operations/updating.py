@@ -133,8 +133,9 @@ class Updater:
         return recipe.kind in _DEMS or any(recipe.path == held_path(self._store, kind) for kind in KINDS)
 
     def _move(self) -> Steps:
-        plan = yield MovePlan(self._store).work_out
-        if (moved := plan.apply()).moved:
+        moved = yield (plan := MovePlan(self._store)).carry_out
+        self._store.features.catch_up()
+        if moved.moved:
             self.result.done.append(str(moved))
         if plan.off_the_ground:
             self.result.notes.append(

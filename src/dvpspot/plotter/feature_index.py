@@ -59,10 +59,21 @@ class FeatureIndex:
         self._to_model = to_model
         self._home: dict[FeatureKey, Chunk] = {}
         self._chunks: list[Chunk] = []
+        self._boxes: Floats
+        self._prepared: FeatureIndex | None = None
         self._pack(list(features))
+
+    def prepare(self, changes: Mapping[FeatureKey, Feature | None]) -> None:
+        """On another thread, do the work of the next `update`, which will be of these changes."""
+        features = {key: each for key, each in (dict(self._features.items()) | dict(changes)).items() if each}
+        self._prepared = FeatureIndex(features, self._to_model)
 
     def update(self, keys: Iterable[FeatureKey]) -> None:
         """Take in features that were added, changed or deleted."""
+        ready, self._prepared = self._prepared, None
+        if ready:
+            self._home, self._chunks, self._boxes = ready._home, ready._chunks, ready._boxes
+            return
         keys = list(keys)
         stale = {self._home.pop(key) for key in keys if key in self._home}
         if self._chunks and len(self._chunks[-1].points) < _CHUNK_VERTICES // 4:

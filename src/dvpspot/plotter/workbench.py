@@ -33,6 +33,7 @@ class Workbench(Instrument):
         project.features.finish_solid = partial(settled, self)
         self.layers.changed.connect(self.changed.emit)
         project.features.changed.connect(self._features_changed)
+        project.features.coming.connect(lambda changes: self.index.prepare(changes))
 
     def lock_z(self, z: float | None) -> None:
         """Hold the mark at a height, or with None free it."""

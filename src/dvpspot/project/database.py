@@ -69,6 +69,8 @@ class Database:
         self.committing: Signal[[]] = Signal()  # the last chance to write within a transaction
         self._committed: Signal[[]] = Signal()
         self._is_private = False
+        self.is_aside = False
+        self._untold: list[Callable[[], object]] = []
         with self._translated("opened"), ExitStack() as opened:
             self._connection = _connect(self._file, opened, create)
             if _must_write_to_read(self._connection):
@@ -165,9 +167,25 @@ class Database:
             self._make_whole()
             committed.emit()
 
-    def after_commit(self, callback: Callable[[], object]) -> None:
+    def after_commit(self, callback: Callable[[], object], on_any_thread: bool = False) -> None:
         """Within a transaction: call this once the outermost is on the disk, and never if it fails."""
-        self._committed.connect(callback)
+        waits = self.is_aside and not on_any_thread
+        self._committed.connect((lambda: self._untold.append(callback)) if waits else callback)
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For a job's thread, which has the file to itself. What follows its commits waits for `tell`."""
+        with self.lock, self.settings.as_they_are():
+            self.is_aside = True
+            try:
+                yield
+            finally:
+                self.is_aside = False
+
+    def tell(self) -> None:
+        with self.lock:
+            while self._untold:
+                self._untold.pop(0)()
 
     def _make_whole(self) -> None:
         """Move the log into the file, and end it unless another program has the file open."""
@@ -215,8 +233,21 @@ class Settings:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._kept: tuple[int, dict[str, str]] | None = None
+
+    @contextmanager
+    def as_they_are(self) -> Iterator[None]:
+        """Meanwhile other threads read them as they are now, and do not wait for the file."""
+        rows = self._database.query("SELECT key, value FROM gpkgdvp_settings")
+        self._kept = threading.get_ident(), dict(rows)
+        try:
+            yield
+        finally:
+            self._kept = None
 
     def get(self, key: str, default: Any = None) -> Any:
+        if (kept := self._kept) and kept[0] != threading.get_ident():
+            return json.loads(kept[1][key]) if key in kept[1] else default
         rows = self._database.query("SELECT value FROM gpkgdvp_settings WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else default
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from contextlib import contextmanager
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
@@ -26,6 +26,7 @@ from dvpspot.project.versions.steps import Steps
 from dvpspot.signals import Signal
 
 Catalogue = Sequence[FeatureClass] | None  # None leaves it as it is
+T = TypeVar("T")
 _NAMED = 5  # rows or cells in one note
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 
@@ -52,6 +53,9 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
         self.undo_label: str | None = None
         self.redo_label: str | None = None
         self.changed: Signal[[Iterable[FeatureKey]]] = Signal()
+        self.coming: Signal[[Changes]] = Signal()  # on the thread of `aside`: what `changed` tells next
+        self._held: tuple[Changes, Catalogue] | None = None  # stored aside, and not shown yet
+        self.is_behind = False  # until `catch_up`
         self.finish_solid: Callable[[Feature], Feature] = lambda building: building  # one that has moved
         self.refresh()
 
@@ -151,7 +155,7 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
                 for name, value in settings.items():
                     self._database.settings.put(name, value)
                 turn = self._last_turn()
-                self._database.after_commit(lambda: self.follow(both, turn))
+                self._database.after_commit(lambda: self.follow(both, turn), on_any_thread=True)
         return list(added)
 
     def undo(self) -> None:
@@ -159,6 +163,29 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
 
     def redo(self) -> None:
         self._travel(self._steps.redo)
+
+    def aside(self, action: Callable[[], T]) -> T:
+        """Run one large edit, undo or merge on a job's thread. Nothing shows until `catch_up`.
+
+        An edit that is made meanwhile waits for it, and is refused if it is of a feature that has changed.
+        """
+        with self._database.aside(), _without_collection():
+            try:
+                return action()
+            finally:
+                try:
+                    self.follow()
+                    if self._held:
+                        self.coming.emit(self._held[0])
+                finally:
+                    self.is_behind = True
+
+    def catch_up(self) -> None:
+        """On the thread that edits the project: show what was stored aside."""
+        with self._database.lock:
+            self.is_behind = False
+            self.follow()
+            self._database.tell()
 
     def fid(self, key: FeatureKey) -> int | None:
         """The number of its row in its class's layer, by which a GIS shows it."""
@@ -189,6 +216,14 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
 
     def follow(self, known: Changes = _NOTHING, known_at: int | None = None) -> None:
         """Hold what the file's heads are. `known` is what they were at a turn of writing the layers."""
+        with self._database.lock:
+            held, self._held = self._held, None
+            if held:
+                self._arrived.update(held[0])
+                self._publish(*held)
+            self._follow(known, known_at)
+
+    def _follow(self, known: Changes, known_at: int | None) -> None:
         with self._database.reading(), _without_collection():
             turn, system = self._last_turn(), self._states.system[0]
             classes = self._classes.changed_elsewhere()
@@ -250,6 +285,9 @@ class FeatureStore(Mapping[FeatureKey, Feature]):
             self.follow()  # a refused step is dropped
 
     def _publish(self, changes: Changes, classes: Catalogue) -> None:
+        if self._database.is_aside:
+            self._held = {**self._held[0], **changes} if self._held else changes, classes
+            return
         if classes is not None:
             self._classes.adopt(classes)
         for key, feature in changes.items():

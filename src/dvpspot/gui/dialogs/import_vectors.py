@@ -71,11 +71,12 @@ def _drape_and_store(host: Host, found: "VectorImport", source: DemSource) -> No
     def drape(progress: Progress) -> None:
         with open_dem(host.project, source) if source.file else nullcontext() as dem:
             importing.give_heights(host.project, found, dem, progress)
+        progress(1.0, "Storing the features")
+        host.project.features.aside(partial(importing.store, host.project, found))
 
-    def store(_: None) -> None:
-        importing.store(host.project, found)
+    def show(_: None) -> None:
         for code in found.counts:
             host.plotter.layers.show(code)
         host.report(found.sentence, found.notes)
 
-    host.jobs.run_long(f"Importing {found.path.name}", drape, store)
+    host.jobs.run_long(f"Importing {found.path.name}", drape, show)

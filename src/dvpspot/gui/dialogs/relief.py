@@ -41,12 +41,14 @@ class ContourDialog(JobDialog):
         self.ask_file("contours.gpkg", _VECTORS)
 
     def submit(self) -> None:
-        def keep(made: Product) -> None:
-            add_to_layer(self.project, CONTOUR, made.features if self.fields["add"].isChecked() else ())
-            self.tell(made)
+        def make(options: ContourOptions, progress: Progress) -> Product:
+            made = make_contours(self.project, options, progress)
+            if options.add:
+                self.project.features.aside(partial(add_to_layer, self.project, CONTOUR, made.features))
+            return made
 
         if options := self.chosen(ContourOptions):
-            self.start(partial(make_contours, self.project, options), keep)
+            self.start(partial(make, options))
 
 
 class TinDialog(JobDialog):

@@ -23,6 +23,7 @@ COMMANDS = (
     Command("finish", "Finish", "Capture", ("Right click", "Return", "Enter"), "check", in_view=True),
     Command("cancel", "Discard, or put the tool down", "Capture", ("Esc",), "close", in_view=True),
 )
+_TRAVELLING = ("Redoing", "Undoing")
 
 
 def install(session: Session) -> None:
@@ -46,7 +47,16 @@ def install(session: Session) -> None:
             action.setEnabled(label is not None)
             action.setText(f"{verb} {label or ''}".strip().replace("&", "&&"))
 
-    undo, redo = session.bind("undo", plotter.undo), session.bind("redo", plotter.redo)
+    def travel(back: bool) -> None:
+        if session.project.database.is_aside or any(map(session.jobs.is_running, _TRAVELLING)):
+            session.say("A large change is being stored: try again when it is shown.")
+        elif step := plotter.large_step(back):
+            aside = session.project.features.aside
+            session.jobs.run_long(_TRAVELLING[back], lambda _: aside(step), lambda _: plotter.stepped(back))
+        else:
+            (plotter.undo if back else plotter.redo)()
+
+    undo, redo = session.bind("undo", lambda: travel(True)), session.bind("redo", lambda: travel(False))
     session.bind("export", export)
     session.bind("record", record)
     session.bind("finish", plotter.finish)

@@ -16,7 +16,7 @@ from dvpspot.operations.project_dem import dem_changed
 from dvpspot.operations.provenance.recipes import products_changed
 from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.operations.provenance.survey import survey
-from dvpspot.operations.vectors.feature_moving import MovePlan
+from dvpspot.operations.vectors.feature_moving import FeatureMove, MovePlan
 
 COMMANDS = (
     Command("update", "Bring everything up to date", "Orient/features", icon="update"),
@@ -95,13 +95,12 @@ def install(session: Session) -> None:
     project = session.project
     scenes = project.scenes.current
 
-    def apply(plan: MovePlan) -> None:
-        outcome = plan.apply()
+    def tell(outcome: FeatureMove) -> None:
         session.say(f"{outcome}{' {undo} takes it back.' * bool(outcome.moved)}")
 
     def move() -> None:
         if not session.jobs.is_running(_TITLE):
-            session.jobs.run_long(_TITLE, MovePlan(project).work_out, apply)
+            session.jobs.run_long(_TITLE, MovePlan(project).carry_out, tell)
 
     def remind() -> None:
         nonlocal scenes

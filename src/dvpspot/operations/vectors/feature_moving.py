@@ -53,7 +53,7 @@ class MovePlan:
 
     def __init__(self, store: ProjectStore) -> None:
         self._store = store
-        self._features = dict(store.features)
+        self._features = dict(store.features.items())
         self.edited_contours = 0  # traced from a DEM, then edited, and now moved
         self.off_the_ground = 0  # features whose chosen height stays, though the ground under them moved
         self._classes = dict(store.classes)
@@ -109,11 +109,20 @@ class MovePlan:
 
     def apply(self) -> FeatureMove:
         """As one undoable action."""
-        if self._store.scenes.current is not self._scenes or dict(self._store.features) != self._features:
+        if (
+            self._store.scenes.current is not self._scenes
+            or dict(self._store.features.items()) != self._features
+        ):
             raise DvpspotError("The features or the orientation changed meanwhile, so nothing was moved.")
         if self._changes:
             self._store.features.edit("move with the orientation", self._changes)
         return self._outcome
+
+    def carry_out(self, progress: Progress) -> FeatureMove:
+        """Work it out and store it aside, on a job's thread."""
+        self.work_out(part(progress, 0, 0.7))
+        progress(0.7, "Storing the features")
+        return self._store.features.aside(self.apply)
 
 
 def move_features(store: ProjectStore, progress: Progress = silent) -> FeatureMove:

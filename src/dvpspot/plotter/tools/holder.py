@@ -60,6 +60,18 @@ class ToolHolder(Workbench):
     def _next_to_redo(self) -> Tool | FeatureStore:
         return self.tool if self.tool.redo_label and not self._undone_under_tool else self.project.features
 
+    def large_step(self, back: bool) -> Callable[[], None] | None:
+        """The next undo or redo, if it is one to make aside. `stepped` comes after it."""
+        features = self.project.features
+        is_stored = not self.tool.undo_label if back else self._next_to_redo is features
+        if is_stored and self.project.steps.is_large(undone=not back):
+            return features.undo if back else features.redo
+        return None
+
+    def stepped(self, back: bool) -> None:
+        self._undone_under_tool = max(self._undone_under_tool + (1 if back else -1), 0)
+        self._acted()
+
     def undo(self) -> None:
         if self.tool.undo_label:
             self.tool.undo()
@@ -70,8 +82,7 @@ class ToolHolder(Workbench):
 
     def redo(self) -> None:
         self._next_to_redo.redo()
-        self._undone_under_tool = max(self._undone_under_tool - 1, 0)
-        self._acted()
+        self.stepped(back=False)
 
     def _acted(self) -> None:
         if not (self.tool.redo_label and self.project.features.redo_label):

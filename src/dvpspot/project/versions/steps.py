@@ -8,10 +8,11 @@ from dvpspot.errors import Refusal
 from dvpspot.project.database import Database
 from dvpspot.project.versions.log import VersionLog
 from dvpspot.project.versions.merging import three_way
-from dvpspot.project.versions.version import Batch, Move, Record, State, Version
+from dvpspot.project.versions.version import SHAPE, Batch, Move, Record, State, Version
 
 MAP, POINTS = "map", "points"  # the stacks: of features and classes, and of the orientation workspace
 _KEPT_STEPS = 1000
+_LARGE_STEP_BYTES, _LARGE_SHAPES_BYTES = 7_000, 2_000_000  # some 100 features, or 15,000 vertices
 _SERVER = "server"  # the setting of a shared project
 _Step = dict[str, Any]
 
@@ -38,7 +39,7 @@ class Steps:
                 "INSERT INTO gpkgdvp_steps VALUES (NULL, ?, ?, 0, ?)",
                 [self._stack, label, json.dumps(_step(moves, taken))],
             ).lastrowid
-            self._database.after_commit(lambda: self._own.append(number or 0))
+            self._database.after_commit(lambda: self._own.append(number or 0), on_any_thread=True)
             connection.execute(
                 "DELETE FROM gpkgdvp_steps WHERE number <= ? - ? AND stack = ?",
                 [number, _KEPT_STEPS, self._stack],
@@ -69,6 +70,20 @@ class Steps:
     @property
     def redo_label(self) -> str | None:
         return step[1] if (step := self._next(undone=True)) else None
+
+    def is_large(self, undone: bool) -> bool:
+        """Whether the next undo, or if `undone` the next redo, would take long enough to be noticed."""
+        if not (found := self._next(undone)):
+            return False
+        step = "(SELECT moves FROM gpkgdvp_steps WHERE number = ?)"
+        query = (
+            f"SELECT total(length(content)) FROM json_tree({step}) t CROSS JOIN gpkgdvp_versions v "
+            f"ON v.id = t.atom CROSS JOIN gpkgdvp_blobs b ON b.id = json_extract(v.state, '$.{SHAPE}')"
+        )
+        return bool(
+            self._database.query(f"SELECT length({step})", found[:1])[0][0] > _LARGE_STEP_BYTES
+            or self._database.query(query, found[:1])[0][0] > _LARGE_SHAPES_BYTES
+        )
 
     def undo(self) -> None:
         """The stores follow. A step that would overwrite a later edit is refused, and dropped."""
