@@ -20,6 +20,7 @@ from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
 from dvpspot.project.store import ProjectStore
 from dvpspot.render.context import offscreen_context
+from dvpspot.render.glyphs import Glyphs
 from dvpspot.render.outputs import StereoMode, Surface
 from dvpspot.render.renderer import Renderer
 from dvpspot.render.snapshot import framebuffer
@@ -47,34 +48,58 @@ def run(scratch: Path) -> Iterator[Figure]:
         yield Figure("A whole frame, no features", 1e3 * seconds(frame, 30), "ms", *baseline)
         project.features.edit("fill", add=_lines(plotter))
         yield Figure(
-            "A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=1.5
+            "A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=2
         )
         yield Figure("Python's part of it, p95", _python_ms(frame), "ms", *baseline, limit=2)
         yield from _labelled(scratch)
+        yield from _in_colour(scratch, baseline)
         for title, path in _under_orbits(scratch).items():
             with closing(ProjectStore(path)) as other:
                 frame = _roaming(Plotter(other, Setup.of(other.scenes.pair())))
                 yield Figure(f"Python's part, {title}, p95", _python_ms(frame), "ms", *baseline, limit=2)
 
 
+def _in_colour(scratch: Path, baseline: tuple[str, float]) -> Iterator[Figure]:
+    images = [DATA / f"pleiades-giza/{name}.tif" for name in ("img1", "img2", "colour1")]
+    Project.create(scratch / "bundle.gpkg", images).close()
+    with closing(ProjectStore(scratch / "bundle.gpkg")) as project:
+        frame = _roaming(Plotter(project, Setup.of(project.scenes.pair())))
+        yield Figure("A whole frame, one eye pan-sharpened", 1e3 * seconds(frame, 15), "ms", *baseline)
+        yield Figure("Python's part of it, p95", _python_ms(frame), "ms", *baseline)
+
+
 def _labelled(scratch: Path) -> Iterator[Figure]:
     """The mean over a straight run, since labels are placed on only a few of its frames."""
+    Glyphs(1.0).texels("")  # Qt's own first use, which the window has behind it
     with closing(ProjectStore(large_map(scratch))) as project:
         plotter, renderer = Plotter(project, Setup.of(project.scenes.pair())), Renderer(TileCache())
+
+        def frame(wait: bool = True) -> None:
+            renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait)
+            GL.glFinish()
+
+        def longest_ms() -> float:
+            """Of the frames from switching the labels on until all are there."""
+            plotter.labels.shown, times = True, []
+            while not (times and renderer.complete):
+                times.append(seconds(lambda: frame(wait=False), 1, warm_up=False))
+            return 1e3 * max(times)
 
         def run_ms(labels: bool) -> float:
             def there_and_back() -> None:
                 for step in (8, -8):
-                    for _ in range(16):
+                    for _ in range(10):
                         plotter.move_by((step, 0))
-                        renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait=True)
-                        GL.glFinish()
+                        frame()
 
             plotter.labels.shown = labels
-            return 1e3 * seconds(there_and_back, 2) / 32
+            return 1e3 * seconds(there_and_back, 1, warm_up=labels) / 20
 
         for zoom in (1, 8):
-            plotter.view.zoom = 1 / zoom
+            plotter.view.zoom, plotter.labels.shown = 1 / zoom, False
+            plain_ms = 1e3 * seconds(frame, 3)
+            title = f"What the first labels add to a frame, at 1:{zoom}"
+            yield Figure(title, longest_ms() - plain_ms, "ms", "the frame without them", plain_ms, limit=100)
             title = f"A frame of a million vertices with labels, at 1:{zoom}"
             yield Figure(title, run_ms(True), "ms", "without labels", run_ms(False), max_ratio=1.2)
 

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 
 import cv2
@@ -12,7 +13,11 @@ from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.label_places import LabelPlaces
 from dvpspot.plotter.labels import HEIGHT, NOTHING
+from dvpspot.render.context import offscreen_context
 from dvpspot.render.outputs import StereoMode, Surface
+from dvpspot.render.renderer import Renderer
+from dvpspot.render.snapshot import framebuffer, read_pixels
+from dvpspot.render.tile_cache import TileCache
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
@@ -134,3 +139,21 @@ def test_a_snapshot_has_labels_without_a_display(plotter, true_demo, tmp_path):
     subprocess.run([sys.executable, "-c", code], env=bare, cwd=tmp_path, check=True)
     inside = cv2.imread(str(tmp_path / "v.png"))[120:210, 260:380].astype(int)
     assert (inside[..., 0] - inside[..., 2] > 60).sum() > 80
+
+
+def test_labels_that_a_frame_has_no_time_for_come_in_the_next_frames(plotter, monkeypatch):
+    lakes = [feature(plotter, "lake", SQUARE * 40 + (x, 0), name=f"Lake {x}") for x in (-200, 0, 200)]
+    plotter.project.features.edit("add", add=lakes)
+    monkeypatch.setattr("dvpspot.render.label_layer._BUDGET_S", 0.0)
+    asked, pictures = [True], []
+    plotter.changed.connect(lambda: asked.append(True))
+    with offscreen_context(), framebuffer(*SIZE):
+        renderer, shown = Renderer(tiles := TileCache()), plotter.picture()
+        renderer.draw(replace(shown, labels=None), StereoMode.LEFT, Surface(*SIZE), wait=True)
+        while asked and asked.pop():
+            renderer.draw(shown, StereoMode.LEFT, Surface(*SIZE))
+            pictures.append(read_pixels(*SIZE))
+            assert renderer.complete == (not asked)
+        tiles.close()
+    assert len({each.tobytes() for each in pictures}) == 4, "none, and then one more in each frame"
+    assert (pictures[-1] == draw(plotter, StereoMode.LEFT, overlays=True)).all()

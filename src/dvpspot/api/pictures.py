@@ -156,14 +156,15 @@ class PictureCalls(Calls):
         size: tuple[int, int] = (1920, 1080),
         zoom: float = 1.0,
         overlay: bool = True,
+        bands: str | Sequence[int] = "natural",
     ) -> "Centre":
         """Save the viewport's own picture as a PNG. Returns the (x, y, z) of the mark at its centre."""
         from dvpspot.operations.provenance.sources import outdated_features, warnings_of
         from dvpspot.render.snapshot import save_snapshot
 
-        centre = Centre(save_snapshot(self._store, SnapshotOptions.of(locals())))
+        xyz, notes = save_snapshot(self._store, SnapshotOptions.of(locals()))
         if overlay:
-            centre.notes = tuple(
-                warnings_of(outdated_features(self._store, [*self._store.features.values()]))
-            )
+            notes += warnings_of(outdated_features(self._store, [*self._store.features.values()]))
+        centre = Centre(xyz)
+        centre.notes = tuple(notes)
         return centre

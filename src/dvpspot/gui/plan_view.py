@@ -32,7 +32,9 @@ class PlanView(QWidget):
         self._also: Floats = np.empty((0, 3))
         self.setMinimumSize(160, 110)
         plotter.pair_changed.connect(self._survey)
+        plotter.colours.changed.connect(self._repaint_ground)
         self._sharpened.connect(self._survey)
+        self._sharpening: set[Raster] = set()
         self._survey()
 
     def sizeHint(self) -> QSize:
@@ -58,7 +60,8 @@ class PlanView(QWidget):
     def paint_block(self, painter: QPainter, ground: str | None = None) -> None:
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
         painter.fillRect(self.rect(), QColor(ground) if ground else self.palette().base().color())
-        self.drape(painter, self._image, self._ground_corners)
+        for image, corners in self._draped:
+            self.drape(painter, image, corners)
         for name, outline in self._footprints.items():
             shown = name in self.plotter.view.pair.names
             style = Qt.PenStyle.SolidLine if shown else Qt.PenStyle.DashLine
@@ -100,15 +103,27 @@ class PlanView(QWidget):
             low, high = np.nanmin(data, axis=0), np.nanmax(data, axis=0)
         self._data_box = np.array([low, high])
         self.fit(self._also)
-        scene = pair.scenes[0]
-        self._image = toned_image(scene.raster.preview, self.plotter.setup.tones[0])
-        pixels = from_level(_corners(self._image) - 0.5, scene.raster.thumbnail_level)
-        self._ground_corners = locate(scene.model, pixels, self._height_m)
+        self._repaint_ground()
+
+    def _repaint_ground(self) -> None:
+        """As the stereo view has it: a bundle's colours lie over its pan, which shows where they end."""
+        looks = self.plotter.colours.looks
+        eye = int(looks[0] is None and looks[1] is not None)
+        scene, tone, look = self.plotter.view.pair.scenes[eye], self.plotter.setup.tones[eye], looks[eye]
+        layers = [(scene.model, scene.raster, tone)]
+        if look:
+            layers.append(((scene.multispectral or scene).model, look.raster, look.toned(tone)))
+        self._draped = []
+        for model, raster, its_tone in layers:
+            image = toned_image(raster.preview, its_tone)
+            pixels = from_level(_corners(image) - 0.5, raster.thumbnail_level)
+            self._draped.append((image, locate(model, pixels, self._height_m)))
+            if not raster.is_surveyed and raster not in self._sharpening:
+                self._sharpening.add(raster)
+                # Not a job: closing the project must not wait for gigabytes to be read.
+                reader = threading.Thread(target=self._sharpen, args=[raster], daemon=True)
+                QTimer.singleShot(_SHARPEN_AFTER_MS, reader.start)
         self.update()
-        if not scene.raster.is_surveyed:
-            # Not a job: closing the project must not wait for gigabytes to be read.
-            reader = threading.Thread(target=self._sharpen, args=[scene.raster], daemon=True)
-            QTimer.singleShot(_SHARPEN_AFTER_MS, reader.start)
 
     def _sharpen(self, raster: Raster) -> None:
         # The stereo view reports a bad image, and the widget may be gone.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from dvpspot.options import shared
+from dvpspot.options.bands import NATURAL
 from dvpspot.options.description import Option, Options
 from dvpspot.options.shared import OWN_DEM, AnyDem, Bounds, GeoTiff, Scheduler, Size
 
@@ -133,6 +134,9 @@ _MODE = Option(
     label="Stereo", choices=_MODES,
     check=(lambda mode: mode in _MODES, f"'{{}}' is not a snapshot mode: use {', '.join(_MODES)}."),
 )  # fmt: skip
+_BANDS = Option(
+    "Of a scene that has colour: natural, infrared, pan, or three bands' numbers such as 4,1,2.", "BANDS"
+)
 
 
 class SnapshotOptions(Options):
@@ -145,3 +149,4 @@ class SnapshotOptions(Options):
     size: Size = (1920, 1080)
     zoom: Annotated[float, Option("Screen pixels to an image pixel.")] = 1.0
     overlay: Annotated[bool, shared.overlay("the mark and the features")] = True
+    bands: Annotated[str | Sequence[int], _BANDS] = NATURAL

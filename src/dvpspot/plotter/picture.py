@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dvpspot.plotter.colours import Look
 from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import Batch
 from dvpspot.plotter.tone import Tone
@@ -15,3 +16,4 @@ class Picture:
     tones: Sequence[Tone]
     overlays: Sequence[Batch] = ()
     labels: Labels | None = None
+    looks: Sequence[Look | None] = (None, None)  # a scene with none is shown as it is

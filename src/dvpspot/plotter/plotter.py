@@ -2,6 +2,7 @@
 
 from dvpspot.errors import DvpspotError
 from dvpspot.plotter import overlay
+from dvpspot.plotter.colours import Colours
 from dvpspot.plotter.instrument import Runner, run_now
 from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import Symbol
@@ -20,17 +21,19 @@ _MARK_SIZE = 29
 class Plotter(ToolHolder):
     def __init__(self, project: ProjectStore, setup: Setup, run: Runner = run_now) -> None:
         super().__init__(project, setup, run)
-        self.labels = Labels(self)
+        self.labels, self.colours = Labels(self), Colours(self)
         self.tool = DrawTool.recovered(self) or EditTool.recovered(self) or self.tool
 
     def picture(self, overlays: bool = True) -> Picture:
         tones = [tone.adjusted(self.brightness, self.contrast) for tone in self.tones]
         if not overlays:
-            return Picture(self.view, tones)
+            return Picture(self.view, tones, looks=self.colours.looks)
         mark = overlay.symbols(self.mark.model, _MARK_COLOUR, Symbol.MARK, _MARK_SIZE)
         drawn = [batch for batches in (*self.decorations, self.tool.batches) for batch in batches()]
         overlaid = [*self.layers.batches(self.index, self.view), *drawn, mark]
-        return Picture(self.view, tones, overlaid, self.labels if self.labels.shown else None)
+        return Picture(
+            self.view, tones, overlaid, self.labels if self.labels.shown else None, self.colours.looks
+        )
 
     def lock_at_contour(self, z: float) -> None:
         """What is being drawn at the old height is finished first."""

@@ -23,7 +23,7 @@ _MESH_STEP_PX = 96
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """The image pixel under each node of a regular grid that spans the picture."""
+    """The image pixel under each node of a grid that spans the picture."""
 
     nodes: Floats  # (rows, cols, 2), in screen pixels
     pixels: Floats  # (eye, rows, cols, 2)
@@ -125,9 +125,8 @@ class StereoView:
 
 @lru_cache(maxsize=4)
 def _nodes(width: float, height: float) -> Floats:
-    # An even count of cells puts a node at the centre, so that a fixed mark is placed exactly.
-    x, y = (
-        np.linspace(-side / 2, side / 2, 2 * int(np.ceil(side / _MESH_STEP_PX / 2)) + 1)
-        for side in (width, height)
-    )
+    # A node is at the centre, so that a fixed mark is placed exactly. Cells are square but at the edge:
+    # a software renderer shades blocks of 4 × 4 pixels, and does those that a triangle's side crosses twice.
+    halves = (np.append(np.arange(0, side / 2, _MESH_STEP_PX), side / 2) for side in (width, height))
+    x, y = (np.concatenate([-half[:0:-1], half]) for half in halves)
     return np.stack(np.meshgrid(x, y), axis=-1)

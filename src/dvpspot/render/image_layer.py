@@ -10,42 +10,54 @@ from OpenGL import GL
 from dvpspot.arrays import Floats
 from dvpspot.imagery.raster import Raster
 from dvpspot.orientation.pair import Eye
+from dvpspot.plotter.colours import Look
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.tone import Tone
+from dvpspot.plotter.view import Mesh
 from dvpspot.render.program import Programs, VertexArray
 from dvpspot.render.tile_cache import TileCache, full_scale
 from dvpspot.render.tile_window import TileWindow
 
 _MAX_TEXELS_PER_PX = 1.5  # beyond this, bilinear sampling would skip pixels
 _MAGNIFIED_BELOW = 0.75
+# For the first scene and the second: the texture units of its tiles, its bands' and its blurred pan's.
+_UNITS = ((0, 3, 4), (1, 5, 6))  # the labels have 2
+_SAMPLERS = {
+    f"{scene}_{part}": unit
+    for scene, units in zip(("first", "second"), _UNITS, strict=True)
+    for part, unit in zip(("tiles", "bands", "blurred"), units, strict=True)
+}
 
 
 class ImageLayer:
     def __init__(self, cache: TileCache, programs: Programs) -> None:
-        self._images = [_Image(cache) for _ in Eye]
+        self._eyes = [_EyeImages(cache) for _ in Eye]
         self._programs = programs
-        self._vertices = VertexArray(2, 4)
+        self._vertices = VertexArray(2, 4, 4, 4)
         self._indices = GL.glGenBuffers(1)
         self._grid = (0, 0)
 
     @property
     def complete(self) -> bool:
-        return all(image.tiles.complete for image in self._images)
+        return all(image.tiles.complete for eye in self._eyes for image in eye.shown)
 
     def prepare(self, picture: Picture, wait: bool) -> None:
         mesh = picture.view.mesh()
         rows, cols = mesh.nodes.shape[:2]
-        vertices = np.empty((rows, cols, 3, 2), np.float32)
+        vertices = np.zeros((rows, cols, 7, 2), np.float32)
         vertices[:, :, 0] = mesh.nodes
-        for eye, image in zip(Eye, self._images, strict=True):
-            raster, tone = picture.view.pair.scenes[eye].raster, picture.tones[eye]
-            vertices[:, :, 1 + eye] = image.texels(raster, mesh.nodes, mesh.pixels[eye], tone, wait)
+        for eye, images in zip(Eye, self._eyes, strict=True):
+            for part, texels in enumerate(images.texels(picture, eye, mesh, wait)):
+                vertices[:, :, 1 + 2 * part + eye] = texels
         self._vertices.fill(vertices)
         self._triangulate(rows, cols)
 
-    def draw(self, scenes: Sequence[Eye], uniforms: dict[str, Any], interleaved: bool) -> None:
-        """One scene; or two at once, the first in red and the second in cyan."""
-        images = [self._images[scene] for scene in scenes]
+    def draw(
+        self, scenes: Sequence[Eye], uniforms: dict[str, Any], interleaved: bool, alone: bool = False
+    ) -> None:
+        """One scene, `alone` if both eyes see it; or two at once, the first in red and the second in cyan."""
+        eyes = [self._eyes[scene] for scene in scenes]
+        images = [eye.shown[0] for eye in eyes]
         program = self._programs.get(
             "image.vert",
             "image.frag",
@@ -55,16 +67,17 @@ class ImageLayer:
             EDGE_IN_VIEW=any(image.edge_in_view for image in images),
             FIRST_IN_COLOUR=images[0].in_colour,
             SECOND_IN_COLOUR=images[-1].in_colour,
+            FIRST_SHARPENED=eyes[0].sharpened,
+            SECOND_SHARPENED=eyes[-1].sharpened,
+            BESIDE_GREY=eyes[0].sharpened and not (alone or self._eyes[1 - scenes[0]].in_colour),
         )
-        own = {
-            f"scenes[{unit}].{name}": value
-            for unit, image in enumerate(images)
-            for name, value in image.uniforms.items()
-        }
-        program.use(uniforms | own | {"first": scenes[0], "second_tiles": 1})
-        for unit in reversed(range(len(images))):
-            GL.glActiveTexture(GL.GL_TEXTURE0 + unit)
-            images[unit].tiles.bind()
+        own = _SAMPLERS | {"first": scenes[0]}
+        for place in reversed(range(len(eyes))):
+            for part, image in reversed(list(enumerate(eyes[place].shown))):
+                own |= {f"images[{3 * place + part}].{name}": value for name, value in image.uniforms.items()}
+                GL.glActiveTexture(GL.GL_TEXTURE0 + _UNITS[place][part])
+                image.tiles.bind()
+        program.use(uniforms | own)
         self._vertices.bind()
         rows, cols = self._grid
         GL.glDrawElements(GL.GL_TRIANGLES, 6 * (rows - 1) * (cols - 1), GL.GL_UNSIGNED_INT, None)
@@ -79,16 +92,59 @@ class ImageLayer:
             GL.glBufferData(GL.GL_ELEMENT_ARRAY_BUFFER, indices.nbytes, indices, GL.GL_STATIC_DRAW)
 
 
-class _Image:
-    """One scene's tiles, and what the shader needs to know of them."""
+class _EyeImages:
+    """A scene's own image. Of a bundle in colour, also its bands, and its pan reduced to their size."""
 
     def __init__(self, cache: TileCache) -> None:
-        self.tiles = TileWindow(cache)
+        self._own, self._bands, self._blurred = (
+            _Image(TileWindow(cache, blurs)) for blurs in (True, False, False)
+        )
+        self.shown = [self._own]
+
+    @property
+    def sharpened(self) -> bool:
+        return len(self.shown) > 1
+
+    @property
+    def in_colour(self) -> bool:
+        return self.sharpened or self._own.in_colour
+
+    def texels(self, picture: Picture, eye: Eye, mesh: Mesh, wait: bool) -> list[Floats]:
+        """Each node's place in each of the images shown."""
+        raster, tone, look = picture.view.pair.scenes[eye].raster, picture.tones[eye], picture.looks[eye]
+        nodes, pixels = mesh.nodes, mesh.pixels[eye]
+        if look is None or look.placing is None:
+            self.shown = [self._own]
+            return [self._own.texels(look.raster if look else raster, nodes, pixels, tone, look, wait)]
+        self.shown = [self._own, self._bands, self._blurred]
+        in_bands = look.placing.pixels(pixels, float(picture.view.centre[2]))
+        level = round(math.log2(look.placing.coarseness))
+        return [
+            self._own.texels(raster, nodes, pixels, tone, None, wait),
+            self._bands.texels(look.raster, nodes, in_bands, tone, look, wait),
+            self._blurred.texels(raster, nodes, pixels, tone, None, wait, level),
+        ]
+
+
+class _Image:
+    """One image's tiles, and what the shader needs to know of them."""
+
+    def __init__(self, tiles: TileWindow) -> None:
+        self.tiles = tiles
         self.uniforms: dict[str, Any] = {}
         self.magnified = self.in_colour = self.edge_in_view = False
-        self._toned: tuple[Raster, Tone] | None = None
+        self._toned: tuple[Raster, Tone, Look | None] | None = None
 
-    def texels(self, raster: Raster, nodes: Floats, pixels: Floats, tone: Tone, wait: bool) -> Floats:
+    def texels(
+        self,
+        raster: Raster,
+        nodes: Floats,
+        pixels: Floats,
+        tone: Tone,
+        look: Look | None,
+        wait: bool,
+        finest_level: int = 0,
+    ) -> Floats:
         """Bring in the tiles under the mesh. Gives each node's place among them."""
         rows, cols = nodes.shape[:2]
         planes = np.ascontiguousarray(pixels.reshape(-1, 2).T)
@@ -96,7 +152,7 @@ class _Image:
         across, up = pixels[rows // 2, :: cols - 1].tolist(), pixels[:: rows - 1, cols // 2].tolist()
         right, top = nodes[-1, -1].tolist()
         density = max(math.dist(*across) / right, math.dist(*up) / top) / 2
-        level = max(0, math.ceil(math.log2(density / _MAX_TEXELS_PER_PX)))
+        level = max(0, finest_level, math.ceil(math.log2(density / _MAX_TEXELS_PER_PX)))
         while not self.tiles.fits(max(map(min, (high - low).tolist(), raster.size)) / 2**level):
             level += 1
         first = (low / 2**level).tolist()
@@ -104,12 +160,14 @@ class _Image:
         self.magnified, self.in_colour = density < _MAGNIFIED_BELOW, len(raster.bands) > 1
         self.edge_in_view = min(first) < 0 or any((high + 2**level > raster.size).tolist())
 
-        if self._toned != (raster, tone):
-            self._toned, scale = (raster, tone), full_scale(raster)
+        if self._toned != (raster, tone, look):
+            self._toned, scale = (raster, tone, look), full_scale(raster)
+            tone = look.toned(tone) if look else tone
             levels = {
                 "black": tone.black / scale,
                 "gain": scale / (tone.white - tone.black),
                 "bend": tone.bend,
+                "haze": look.offsets / scale if look else np.zeros(1),
             }
             self.uniforms |= {name: tuple(np.resize(values, 3).tolist()) for name, values in levels.items()}
         # Count texels from a nearby corner of the texture, where float32 is still exact enough.

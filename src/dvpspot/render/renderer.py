@@ -14,6 +14,7 @@ from dvpspot.render.overlay_layer import OverlayLayer
 from dvpspot.render.program import Programs
 from dvpspot.render.tile_cache import TileCache
 
+_MONO = (StereoMode.LEFT, StereoMode.RIGHT)
 _HALO_PX = 1.25  # logical pixels
 _LEAN_TERMS = [f"lean[{term}]" for term in range(8)]
 
@@ -48,9 +49,10 @@ class Renderer:
                 GL.glViewport(*uniforms["viewport"])
                 GL.glScissor(*uniforms["viewport"])
                 if mode is not StereoMode.ANAGLYPH:
-                    self._images.draw([scene], uniforms, interleaved)
+                    self._images.draw([scene], uniforms, interleaved, alone=mode in _MONO)
                 elif eye_pass is passes[0]:  # both eyes share every pixel, so one pass over them is enough
                     self._images.draw(scenes, uniforms, interleaved)
+                GL.glFlush()  # a software renderer's threads paint that while this one sets up the lines
                 GL.glColorMask(*eye_pass.channels, True)
                 self._overlays.draw(uniforms, interleaved, "hairlines", "lines")
                 self._labels.draw(uniforms, interleaved)

@@ -1,7 +1,7 @@
 """The viewport's own picture, without a window."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import cv2
@@ -11,6 +11,7 @@ from OpenGL import GL
 
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
+from dvpspot.options.bands import read_bands
 from dvpspot.options.pictures import SnapshotOptions
 from dvpspot.outputs import staged
 from dvpspot.plotter.plotter import Plotter
@@ -65,8 +66,11 @@ def write_png(path: Path, rgb: NDArray[np.uint8]) -> None:
         scratch.write_bytes(cv2.imencode(".png", rgb[..., ::-1])[1].tobytes())
 
 
-def save_snapshot(project: ProjectStore, options: SnapshotOptions) -> tuple[float, float, float]:
-    path, size, zoom = options.output, options.size, options.zoom
+def save_snapshot(
+    project: ProjectStore, options: SnapshotOptions
+) -> tuple[tuple[float, float, float], list[str]]:
+    """Gives the mark's place, and why a scene is not in the colours asked for."""
+    path, size, zoom, bands = options.output, options.size, options.zoom, read_bands(options.bands)
     if path.suffix.lower() != ".png":
         raise DvpspotError(f"{path} must end in .png: a snapshot is a PNG picture.")
     if min(size) < _MIN_SIDE_PX:
@@ -81,7 +85,10 @@ def save_snapshot(project: ProjectStore, options: SnapshotOptions) -> tuple[floa
         plotter.set_y_parallax(0.0)  # so that each eye is centred on the very pixel that its model gives
         plotter.go_to(*options.at)
     plotter.view.zoom = zoom
-    rgb = snapshot(plotter, StereoMode(options.mode), size, options.overlay)
+    with closing(plotter.colours) as colours:
+        colours.check(bands)
+        colours.choose(bands)
+        rgb = snapshot(plotter, StereoMode(options.mode), size, options.overlay)
     write_png(path, rgb)
     x, y, z = plotter.mark.xyz.tolist()
-    return x, y, z
+    return (x, y, z), colours.notes

@@ -6,6 +6,7 @@ from dvpspot.gui.commands import Command
 from dvpspot.gui.parts import (
     assessing,
     attributes,
+    bands,
     buildings,
     capturing,
     change,
@@ -83,6 +84,7 @@ PARTS: tuple[Part, ...] = (
     guidance,
     watching,
     display,
+    bands,
     monitors,
     devices,
     snapshot,

@@ -19,16 +19,27 @@ _MIN_PEAK = 0.15  # unrelated patches reach half of it
 _ROUNDS = 3
 
 
-def registered(bands: Source, pan: Source, dem: Dem, system: GroundSystem, places: Floats) -> Source | None:
-    """`bands` with the shift that phase correlation finds about some `places`; None if there is none."""
+def registered(
+    bands: Source,
+    pan: Source,
+    dem: Dem | None,
+    system: GroundSystem,
+    places: Floats,
+    best: Floats | None = None,
+) -> Source | None:
+    """`bands` with the shift that phase correlation finds; None if there is none.
+
+    It looks about some of the `places` that both show, or of the `best`. With no `dem`, each is level.
+    """
     cell_m = float(np.mean(bands.pixel_m))
     grid = MapGrid.covering(system, places, cell_m)
-    chosen = places[((np.arange(_PATCHES) * 0.618 + 0.5) % 1 * len(places)).astype(int)]
+    best = places if best is None else best
+    chosen = best[((np.arange(_PATCHES) * 0.618 + 0.5) % 1 * len(best)).astype(int)]
     patches = []
     for place, cell in zip(chosen, grid.to_cells(system.from_geographic(chosen)), strict=True):
         corner = np.clip(cell - _SIDE / 2, 0, np.maximum(np.array(grid.box[2:]) - _SIDE, 0)).astype(int)
         mesh = Mesh.over(grid, Box(int(corner[0]), int(corner[1]), _SIDE, _SIDE), 1)
-        heights = mesh.heights(dem)
+        heights = mesh.heights(dem) if dem else np.full((_SIDE, _SIDE), place[2], np.float32)
         corners = grid.to_geographic(cell + np.array([[0, 0], [1, 0], [0, 1]]))
         corners[:, 2] = place[2]
         pixels = project(bands.scene.model, corners)
