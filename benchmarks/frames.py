@@ -47,9 +47,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         baseline, frame = ("a bare draw of two textures", 1e3 * _bare_draw_s()), _roaming(plotter)
         yield Figure("A whole frame, no features", 1e3 * seconds(frame, 30), "ms", *baseline)
         project.features.edit("fill", add=_lines(plotter))
-        yield Figure(
-            "A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=2
-        )
+        yield Figure("A whole frame, 20,000 vertices", 1e3 * seconds(frame, 30), "ms", *baseline, max_ratio=2)
         yield Figure("Python's part of it, p95", _python_ms(frame), "ms", *baseline, limit=2)
         yield from _labelled(scratch)
         yield from _in_colour(scratch, baseline)

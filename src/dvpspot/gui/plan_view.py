@@ -128,7 +128,7 @@ class PlanView(QWidget):
     def _sharpen(self, raster: Raster) -> None:
         # The stereo view reports a bad image, and the widget may be gone.
         with suppress(DvpspotError, RuntimeError):
-            raster.survey()
+            raster.survey_when_idle()
             self._sharpened.emit()
 
 

@@ -56,10 +56,13 @@ class LabelPlaces:
         self._made_for: tuple[object, ...] = ()
         self._revision: tuple[object, ...] = ()
         self._screen: _Screen | None = None
+        self.overdue = False  # whether the last call ran out of time
 
-    def placed(self, labels: Labels, measure: Measure, pixel_ratio: float) -> list[Label]:
-        """The same list, for as long as it serves."""
-        view = labels.plotter.view
+    def placed(
+        self, labels: Labels, measure: Measure, pixel_ratio: float, deadline_s: float = np.inf
+    ) -> list[Label]:
+        """The same list, for as long as it serves, or while there is no time to make another."""
+        view, self.overdue = labels.plotter.view, False
         made_for = (labels, labels.revision, view.zoom, view.size, pixel_ratio)
         if (
             self._screen is None
@@ -67,6 +70,9 @@ class LabelPlaces:
             or np.abs(self._screen.in_each_eye(view.centre)).max() > _ROAM_PX * pixel_ratio
         ):
             only_roamed, same_model = made_for == self._made_for, self._revision == (view, pixel_ratio)
+            if not labels.read_until(deadline_s):
+                self.overdue = True
+                return self._placed if same_model else []
             self._made_for, self._revision, self._screen = made_for, (view, pixel_ratio), _Screen(view)
             room = _Room(labels, self._screen, measure, pixel_ratio)
             if only_roamed:
@@ -156,11 +162,9 @@ class _Room:
 
     def _in_view(self, first: dict[Feature, Label]) -> Iterator[tuple[Chunk, int, Floats]]:
         """Labelled features with their edges in view: points first, and then the longest."""
-        plotter, half = self._labels.plotter, self._screen.half
-        view = plotter.view
+        view, half = self._labels.plotter.view, self._screen.half
         low, high = view.on_plane(-half), view.on_plane(half)
-        near = plotter.index.chunks_in(low, high, view.centre[2], MAX_LEAN)
-        chunks = [chunk for chunk in near if self._labels.of(chunk).wanted.any()]
+        chunks = [chunk for chunk in self._labels.near() if self._labels.of(chunk).wanted.any()]
         found, ranks = [], []
         for chunk in chunks:
             numbers, sizes = self._large_enough(chunk)

@@ -1,5 +1,6 @@
 """What each feature is labelled with in the stereo view. plotter/label_places.py finds room for the words."""
 
+import time
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -11,6 +12,7 @@ from dvpspot.features.catalogue import FeatureClass
 from dvpspot.features.feature import Feature
 from dvpspot.features.values import shown
 from dvpspot.plotter.feature_index import Chunk
+from dvpspot.plotter.lean import MAX_LEAN
 from dvpspot.plotter.workbench import Workbench
 
 HEIGHT, NOTHING = " height ", ""  # to label with, besides the name of a field
@@ -105,6 +107,23 @@ class Labels:
             fields = {code: self.field_for(each) for code, each in classes.items() if layers.is_shown(code)}
             self._labelled[chunk] = Labelled(chunk, fields)
         return self._labelled[chunk]
+
+    def near(self) -> list[Chunk]:
+        """The chunks that may be in view."""
+        view = self.plotter.view
+        half = np.array(view.size) / 2
+        return self.plotter.index.chunks_in(
+            view.on_plane(-half), view.on_plane(half), view.centre[2], MAX_LEAN
+        )
+
+    def read_until(self, deadline_s: float) -> bool:
+        """Look through the new chunks in view, one at least. False if that has used up the time."""
+        for chunk in self.near():
+            if chunk not in self._labelled:
+                self.of(chunk)
+                if time.perf_counter() > deadline_s:
+                    return False
+        return True
 
     def _restyle(self) -> None:
         self._labelled.clear()

@@ -14,11 +14,12 @@ from dvpspot.plotter.colours import Look
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.tone import Tone
 from dvpspot.plotter.view import Mesh
+from dvpspot.render.objects import new
+from dvpspot.render.outlook import MAX_TEXELS_PER_PX
 from dvpspot.render.program import Programs, VertexArray
 from dvpspot.render.tile_cache import TileCache, full_scale
 from dvpspot.render.tile_window import TileWindow
 
-_MAX_TEXELS_PER_PX = 1.5  # beyond this, bilinear sampling would skip pixels
 _MAGNIFIED_BELOW = 0.75
 # For the first scene and the second: the texture units of its tiles, its bands' and its blurred pan's.
 _UNITS = ((0, 3, 4), (1, 5, 6))  # the labels have 2
@@ -34,7 +35,7 @@ class ImageLayer:
         self._eyes = [_EyeImages(cache) for _ in Eye]
         self._programs = programs
         self._vertices = VertexArray(2, 4, 4, 4)
-        self._indices = GL.glGenBuffers(1)
+        self._indices = new("Buffers")
         self._grid = (0, 0)
 
     @property
@@ -152,11 +153,11 @@ class _Image:
         across, up = pixels[rows // 2, :: cols - 1].tolist(), pixels[:: rows - 1, cols // 2].tolist()
         right, top = nodes[-1, -1].tolist()
         density = max(math.dist(*across) / right, math.dist(*up) / top) / 2
-        level = max(0, finest_level, math.ceil(math.log2(density / _MAX_TEXELS_PER_PX)))
+        level = max(0, finest_level, math.ceil(math.log2(density / MAX_TEXELS_PER_PX)))
         while not self.tiles.fits(max(map(min, (high - low).tolist(), raster.size)) / 2**level):
             level += 1
         first = (low / 2**level).tolist()
-        self.tiles.cover(raster, level, first, (high / 2**level).tolist(), wait)
+        self.tiles.cover(raster, level, first, (high / 2**level).tolist(), wait, density / 2**level)
         self.magnified, self.in_colour = density < _MAGNIFIED_BELOW, len(raster.bands) > 1
         self.edge_in_view = min(first) < 0 or any((high + 2**level > raster.size).tolist())
 

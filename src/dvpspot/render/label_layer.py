@@ -1,5 +1,6 @@
 """Labels: upright words that each eye sees at their feature's depth. All of them are one draw call."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from dvpspot.render.program import Programs, VertexArray
 
 _ATLAS = (4096, 2048)
 _UNIT = 2  # the images have the first two
+_BUDGET_S = 0.02  # of one frame; what is left is done in the next
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]])
 
 
@@ -26,18 +28,24 @@ class LabelLayer:
         self._array, self._texture = VertexArray(3, 3, 2, 2), 0
         self._placed: list[Label] = []
         self._count = 0
+        self._unwritten = False  # whether some of the placed labels are not in the texture yet
+        self.complete = True
         self._corners: dict[str, tuple[int, int]] = {}  # of each text in the texture
         self._free = (0, 0)
 
-    def prepare(self, labels: Labels | None, pixel_ratio: float) -> None:
+    def prepare(self, labels: Labels | None, pixel_ratio: float, wait: bool) -> None:
         def measure(text: str) -> tuple[float, float]:
             return self._glyphs_at(pixel_ratio).size_px(text)  # a map with no labels loads no font
 
-        placed = self._places.placed(labels, measure, pixel_ratio) if labels else []
-        if placed is not self._placed:
-            self._placed, self._count = placed, 0
+        deadline_s = np.inf if wait else time.perf_counter() + _BUDGET_S
+        placed = self._places.placed(labels, measure, pixel_ratio, deadline_s) if labels else []
+        if placed is not self._placed or self._unwritten:
+            self._placed, self._count, self._unwritten = placed, 0, False
             if labels and placed:
-                self._upload(labels, self._glyphs_at(pixel_ratio))
+                self._upload(labels, self._glyphs_at(pixel_ratio), deadline_s)
+        self.complete = not (labels and (self._unwritten or self._places.overdue))
+        if labels and not self.complete:
+            labels.plotter.changed.emit()  # asks for another frame
 
     def draw(self, uniforms: dict[str, Any], interleaved: bool) -> None:
         if self._count:
@@ -56,11 +64,18 @@ class LabelLayer:
             self._glyphs, self._corners, self._free = Glyphs(pixel_ratio), {}, (0, 0)
         return self._glyphs
 
-    def _upload(self, labels: Labels, glyphs: Glyphs) -> None:
+    def _upload(self, labels: Labels, glyphs: Glyphs, deadline_s: float) -> None:
         self._bind()
-        if not all(self._hold(label.text, glyphs) for label in self._placed):
-            self._corners, self._free = {}, (0, 0)
-        held = [label for label in self._placed if self._hold(label.text, glyphs)]
+        for text in dict.fromkeys(label.text for label in self._placed if label.text not in self._corners):
+            if not self._hold(text, glyphs):
+                self._corners, self._free = {}, (0, 0)
+                for label in self._placed:
+                    self._hold(label.text, glyphs)
+                break
+            if time.perf_counter() > deadline_s:
+                self._unwritten = True
+                break
+        held = [label for label in self._placed if label.text in self._corners]
         GL.glActiveTexture(GL.GL_TEXTURE0)
         classes = labels.plotter.project.classes
         rows = [
@@ -97,8 +112,8 @@ class LabelLayer:
         self._texture = self._texture or new("Textures")
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
         if is_new:
-            blank = np.zeros((*_ATLAS[::-1], 2), np.uint8)
-            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RG8, *_ATLAS, 0, GL.GL_RG, GL.GL_UNSIGNED_BYTE, blank)
+            # It needs no clearing, as each text brings its own blank border.
+            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RG8, *_ATLAS, 0, GL.GL_RG, GL.GL_UNSIGNED_BYTE, None)
             GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
             for wrap in (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T):
                 GL.glTexParameteri(GL.GL_TEXTURE_2D, wrap, GL.GL_CLAMP_TO_EDGE)

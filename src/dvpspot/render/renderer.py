@@ -29,8 +29,8 @@ class Renderer:
 
     @property
     def complete(self) -> bool:
-        """Whether the last frame had all its tiles."""
-        return self._images.complete
+        """Whether the last frame had all its tiles and labels."""
+        return self._images.complete and self._labels.complete
 
     def draw(self, picture: Picture, mode: StereoMode, surface: Surface, wait: bool = False) -> None:
         """With `wait`, missing tiles are read at once; otherwise they are drawn blurred and asked for."""
@@ -39,7 +39,7 @@ class Renderer:
         scenes, interleaved = [view.scene_for(each.eye) for each in passes], mode is StereoMode.INTERLEAVED
         self._images.prepare(picture, wait)
         self._overlays.prepare(picture.overlays, interleaved)
-        self._labels.prepare(picture.labels, surface.pixel_ratio)
+        self._labels.prepare(picture.labels, surface.pixel_ratio, wait)
         with self._mirroring.of(surface):
             if mode is StereoMode.SIDE_BY_SIDE:
                 clear()  # an odd width leaves a column between the two
