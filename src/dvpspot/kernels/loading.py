@@ -15,7 +15,7 @@ from dvpspot.kernels.interpreting import POINT_ARRAYS
 _Call = tuple[Pointwise, tuple[Any, ...]]
 _CHILD = """
 import os, pickle, sys
-getattr(os, "nice", int)(10)
+getattr(os, "nice", int)(3)
 sys.path[:] = pickle.load(sys.stdin.buffer)
 for kernel, arguments in pickle.load(sys.stdin.buffer):
     kernel(*arguments)
