@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
+from PyQt6.QtCore import QMargins, QRect
 from PyQt6.QtGui import QGuiApplication, QScreen
 from PyQt6.QtWidgets import QWidget
 
@@ -9,7 +10,33 @@ from dvpspot.errors import DvpspotError
 from dvpspot.gui.dialogs.fields import choice
 from dvpspot.gui.dialogs.form import FormDialog
 from dvpspot.gui.preferences import Preferences
+from dvpspot.orientation.pair import Eye
 from dvpspot.render.outputs import Mirror
+
+_FRAME = QMargins(4, 32, 4, 8)  # room for a window's title and border
+
+
+@dataclass(frozen=True)
+class Place:
+    """Of a stereo window, which shows one eye or both."""
+
+    screen: QScreen
+    eye: Eye | None
+    mirror: Mirror
+    shared: bool  # with the other eye's window
+
+    def show(self, window: QWidget) -> None:
+        window.setScreen(self.screen)
+        if self.shared and self.eye is not None:
+            area = self.screen.availableGeometry()
+            width = area.width() // 2
+            window.setGeometry(
+                QRect(area.left() + self.eye * width, area.top(), width, area.height()) - _FRAME
+            )
+            window.show()
+        else:
+            window.setGeometry(self.screen.geometry())
+            window.showFullScreen()
 
 
 @dataclass(frozen=True)
@@ -28,6 +55,15 @@ class Monitors:
         allowed = {"in_glass": ["left", "right"], "mirror": [each.value for each in Mirror]}
         named = {name: value for name in asdict(cls()) if isinstance(value := stored.get(name), str)}
         return cls(**{name: value for name, value in named.items() if value in allowed.get(name, [value])})
+
+    def places(self, count: int, panels: QScreen | None) -> list[Place]:
+        """For full screen, or for a window for each eye."""
+        names = [self.full_screen] if count == 1 else [self.left, self.right]
+        screens = choose_screens(names, QGuiApplication.screens(), panels)
+        if count == 1:
+            return [Place(screens[0], None, Mirror.NONE, False)]
+        mirrors = [Mirror(self.mirror if eye.name.lower() == self.in_glass else "none") for eye in Eye]
+        return [Place(screens[eye], eye, mirrors[eye], screens[0] is screens[1]) for eye in Eye]
 
 
 def choose_screens(names: list[str], screens: list[QScreen], panels: QScreen | None) -> list[QScreen]:

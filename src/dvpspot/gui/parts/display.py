@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QComboBox, QFormLayout, QSlider, QWidget
 
 from dvpspot.gui.commands import Command
 from dvpspot.gui.layouts import row_of
+from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import panel_button, plain_label
 from dvpspot.render.outputs import StereoMode
@@ -35,12 +36,26 @@ COMMANDS = (
 )
 
 
+def offered_modes(quad_buffer: bool) -> list[StereoMode]:
+    return [mode for mode in MODES if quad_buffer or mode is not StereoMode.QUAD_BUFFER]
+
+
+def recalled_mode(preferences: Preferences, quad_buffer: bool) -> StereoMode:
+    wanted, modes = preferences.get("stereo_mode", ""), offered_modes(quad_buffer)
+    return StereoMode(wanted) if wanted in modes else modes[0]
+
+
+def remember_mode(preferences: Preferences, mode: StereoMode) -> None:
+    if mode not in (StereoMode.LEFT, StereoMode.RIGHT):  # mono is a glance, not a set-up
+        preferences.set("stereo_mode", mode.value)
+
+
 class DisplayPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         plotter, viewport, preferences = session.plotter, session.viewport, session.preferences
-        self._modes = [mode for mode in MODES if viewport.quad_buffer or mode is not StereoMode.QUAD_BUFFER]
+        self._modes = offered_modes(viewport.quad_buffer)
         self.mode = QComboBox()
         self.mode.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.mode.addItems(MODES[mode][0] for mode in self._modes)
@@ -64,15 +79,14 @@ class DisplayPanel(QWidget):
         session.bind("farther", lambda: self.parallax.setValue(self.parallax.value() + _PARALLAX_STEP_PX))
         session.bind("stretch", plotter.stretch_to_view)
         plotter.set_swapped(session.actions["swap"].isChecked())
-        wanted = preferences.get("stereo_mode", "")
-        self._show(StereoMode(wanted) if wanted in self._modes else self._modes[0])
-        if not (wanted in self._modes or viewport.quad_buffer or preferences.get("told_anaglyph", False)):
+        self._show(recalled_mode(preferences, viewport.quad_buffer))
+        chosen = preferences.get("stereo_mode", "") in self._modes
+        if not (chosen or viewport.quad_buffer or preferences.get("told_anaglyph", False)):
             preferences.set("told_anaglyph", True)  # from now on the panel says it, and the line is free
             session.say(f"{_NO_QUAD_BUFFER} Anaglyph is shown instead: red over the left eye.")
 
     def _choose(self, mode: StereoMode, checked: bool = True) -> None:
-        if mode not in (StereoMode.LEFT, StereoMode.RIGHT):  # mono is a glance, not a set-up
-            self._session.preferences.set("stereo_mode", mode.value)
+        remember_mode(self._session.preferences, mode)
         self._show(mode)
 
     def _show(self, mode: StereoMode) -> None:

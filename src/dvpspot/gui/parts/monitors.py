@@ -2,25 +2,22 @@
 
 from functools import partial
 
-from PyQt6.QtCore import QMargins, QRect, Qt
-from PyQt6.QtGui import QGuiApplication, QScreen
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QScreen
 from PyQt6.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.monitors import Monitors, MonitorsDialog, choose_screens
+from dvpspot.gui.dialogs.monitors import Monitors, MonitorsDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.stereo_window import StereoWindow
 from dvpspot.gui.widgets import plain_label
-from dvpspot.orientation.pair import Eye
 from dvpspot.render.context import application
-from dvpspot.render.outputs import Mirror
 
 COMMANDS = (
     Command("full_screen", "Full screen", "View/monitors", ("F11",), checkable=True),
     Command("two_windows", "A window for each eye", "View/monitors", ("Shift+F11",), checkable=True),
     Command("monitors", "Monitors…", "View/monitors", ("Ctrl+F11",)),
 )
-_FRAME = QMargins(4, 32, 4, 8)  # room for a window's title and border
 
 
 class StereoWindows:
@@ -92,20 +89,9 @@ class StereoWindows:
 
     def _open(self, count: int) -> None:
         session = self._session
-        chosen = Monitors.recalled(session.preferences)
-        names = [chosen.full_screen] if count == 1 else [chosen.left, chosen.right]
-        screens = choose_screens(names, QGuiApplication.screens(), session.window.screen())
-        for eye, screen in zip([None] if count == 1 else Eye, screens, strict=True):
-            in_glass = eye is not None and eye.name.lower() == chosen.in_glass
-            window = StereoWindow(session, self.leave, eye, Mirror(chosen.mirror if in_glass else "none"))
-            self.windows.append(window)
-            window.setScreen(screen)
-            if eye is not None and screens[0] is screens[1]:
-                window.setGeometry(_half(screen.availableGeometry(), eye) - _FRAME)
-                window.show()
-            else:
-                window.setGeometry(screen.geometry())
-                window.showFullScreen()
+        for place in Monitors.recalled(session.preferences).places(count, session.window.screen()):
+            self.windows.append(StereoWindow(session, self.leave, place.eye, place.mirror))
+            place.show(self.windows[-1])
         session.pointer.watch([window.viewport for window in self.windows])
         self.windows[0].activateWindow()
         self._notice.setText(session.actions.worded("The stereo view is away: {full_screen} brings it back."))
@@ -120,11 +106,6 @@ class StereoWindows:
 def _bring_forward(window: QWidget) -> None:
     window.raise_()
     window.activateWindow()
-
-
-def _half(area: QRect, eye: Eye) -> QRect:
-    width = area.width() // 2
-    return QRect(area.left() + eye * width, area.top(), width, area.height())
 
 
 def install(session: Session) -> None:
