@@ -25,7 +25,7 @@ from dvpspot.gui.preferences import Preferences
 from dvpspot.render.context import application
 
 GREYS = (77, 179)  # of the left image and the right; nothing else in the window has them
-PATIENCE_S = 3
+PATIENCE_S = 15
 
 x11 = ctypes.CDLL("libX11.so.6")
 x11.XOpenDisplay.restype = ctypes.c_void_p

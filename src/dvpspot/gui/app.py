@@ -11,14 +11,14 @@ from typing import Protocol
 
 import platformdirs
 from PyQt6.QtCore import QTimer
-from PyQt6.QtGui import QOpenGLContext, QSurfaceFormat
+from PyQt6.QtGui import QSurfaceFormat
 
 from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.opening import Begun, ProjectSource
 from dvpspot.gui.preferences import Preferences
 from dvpspot.kernels.loading import Loader
 from dvpspot.project.store import ProjectStore
-from dvpspot.render.context import application, offscreen_context, surface_format
+from dvpspot.render.context import application, offscreen_context, quad_buffer_granted, surface_format
 
 # Each call to Qt or OpenGL lets go of the GIL, and a busy job keeps it this long: at Python's own 5 ms, a
 # frame would take a second.
@@ -43,7 +43,7 @@ def run(project: ProjectSource | None = None) -> None:
     qt.setApplicationName("dvpspot")
     with offscreen_context():  # says so if there is no OpenGL 3.3
         pass
-    quad_buffer = _quad_buffer_granted()
+    quad_buffer = quad_buffer_granted()
     QSurfaceFormat.setDefaultFormat(surface_format(quad_buffer))
     window = MainWindow(preferences, quad_buffer)
     _start_log()
@@ -72,12 +72,6 @@ def report_errors_in(window: _Window) -> None:
         window.show_message(sentence_for(error))
 
     sys.excepthook = report
-
-
-def _quad_buffer_granted() -> bool:
-    context = QOpenGLContext()
-    context.setFormat(surface_format(stereo=True))
-    return context.create() and context.format().stereo()
 
 
 def _start_log() -> None:

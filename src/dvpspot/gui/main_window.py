@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import QFileDialog, QMenu, QMessageBox
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui import opening
+from dvpspot.gui.card_window import StereoCard
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.new_project import NewProjectDialog
 from dvpspot.gui.dialogs.relink import RelinkDialog
@@ -41,6 +42,8 @@ COMMANDS = (
     Command("name", "Your name…", "Team/last"),
     Command("dark", "Dark theme", "View/last", checkable=True),
     Command("keys", "Keys and mouse", "Help", ("F1",), "keyboard-outline", toolbar=True),
+    Command("doctor", "Check this machine…", "Help"),
+    Command("stereo_card", "Stereo test card", "Help"),
     Command("about", "About dvpspot", "Help"),
 )
 _SHIFT_CHANGED = (
@@ -66,6 +69,7 @@ class MainWindow(Frame):
         self._recent_menu.aboutToShow.connect(self._list_recent)
         self.menus["File"].insertMenu(self.commands["demo"], self._recent_menu)
         self.menus["View"].insertMenu(self.commands["dark"], self.panels_menu)
+        self._card = StereoCard(self)
         handlers: dict[str, Callable[[], object]] = {
             "new": self.new_project,
             "open": self._browse,
@@ -76,6 +80,8 @@ class MainWindow(Frame):
             "name": lambda: NameDialog(self).open(),
             "quit": self.close,
             "keys": self._show_keys,
+            "doctor": self._show_doctor,
+            "stereo_card": self._card.open,
             "about": self._about,
         }
         for name, handler in handlers.items():
@@ -124,6 +130,7 @@ class MainWindow(Frame):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._remember("geometry", self.saveGeometry())
+        self._card.close()
         self.jobs.abandon()
         self.close_project()
         super().closeEvent(event)
@@ -218,6 +225,11 @@ class MainWindow(Frame):
         ShortcutSheet(
             self, self.commands, self.session.project.classes.values() if self.session else ()
         ).show()
+
+    def _show_doctor(self) -> None:
+        from dvpspot.gui.dialogs.doctor import DoctorDialog
+
+        DoctorDialog(self).show()
 
     def _list_recent(self) -> None:
         self._recent_menu.clear()
