@@ -8,6 +8,7 @@ import subprocess
 import sys
 from importlib import import_module, metadata
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import platformdirs
@@ -105,20 +106,26 @@ def _probe_command() -> list[str]:
 
 def _probed() -> dict[str, Any]:
     output, ending = b"", []
+    # Not pipes: on Windows, run outwaits its limit for whatever inherits one, as Wine's desktop does.
     try:
-        done = subprocess.run(
-            _probe_command(),
-            input=b"",  # a program with no console has no handle to pass on
-            capture_output=True,
-            timeout=_PROBE_LIMIT_S,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-        output = done.stdout
-        if done.returncode:
-            ending = done.stderr.decode(errors="replace").splitlines()[-3:]
-            ending.append(f"The graphics check ended with status {done.returncode}.")
-    except subprocess.TimeoutExpired as error:
-        output, ending = error.stdout or b"", [f"The graphics check gave no answer in {_PROBE_LIMIT_S} s."]
+        with TemporaryFile() as told, TemporaryFile() as errors:
+            try:
+                status = subprocess.run(
+                    _probe_command(),
+                    stdin=subprocess.DEVNULL,  # a program with no console has no handle to pass on
+                    stdout=told,
+                    stderr=errors,
+                    timeout=_PROBE_LIMIT_S,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                ).returncode
+            except subprocess.TimeoutExpired:
+                status, ending = 0, [f"The graphics check gave no answer in {_PROBE_LIMIT_S} s."]
+            told.seek(0)
+            errors.seek(0)
+            output = told.read()
+            if status:
+                ending = errors.read().decode(errors="replace").splitlines()[-3:]
+                ending.append(f"The graphics check ended with status {status}.")
     except OSError as error:
         ending = [f"The graphics check could not be started: {error}."]
     found: dict[str, Any] = {}
