@@ -42,9 +42,8 @@ def card_for(eye: Eye, size: tuple[int, int]) -> NDArray[np.uint8]:
 
 def _dots(eye: Eye, rows: int, cols: int) -> NDArray[np.uint8]:
     """Each eye gets mere noise. Only together do they show a disc in front and a square behind."""
-    ground, near, far = np.random.default_rng(0).choice(np.uint8([30, 220]), (3, rows, cols))
-    y, x = np.indices((rows, cols))
-    y, radius = y - rows / 2, rows / 3
+    ground, near, far = np.random.default_rng(0).choice(np.array([30, 220], np.uint8), (3, rows, cols))
+    y, x, radius = np.arange(rows)[:, None] - rows / 2, np.arange(cols), rows / 3
     disc, square = np.hypot(x - 0.28 * cols, y) < radius, np.maximum(abs(x - 0.72 * cols), abs(y)) < radius
     crossed = 1 if eye is Eye.LEFT else -1  # what is near lies further right for the left eye
     ground = np.where(square, np.roll(far, -crossed, 1), ground)  # seen through a hole in the screen
