@@ -1,7 +1,9 @@
 """The memory that `contours` takes, on a simulated DEM and on one of ten times its area."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import rasterio
@@ -14,12 +16,13 @@ _SIDES = (2000, 6325)
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    (small_s, small_gb), (large_s, large_gb) = (
-        command("contours", hills(scratch / "dem.tif", side), "-o", scratch / "lines.gpkg", "--interval", 5)
-        for side in _SIDES
-    )
-    # GDAL's cache of the DEM's blocks fills up meanwhile, to 0.13 GB.
-    yield Figure("Contours of 40 million cells", large_gb, "GB", "a tenth of them", small_gb, max_ratio=2)
+    options = "-o", scratch / "lines.gpkg", "--interval", 5
+    # GDAL's cache is held to what the smaller DEM fills. At its usual 128 MB it would hide our own growth.
+    with patch.dict(os.environ, GDAL_CACHEMAX="16"):
+        (small_s, small_gb), (large_s, large_gb) = (
+            command("contours", hills(scratch / "dem.tif", side), *options) for side in _SIDES
+        )
+    yield Figure("Contours of 40 million cells", large_gb, "GB", "a tenth of them", small_gb, max_ratio=1.3)
     yield Figure("  their time", large_s, "s", "a tenth", small_s, max_ratio=11.5)
 
 
