@@ -22,8 +22,8 @@ from dvpspot.render.context import application, offscreen_context, quad_buffer_g
 
 # Each call to Qt or OpenGL lets go of the GIL, and a busy job keeps it this long: at Python's own 5 ms, a
 # frame would take a second.
-_SWITCH_S = 1e-4
-_STARTED_MS = 20_000  # if no picture has come by then
+_SWITCH_S = 2e-4
+_STARTED_MS = 60_000  # if no picture has come by then
 
 
 class _Window(Protocol):
@@ -31,7 +31,6 @@ class _Window(Protocol):
 
 
 def run(project: ProjectSource | None = None) -> None:
-    sys.setswitchinterval(_SWITCH_S)
     gc.disable()  # starting makes many objects and no garbage
     kernels, preferences = Loader(), Preferences()
     if isinstance(project, Path):
@@ -57,10 +56,11 @@ def run(project: ProjectSource | None = None) -> None:
         if not kernels.is_started:
             gc.freeze()  # until the project is closed
             gc.enable()
+            sys.setswitchinterval(_SWITCH_S)
             kernels.start()
 
     window.viewport.frameSwapped.connect(lambda: window.viewport.complete and QTimer.singleShot(0, started))
-    QTimer.singleShot(0 if callable(project) else _STARTED_MS, started)  # making one needs the speed
+    QTimer.singleShot(_STARTED_MS if isinstance(project, Begun) else 0, started)
     qt.exec()
     kernels.stop()
 
