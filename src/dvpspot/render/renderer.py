@@ -52,7 +52,8 @@ class Renderer:
                     self._images.draw([scene], uniforms, interleaved, alone=mode in _MONO)
                 elif eye_pass is passes[0]:  # both eyes share every pixel, so one pass over them is enough
                     self._images.draw(scenes, uniforms, interleaved)
-                GL.glFlush()  # a software renderer's threads paint that while this one sets up the lines
+                if eye_pass is passes[0]:
+                    GL.glFlush()  # a software renderer's threads paint that while this one sets up the lines
                 GL.glColorMask(*eye_pass.channels, True)
                 self._overlays.draw(uniforms, interleaved, "hairlines", "lines")
                 self._labels.draw(uniforms, interleaved)

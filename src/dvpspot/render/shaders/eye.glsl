@@ -1,7 +1,6 @@
 // What differs between the stereo outputs, for every fragment shader.
 
 uniform int skipped_rows;  // 0 or 1: the parity of the rows that belong to the other eye
-uniform float least_light; // of an overlay, through the red filter and through the cyan one
 uniform float halo;        // the width of the dark edge that shows a stroke on any ground
 uniform float boldness;    // added to every stroke's half-width
 
@@ -13,15 +12,8 @@ void keep_to_own_rows() {
 #endif
 }
 
-// Red is all that one eye gets, and green is most of the other's light. Blue is left to tell hues apart.
-vec3 for_both_eyes(vec3 colour) {
-    vec2 least = vec2(least_light, max(least_light - 0.163 * colour.b, 0.0) / 0.837);
-    return vec3(mix(least, vec2(1.0), colour.rg * colour.rg), colour.b);
-}
-
 // The two parts of a stroke, `outside` pixels beyond its edge, with premultiplied alpha.
 vec4 ink(vec3 colour, float outside) {
-    if (least_light > 0.0) colour = for_both_eyes(colour);
     return vec4(colour, 1.0) * clamp(boldness + 0.5 - outside, 0.0, 1.0);
 }
 

@@ -6,5 +6,5 @@ in Vertex {
 } vertex;
 
 void main() {
-    fragment = ink(vertex.colour, -1.0);
+    fragment = vec4(vertex.colour, 1.0);
 }

@@ -17,6 +17,9 @@ uniform sampler2D second_tiles, second_bands, second_blurred;
 noperspective in vec4 at;
 noperspective in vec4 in_bands;
 noperspective in vec4 in_blurred;
+noperspective in vec4 in_tiles;
+flat in mat3 first_tone;  // the columns are black, gain and bend
+flat in mat3 second_tone;
 
 const vec3 LUMA = vec3(0.299, 0.587, 0.114);
 const float MAX_GAIN = 4.0;  // of sharpening, as in terrain/products/orthoimage.py
@@ -24,7 +27,7 @@ const float ANAGLYPH_SATURATION = 0.5;
 
 #if MAGNIFIED
 // Catmull-Rom, with each axis's two middle taps merged into one bilinear fetch.
-vec4 fetch(sampler2D tiles, vec2 place, float per_texel) {
+vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, float per_texel) {
     vec2 centre = floor(place - 0.5) + 0.5;
     vec2 f = place - centre;
     vec2 before = f * (-0.5 + f * (1.0 - 0.5 * f));
@@ -37,8 +40,8 @@ vec4 fetch(sampler2D tiles, vec2 place, float per_texel) {
     return before.y * ROW(y[0]) + middle.y * ROW(y[1]) + after.y * ROW(y[2]);
 }
 #else
-vec4 fetch(sampler2D tiles, vec2 place, float per_texel) {
-    return textureLod(tiles, place * per_texel, 0.0);
+vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, float per_texel) {
+    return textureLod(tiles, in_tiles, 0.0);
 }
 #endif
 
@@ -47,15 +50,15 @@ bool within(Image image, vec2 place) {
 }
 
 // t/(t + bend (1 - t)), with t and 1 both scaled by the validity: one division serves for two.
-vec3 toned(Image image, vec3 values, float validity) {
-    vec3 t = clamp((values - validity * image.black) * image.gain, 0.0, validity);
-    return t / (t + image.bend * (validity - t));
+vec3 toned(mat3 tone, vec3 values, float validity) {
+    vec3 t = clamp((values - validity * tone[0]) * tone[1], 0.0, validity);
+    return t / (t + tone[2] * (validity - t));
 }
 
 // A scene's own image, in every stereo output. Where there is no data it is black.
-vec3 own(Image image, vec4 texel, vec2 place, bool in_colour) {
+vec3 own(Image image, mat3 tone, vec4 texel, vec2 place, bool in_colour) {
     float validity = in_colour ? texel.a : texel.g;
-    vec3 colour = toned(image, texel.rgb, validity);
+    vec3 colour = toned(tone, texel.rgb, validity);
     bool seen = validity > 0.5;
 #if EDGE_IN_VIEW
     seen = seen && within(image, place);
@@ -72,7 +75,7 @@ vec3 sharpened(
     float gain = min(pan.r, soft.r) > 0.0 ? pan.r * soft.g / (pan.g * soft.r) : 1.0;
     // Haze has no detail. Were it sharpened too, the stretch would turn light specks blue and dark ones brown.
     vec3 values = mix(images[i + 1].haze * texel.a, texel.rgb, clamp(gain, 1.0 / MAX_GAIN, MAX_GAIN));
-    vec3 colour = toned(images[i + 1], values, texel.a);
+    vec3 colour = toned(mat3(images[i + 1].black, images[i + 1].gain, images[i + 1].bend), values, texel.a);
 #if ANAGLYPH || BESIDE_GREY
     // Two pictures fuse by their lightness, so that stays the pan's, and the hue is laid over it.
     // A filter turns hue into lightness, so an anaglyph gets less of it.
@@ -89,16 +92,16 @@ vec3 sharpened(
 
 void main() {
     keep_to_own_rows();
-    vec4 texel = fetch(first_tiles, at.xy, images[0].per_texel);
-    vec3 colour = own(images[0], texel, at.xy, bool(FIRST_IN_COLOUR));
+    vec4 texel = fetch(first_tiles, at.xy, in_tiles.xy, images[0].per_texel);
+    vec3 colour = own(images[0], first_tone, texel, at.xy, bool(FIRST_IN_COLOUR));
 #if FIRST_SHARPENED
     colour = sharpened(0, first_bands, first_blurred, in_bands.xy, in_blurred.xy, texel.rg, at.xy, colour);
 #endif
 #if ANAGLYPH
     // Half-colour: the red eye gets luminance, so that red or blue ground is not seen by one eye only.
     colour.r = bool(FIRST_IN_COLOUR) ? dot(colour, LUMA) : colour.r;
-    texel = fetch(second_tiles, at.zw, images[3].per_texel);
-    vec3 second = own(images[3], texel, at.zw, bool(SECOND_IN_COLOUR));
+    texel = fetch(second_tiles, at.zw, in_tiles.zw, images[3].per_texel);
+    vec3 second = own(images[3], second_tone, texel, at.zw, bool(SECOND_IN_COLOUR));
 #if SECOND_SHARPENED
     second = sharpened(3, second_bands, second_blurred, in_bands.zw, in_blurred.zw, texel.rg, at.zw, second);
 #endif

@@ -8,6 +8,6 @@ flat in vec3 tint;
 void main() {
     keep_to_own_rows();
     vec2 cover = texture(atlas, texel).rg;
-    vec4 inked = ink(mix(tint, vec3(1.0), 0.35), -1.0) * cover.r;
+    vec4 inked = ink(tint, -1.0) * cover.r;
     fragment = inked + (1.0 - inked.a) * vec4(0.0, 0.0, 0.0, 0.85 * cover.g);
 }

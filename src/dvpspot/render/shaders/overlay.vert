@@ -12,6 +12,7 @@ uniform vec2 to_clip;
 uniform vec2 shift;
 uniform vec4 viewport;
 uniform float pixel_ratio;
+uniform float least_light;  // of an overlay, through the red filter and through the cyan one
 
 #ifdef LETTERED
 layout(location = 3) in vec2 corner;
@@ -26,6 +27,12 @@ out Vertex {
 } vertex;
 #endif
 
+// Red is all that one eye gets, and green is most of the other's light. Blue is left to tell hues apart.
+vec3 for_both_eyes(vec3 colour) {
+    vec2 least = vec2(least_light, max(least_light - 0.163 * colour.b, 0.0) / 0.837);
+    return least_light > 0.0 ? vec3(mix(least, vec2(1.0), colour.rg * colour.rg), colour.b) : colour;
+}
+
 void main() {
     vec2 p = clamp(point.xy * per_reach, -2.0, 2.0);
     vec2 slope = lean[0] + lean[1] * p.x + lean[2] * p.y + lean[3] * p.x * p.x + lean[4] * p.x * p.y
@@ -34,10 +41,10 @@ void main() {
 #ifdef LETTERED
     gl_Position = vec4((screen + style) * to_clip, 0.0, 1.0);
     texel = corner;
-    tint = colour;
+    tint = for_both_eyes(mix(colour, vec3(1.0), 0.35));
 #else
     gl_Position = vec4(screen * to_clip, 0.0, 1.0);
-    vertex.colour = colour;
+    vertex.colour = for_both_eyes(colour);
     vertex.window = viewport.xy + (gl_Position.xy + 1.0) * 0.5 * viewport.zw;
     vertex.size = style.x * pixel_ratio;
     vertex.symbol = int(style.y);
