@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -148,18 +149,19 @@ class _Image:
     ) -> Floats:
         """Bring in the tiles under the mesh. Gives each node's place among them."""
         rows, cols = nodes.shape[:2]
-        planes = np.ascontiguousarray(pixels.reshape(-1, 2).T)
-        low, high = planes.min(axis=1) + 0.5, planes.max(axis=1) + 0.5
+        planes = np.add(pixels.reshape(-1, 2).T, 0.5, order="C")  # from the image's corner
+        # In lists from here on, as NumPy is slow on two numbers.
+        low, high, size = planes.min(axis=1).tolist(), planes.max(axis=1).tolist(), raster.size
         across, up = pixels[rows // 2, :: cols - 1].tolist(), pixels[:: rows - 1, cols // 2].tolist()
         right, top = nodes[-1, -1].tolist()
         density = max(math.dist(*across) / right, math.dist(*up) / top) / 2
         level = max(0, finest_level, math.ceil(math.log2(density / MAX_TEXELS_PER_PX)))
-        while not self.tiles.fits(max(map(min, (high - low).tolist(), raster.size)) / 2**level):
+        while not self.tiles.fits(max(map(min, map(sub, high, low), size)) / 2**level):
             level += 1
-        first = (low / 2**level).tolist()
-        self.tiles.cover(raster, level, first, (high / 2**level).tolist(), wait, density / 2**level)
+        first, last = ([each / 2**level for each in corner] for corner in (low, high))
+        self.tiles.cover(raster, level, first, last, wait, density / 2**level)
         self.magnified, self.in_colour = density < _MAGNIFIED_BELOW, len(raster.bands) > 1
-        self.edge_in_view = min(first) < 0 or any((high + 2**level > raster.size).tolist())
+        self.edge_in_view = min(first) < 0 or min(map(sub, size, high)) < 2**level
 
         if self._toned != (raster, tone, look):
             self._toned, scale = (raster, tone, look), full_scale(raster)
@@ -175,6 +177,6 @@ class _Image:
         side = self.tiles.side_px
         col, row = (each // side * side for each in first)
         self.uniforms["per_texel"] = 1 / side
-        cols, rows = (side >> level for side in raster.size)
+        cols, rows = (side >> level for side in size)
         self.uniforms["bounds"] = (-col, -row, cols - col, rows - row)
-        return ((planes + 0.5) / 2**level - [[col], [row]]).T.reshape(pixels.shape)
+        return (planes / 2**level - [[col], [row]]).T.reshape(pixels.shape)
