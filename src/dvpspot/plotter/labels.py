@@ -121,7 +121,7 @@ class Labels:
         for chunk in self.near():
             if chunk not in self._labelled:
                 self.of(chunk)
-                if time.perf_counter() > deadline_s:
+                if time.thread_time() > deadline_s:
                     return False
         return True
 

@@ -15,7 +15,7 @@ from dvpspot.render.program import Programs, VertexArray
 
 _ATLAS = (4096, 2048)
 _UNIT = 2  # the images have the first two
-_BUDGET_S = 0.02  # of one frame; what is left is done in the next
+_BUDGET_S = 0.02  # of a frame, in processor time, so that a busy machine still gets on
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]])
 
 
@@ -37,7 +37,7 @@ class LabelLayer:
         def measure(text: str) -> tuple[float, float]:
             return self._glyphs_at(pixel_ratio).size_px(text)  # a map with no labels loads no font
 
-        deadline_s = np.inf if wait else time.perf_counter() + _BUDGET_S
+        deadline_s = np.inf if wait else time.thread_time() + _BUDGET_S
         placed = self._places.placed(labels, measure, pixel_ratio, deadline_s) if labels else []
         if placed is not self._placed or self._unwritten:
             self._placed, self._count, self._unwritten = placed, 0, False
@@ -72,7 +72,7 @@ class LabelLayer:
                 for label in self._placed:
                     self._hold(label.text, glyphs)
                 break
-            if time.perf_counter() > deadline_s:
+            if time.thread_time() > deadline_s:
                 self._unwritten = True
                 break
         held = [label for label in self._placed if label.text in self._corners]
