@@ -51,9 +51,9 @@ def add_lake(plotter):
     plotter.project.features.edit("add", add=[lake])
 
 
-def test_a_closed_project_leaves_nothing_behind(operator, demo_copy):
+def test_a_closed_project_leaves_nothing_behind(operator, block_project):
     def work():
-        add_lake(operator.open(demo_copy).plotter)
+        add_lake(operator.open(block_project).plotter)
         operator.picture()
         in_use, plotter = live_objects(operator.viewport), weakref.ref(operator.plotter)
         pair = operator.plotter.view.pair.names
