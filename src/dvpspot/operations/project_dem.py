@@ -55,6 +55,7 @@ def _held_by(store: ProjectStore) -> _Held:
         if store not in _held:
             _held[store] = _Held()
             store.on_close.callback(_held[store].close)
+            store.on_close.callback(_held.pop, store)  # the listeners hold the store, so it would never go
         return _held[store]
 
 

@@ -52,6 +52,8 @@ class Recipe:
 
 def products_changed(store: ProjectStore) -> Signal[[]]:
     """Emitted on the thread that made the product."""
+    if store not in _signals:
+        store.on_close.callback(_signals.pop, store, None)  # the listeners hold the store
     return _signals.setdefault(store, Signal())
 
 
