@@ -1,6 +1,7 @@
 """Run as a script, in place of `dvpspot PROJECT`: the real command, with a watcher on its stereo view.
 
-It prints, as JSON, when the first whole stereo picture was painted, and what roaming then cost.
+It roams, and prints as JSON what that cost. Its last argument is `timed`; or `patient`, to take the same way
+in long steps and wait at each for all that the view reads, which leaves the way in the cache.
 """
 
 import json
@@ -9,8 +10,8 @@ import sys
 import threading
 import time
 
-figures = {"reads_on_interface_thread": 0}
-ROAMING_S = float(sys.argv.pop())
+ROAMING_S, _SPEED_PX, _RADIUS_PX = 20.0, 800, 2500
+IS_PATIENT = sys.argv.pop() == "patient"
 
 
 def watch(window):
@@ -18,39 +19,78 @@ def watch(window):
     from PyQt6.QtCore import QTimer
 
     from benchmarks.harness import peak_memory_gb
+    from dvpspot.imagery import precedence
     from dvpspot.imagery.raster import Raster
 
-    viewport, frames, read = window.viewport, [], Raster._read
+    viewport, read, draw = window.viewport, Raster._read, type(window.viewport).paintGL
+    frames, reads, roamed_s, heading, drawn = [], [], 0.0, 0.0, (0.0, 0.0)
+    swapped = None
 
-    def counted(*arguments):
-        figures["reads_on_interface_thread"] += threading.current_thread() is threading.main_thread()
-        return read(*arguments)
+    def now():
+        return np.array([time.perf_counter(), time.thread_time()])
+
+    def counted(*arguments, **keywords):
+        reads.append(threading.current_thread() is threading.main_thread())
+        return read(*arguments, **keywords)
+
+    def timed(self):
+        nonlocal drawn
+        draw(self)
+        drawn = now()
 
     def painted():
-        if "first_picture" not in figures and not (viewport.plotter and viewport.complete):
-            return
-        now = time.time()
-        roamed_s = now - figures.setdefault("first_picture", now)
-        frames.append((now, viewport.complete))
-        if roamed_s >= ROAMING_S:
-            times, complete = np.transpose(frames)
-            gaps = np.diff(times, prepend=times[0])
-            figures.update(
-                median_s=np.median(gaps), worst_s=gaps.max(), sharp=complete.mean(), peak_gb=peak_memory_gb()
-            )
-            print(json.dumps(figures), flush=True)
-            os._exit(0)
-        QTimer.singleShot(0, lambda: roam(roamed_s, now - frames[max(len(frames) - 2, 0)][0]))
+        """Our own time runs from one frame's showing until the next is handed to the driver."""
+        nonlocal swapped
+        if swapped is not None:
+            frames.append([time.perf_counter() - swapped[0], *(drawn - swapped), viewport.complete])
+        if swapped is not None or settled():
+            swapped = now()
+            QTimer.singleShot(0, lambda: roam(min(frames[-1][0], 0.1) if frames else 0.01))
 
-    def roam(seconds, step_s):
-        """A wide arc at 800 screen pixels a second, zooming out to 1:8 and back on the way."""
+    def settled():
+        """The start is over: `starting` times that."""
+        idle = viewport.plotter and viewport.complete and window.jobs.idle and not precedence._readers
+        if not idle and not IS_PATIENT:
+            QTimer.singleShot(100, viewport.update)
+        return idle
+
+    def patiently():
+        if settled():
+            roam(0.25)
+        QTimer.singleShot(50, patiently)
+
+    def roam(step_s):
+        """A circle on the ground, zooming out to 1:8 and back on the way."""
+        nonlocal roamed_s, heading
+        if (roamed_s := roamed_s + step_s) >= ROAMING_S:
+            finish()
         plotter = viewport.plotter
-        plotter.move_by(800 * min(step_s, 0.1) * np.array([np.cos(seconds / 4), np.sin(seconds / 4)]))
-        plotter.raise_by(0.2 * np.cos(seconds))
-        plotter.set_zoom(8 ** -(np.sin(np.pi * seconds / ROAMING_S) ** 8))
+        heading += (turn := _SPEED_PX * step_s / plotter.view.zoom / _RADIUS_PX)
+        along = heading - turn / 2
+        plotter.move_by(_SPEED_PX * step_s * np.array([np.cos(along), np.sin(along)]))
+        plotter.raise_by(4 * step_s * np.cos(roamed_s))
+        plotter.set_zoom(8 ** -(np.sin(np.pi * roamed_s / ROAMING_S) ** 8))
+        if IS_PATIENT:
+            viewport.repaint()
+
+    def finish():
+        gaps, own, processor, sharp = np.transpose(frames or [[0] * 4])
+        figures = {
+            "median_s": np.median(gaps),
+            "worst_s": gaps.max(),
+            "own_s": own.max(),
+            "frames": len(gaps),
+        }
+        figures |= {"processor_s": processor.max(), "sharp": sharp.mean(), "peak_gb": peak_memory_gb()}
+        print(json.dumps(figures | {"reads_on_interface_thread": sum(reads)}), flush=True)
+        os._exit(0)
 
     Raster._read = counted
-    viewport.frameSwapped.connect(painted)
+    if IS_PATIENT:
+        patiently()
+    else:
+        viewport.frameSwapped.connect(painted)
+        viewport.paintGL = lambda: timed(viewport)
 
 
 def main():

@@ -114,6 +114,9 @@ def locked(name: str, patience_s: float = _PATIENCE_S) -> Iterator[bool]:
     lock, is_ours = FileLock(folder() / "locks" / name, thread_local=False), True
     try:
         (folder() / "locks").mkdir(parents=True, exist_ok=True)
+        Path(lock.lock_file).open(
+            "a"
+        ).close()  # on Windows, filelock takes a read-only folder for a held lock
         lock.acquire(patience_s, poll_interval=0.005)
     except Timeout:
         is_ours = False

@@ -196,6 +196,11 @@ def test_a_changed_image_or_mask_is_not_shown_from_the_old_cache(tmp_path, monke
     for cols in (200, 400):
         masked(file, cols=cols)
         assert np.isnan(held.read_whole(2)[:, : cols // 4]).all()
+    file.path.unlink()
+    for _ in range(2):
+        with pytest.raises(dvpspot.DvpspotError, match="is missing"):
+            held.read_whole(2)
+    assert held.size == (COLS, ROWS)
 
 
 @pytest.mark.parametrize("fault", ["flipped", "cut", "swapped", "cleared", "no folder", "full", "no room"])

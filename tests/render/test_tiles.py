@@ -1,9 +1,13 @@
 import threading
+import time
+from unittest.mock import Mock
 
 import numpy as np
+import pytest
 from rendered import SIZE, draw
 
 from dvpspot.errors import DvpspotError
+from dvpspot.imagery import precedence
 from dvpspot.imagery.raster import Raster
 from dvpspot.render.context import offscreen_context
 from dvpspot.render.outputs import StereoMode, Surface
@@ -89,3 +93,32 @@ def test_a_tile_that_cannot_be_read_is_reported_and_left_blank(plotter, monkeypa
         assert not sharp_frame(Renderer(cache), plotter, ready).any()
     cache.close()
     assert {str(error) for error in errors} == {"It is cut short."}
+
+
+def test_the_tiles_of_a_move_and_of_a_step_of_zoom_are_read_before_they_are_needed(plotter):
+    ready = threading.Semaphore(0)
+    cache = TileCache(ready.release)
+    plotter.set_zoom(0.8)
+    with offscreen_context(), framebuffer(*SIZE):
+        renderer = Renderer(cache)
+        sharp_frame(renderer, plotter, ready)
+        for change in (lambda: plotter.move_by([190, 0]), lambda: plotter.set_zoom(0.8 / 2**0.5)):
+            for _ in range(2000):
+                if not (any(cache._outlooks.values()) or precedence._readers):
+                    break
+                time.sleep(0.01)
+            change()
+            frame(renderer, plotter)
+            assert renderer.complete
+    cache.close()
+
+
+@pytest.mark.parametrize("steps", [1, 2, 4])
+def test_a_stand_in_lies_where_its_tile_will(steps):
+    ramp = np.add.outer(np.arange(256.0), 2 * np.arange(256.0)).astype(np.float32)[..., None]
+    raster = Mock(dtype=np.dtype(np.float32), thumbnail_level=9, read=lambda *_: ramp)
+    cache = TileCache()
+    cache.read(TileKey(raster, steps, 0, 0))
+    at = (np.arange(256, 512) + 0.5) / 2**steps - 0.5
+    difference = cache.stand_in(TileKey(raster, 0, 1, 1))[..., 0] - np.add.outer(at, 2 * at)
+    assert np.abs(difference[:-1, :-1]).max() < 0.01

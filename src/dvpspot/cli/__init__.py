@@ -32,7 +32,7 @@ for _module in (*_WORK, grids, cache, doctor, demo):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # see threads.py; it also loads faster
-    os.environ.setdefault("GDAL_CACHEMAX", "128")  # megabytes; its default grows with the machine
+    os.environ.setdefault("GDAL_CACHEMAX", "64")  # megabytes; its default grows with the machine
     gc.set_threshold(50_000)  # at the default of 700, a fifth of the start-up goes to finding no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -23,6 +23,7 @@ from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Begun, Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
 from dvpspot.gui.preferences import Preferences
+from dvpspot.gui.parts.caching import Caching
 from dvpspot.gui.session import Session
 from dvpspot.gui.start_screen import StartScreen
 from dvpspot.gui.theme import ACCENT, apply_theme, icon
@@ -36,6 +37,7 @@ COMMANDS = (
     Command("demo", "Open the demo", "File", (), "image-filter-hdr"),
     Command("simulate", "Simulate scenes…", "File"),
     Command("grids", "Geoid and datum grids…", "File"),
+    Command("cache", "Image cache…", "File"),
     Command("close", "Close project", "File/last", ("Ctrl+W",)),
     Command("quit", "Quit", "File/last", ("Ctrl+Q",)),
     Command("join_team", "Join a team's project…", "Team", (), "account-multiple-plus-outline"),
@@ -76,6 +78,7 @@ class MainWindow(Frame):
             "demo": lambda: self.open_project(opening.make_demo),
             "simulate": self._simulate,
             "grids": self._show_grids,
+            "cache": self._show_cache,
             "join_team": lambda: JoinDialog(self, self.open_project).open(),
             "name": lambda: NameDialog(self).open(),
             "quit": self.close,
@@ -199,6 +202,11 @@ class MainWindow(Frame):
         from dvpspot.gui.dialogs.grids import GridsDialog
 
         GridsDialog(self).open()
+
+    def _show_cache(self) -> None:
+        from dvpspot.gui.dialogs.cache import CacheDialog
+
+        CacheDialog(self, self.jobs, self.session.findChild(Caching).builder if self.session else None).open()
 
     def _ask_for_scenes(self, path: Path, lost: dict[str, str]) -> None:
         RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()

@@ -14,7 +14,7 @@ import numpy as np
 from dvpspot import cache
 
 Made = Mapping[str, np.ndarray]
-_MEMORY_BYTES = 64 * 2**20
+_MEMORY_BYTES = 40 * 2**20
 _LOCK_FILES = 256
 
 

@@ -74,18 +74,16 @@ class Raster:
     def cached(self) -> CachedImage:
         """The image as it now is on the disk."""
         if (image := self._cached) and image.is_used and time.monotonic() > self._checked_at + _RECHECK_S:
-            self._checked_at = time.monotonic()
             if not image.is_current():
                 self._verified = self.expected is None
-                vars(self).pop("thumbnail", None)
-                return self._open(image)
+                return self._open(image)  # while that fails, every read tries again
+            self._checked_at = time.monotonic()
         return image or self._open()
 
     def _open(self, outdated: CachedImage | None = None) -> CachedImage:
         with self._opening:
             if self._cached is None or self._cached is outdated:
                 stamp = stamp_of(self.file)  # first, so that a change in between is noticed
-                self._cached = None  # if it is now missing, every read says so
                 self._cached = CachedImage(Decoder(self.file, self.given_bands), stamp)
                 self._checked_at = time.monotonic()
             return self._cached
@@ -122,7 +120,8 @@ class Raster:
         return self._read(col, row, cols, rows, level)
 
     def _verify(self) -> None:
-        if self.cached and not self._verified and self.expected:
+        self.cached  # noqa: B018
+        if not self._verified and self.expected:
             if list(self.size) != self.expected["size"] or not bears(
                 self._unmasked, self.expected["signature"]
             ):

@@ -1,5 +1,7 @@
 """Raw tiles, read off the interface thread and kept within a memory budget."""
 
+import ctypes
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
@@ -17,9 +19,10 @@ from dvpspot.render.outlook import TILE_PX, Outlook, TileKey
 
 __all__ = ["TILE_PX", "TileCache", "TileKey", "full_scale", "texel_type"]
 
-DEFAULT_BUDGET_BYTES = 192 * 2**20
+DEFAULT_BUDGET_BYTES = 160 * 2**20
 _AHEAD_SHARE = 0.85  # of the budget, so that a tile read ahead does not push out another
 _READERS = 2
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def texel_type(raster: Raster) -> np.dtype:
@@ -45,6 +48,13 @@ def _texels(raster: Raster, values: Pixels) -> np.ndarray:
 
 def _read(key: TileKey) -> Pixels:
     return key.raster.read(key.col * TILE_PX, key.row * TILE_PX, TILE_PX, TILE_PX, key.level)
+
+
+def _return_large_blocks() -> None:
+    """Or glibc keeps the largest buffers that each reader ever freed: hundreds of megabytes in all."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 16 * 2**20)
 
 
 class TileCache:
@@ -112,6 +122,7 @@ class TileCache:
 
     def _wake(self) -> None:
         if not self._readers and not self._closed:
+            _return_large_blocks()
             for serve in (*[self._serve] * _READERS, self._serve_ahead):
                 self._readers.append(threading.Thread(target=serve, name="tile reader", daemon=True))
                 self._readers[-1].start()

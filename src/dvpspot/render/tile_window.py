@@ -53,7 +53,7 @@ class TileWindow:
         low: list[float],
         high: list[float],
         wait: bool,
-        texels_per_px: float = 1.0,
+        texels_per_px: float,
     ) -> None:
         """Hold the box from `low` to `high`, in the pixels of `level`."""
         # The blank tiles just outside the image are held too, as filtering reaches into them.

@@ -8,6 +8,7 @@ from dvpspot.gui.parts import (
     attributes,
     bands,
     buildings,
+    caching,
     capturing,
     change,
     checking,
@@ -90,6 +91,7 @@ PARTS: tuple[Part, ...] = (
     snapshot,
     information,
     resuming,
+    caching,
     team,
     conflicts,
 )
