@@ -1,6 +1,7 @@
 """What each feature is labelled with in the stereo view. plotter/label_places.py finds room for the words."""
 
 import time
+from collections.abc import Iterator
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -108,7 +109,7 @@ class Labels:
             self._labelled[chunk] = Labelled(chunk, fields)
         return self._labelled[chunk]
 
-    def near(self) -> list[Chunk]:
+    def near(self) -> Iterator[Chunk]:
         """The chunks that may be in view."""
         view = self.plotter.view
         half = np.array(view.size) / 2
