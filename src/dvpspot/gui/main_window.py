@@ -22,8 +22,8 @@ from dvpspot.gui.dialogs.team import JoinDialog, NameDialog
 from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Begun, Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
-from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.parts.caching import Caching
+from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.session import Session
 from dvpspot.gui.start_screen import StartScreen
 from dvpspot.gui.theme import ACCENT, apply_theme, icon
@@ -206,7 +206,8 @@ class MainWindow(Frame):
     def _show_cache(self) -> None:
         from dvpspot.gui.dialogs.cache import CacheDialog
 
-        CacheDialog(self, self.jobs, self.session.findChild(Caching).builder if self.session else None).open()
+        caching = self.session.findChild(Caching) if self.session else None
+        CacheDialog(self, self.jobs, caching.builder if caching else None).open()
 
     def _ask_for_scenes(self, path: Path, lost: dict[str, str]) -> None:
         RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()

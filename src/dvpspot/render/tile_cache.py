@@ -19,7 +19,7 @@ from dvpspot.render.outlook import TILE_PX, Outlook, TileKey
 
 __all__ = ["TILE_PX", "TileCache", "TileKey", "full_scale", "texel_type"]
 
-DEFAULT_BUDGET_BYTES = 160 * 2**20
+DEFAULT_BUDGET_BYTES = 128 * 2**20
 _AHEAD_SHARE = 0.85  # of the budget, so that a tile read ahead does not push out another
 _READERS = 2
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

@@ -11,10 +11,11 @@ from OpenGL import GL
 
 from dvpspot.imagery.raster import Raster
 from dvpspot.render.objects import new
-from dvpspot.render.outlook import Outlook
+from dvpspot.render.outlook import MAX_TEXELS_PER_PX, Outlook
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
 
 _AHEAD_PX = 64  # read before it comes into view
+_FIRST_SIDE_PX = 4096  # the most that is taken before it is needed
 _FORMATS = {
     # Held in 16 bits, as a driver may filter no finer than it stores, and the stretch would show the steps.
     "uint8": (GL.GL_RG16, GL.GL_RGBA16, GL.GL_UNSIGNED_BYTE),
@@ -69,7 +70,12 @@ class TileWindow:
         outlook = None
         if covered != self._covered:
             self._covered = covered
-            self._allocate(raster, max(last[0] - first[0], last[1] - first[1]) + 1)
+            tiles = max(last[0] - first[0], last[1] - first[1]) + 1
+            if not wait and not self.side_px:  # large enough for any zoom: growing later would cost a frame
+                widest_px = max(high[0] - low[0], high[1] - low[1]) * MAX_TEXELS_PER_PX / texels_per_px
+                most = int(min(widest_px + 2 * _AHEAD_PX, max(raster.size)) // TILE_PX) + 2
+                tiles = max(tiles, min(most, _FIRST_SIDE_PX // TILE_PX, self.max_side_px // TILE_PX))
+            self._allocate(raster, tiles)
             middle = (first[0] + last[0]) / 2, (first[1] + last[1]) / 2
             places = product(range(first[0], last[0] + 1), range(first[1], last[1] + 1))
             self._awaited = [TileKey(raster, level, col, row) for col, row in places]
