@@ -8,6 +8,7 @@ import json
 import os
 import sys
 import time
+from itertools import pairwise
 
 figures, frames = {}, []
 
@@ -30,7 +31,7 @@ def watch(window):
                 leave()
             window.commands["drop"].trigger()
         elif rpc_kernels.to_image.is_loaded and rpc_kernels.to_ground.is_loaded:
-            gaps = sorted(later - earlier for earlier, later in zip(frames, frames[1:], strict=False))
+            gaps = sorted(later - earlier for earlier, later in pairwise(frames))
             figures.update(worst_s=gaps[-1], median_s=gaps[len(gaps) // 2], loaded_s=frames[-1] - frames[0])
             leave()
         QTimer.singleShot(15, lambda: viewport.plotter.move_by((2.0, 0.0)))
