@@ -5,7 +5,9 @@ import pickle
 import threading
 import weakref
 from array import array
+from collections import UserList
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from tempfile import SpooledTemporaryFile, gettempdir
 from typing import Any, TypeVar, overload
 
@@ -68,6 +70,17 @@ class Spool(Sequence[T]):
             self._file.seek(place)
             item: T = pickle.load(self._file)
         return item
+
+
+class LateList(UserList[T]):
+    """A list to whoever uses it, which takes its items into memory only then."""
+
+    def __init__(self, items: Iterable[T] = ()) -> None:
+        self._items = items
+
+    @cached_property
+    def data(self) -> list[T]:  # type: ignore[override]
+        return list(self._items)
 
 
 def gathered_like(model: Sequence[Any], items: Iterable[T]) -> Sequence[T]:

@@ -84,6 +84,7 @@ def test_a_dem_in_another_crs_gives_contours_in_the_projects(site):
         rasterio.shutil.copy(warped, site.folder / "degrees.tif", driver="GTiff")
     dem = {"dem": site.folder / "degrees.tif", "dem_heights": "ellipsoid"}
     lines = site.project.contours(site.folder / "c.gpkg", interval=100, **dem).features
+    assert list(lines) + lines == lines * 2  # as a list does, which the first release gave
     assert len(lines) == 2
     for each in lines:
         assert each.xyz[:, 0] - site.origin[0] == pytest.approx(10 * each.xyz[:, 2], abs=0.5)

@@ -1,6 +1,7 @@
 """DEMs, and the lines and sheets that come from them."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -96,11 +97,12 @@ class TerrainCalls(Calls):
         """Trace the terrain, or else the DEM; `add` also fills the contour layer. `smooth` is in cells."""
         from dvpspot.operations.products.contours import make_contours
         from dvpspot.operations.products.product import add_to_layer
+        from dvpspot.spool import LateList
         from dvpspot.terrain.products.contours import CONTOUR
 
         made = make_contours(self._store, ContourOptions.of(locals()), progress)
         add_to_layer(self._store, CONTOUR, made.features if add else ())
-        return made
+        return replace(made, features=LateList(made.features))
 
     def tin(
         self,

@@ -79,7 +79,8 @@ class StereoCard(QObject):
             window = self.windows.pop()
             window.view.release_graphics()
             window.hide()
-            window.setParent(self._frame)  # or Python would delete it within its own key's handler
+            # Or Python would delete it within its own key's handler.
+            window.setParent(self._frame)  # type: ignore[call-overload]
             window.deleteLater()
 
     def _window(self, eye: Eye | None, mirror: Mirror) -> CardWindow:
