@@ -152,6 +152,7 @@ def test_a_feature_far_above_the_screen_is_drawn_where_each_scene_sees_it(demo_c
     features, pair, view = plotter.project.features, plotter.view.pair, plotter.view
     xyz = plotter.space.to_ground([*view.on_plane([700, 450]), view.centre[2] + 1500])
     features.edit("", dict.fromkeys(features), add=[Feature("spot_height", "point", unmeasured(xyz[None]))])
+    plotter.labels.shown = False  # its height would be written beside it
     for eye, picture in enumerate(eyes(plotter, FULL_HD, overlays=True)):
         pixel = pair.to_image(eye, plotter.space.to_model(xyz))
         expected = (pair.to_model(eye, pixel, view.centre[2]) - view.centre)[:2] / view.metres_per_px

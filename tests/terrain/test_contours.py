@@ -179,6 +179,6 @@ def test_the_lines_are_never_all_in_memory(site, monkeypatch, extension):
     monkeypatch.setattr(contours, "Feature", Counted)
     monkeypatch.setattr(Counted, "__new__", counted)
     lines = site.project.contours(site.folder / f"c{extension}", dem=dem, interval=5).features
-    assert len(lines) > 100 and 0 < max(most) < 25
+    assert 0 < max(most) < 25 and len(lines) > 100
     levels = [each.attributes["elevation"] for each in lines]
     assert levels == sorted(levels) and lines[-1].xyz[0, 2] == levels[-1] == 1005
