@@ -171,7 +171,7 @@ def test_damaged_preferences_give_the_defaults(tmp_path, content):
 
 def test_the_window_starts_without_the_libraries_that_only_jobs_need():
     """Each would add a tenth of a second or more. A plain `import scipy` is lazy."""
-    program = "import sys, dvpspot.gui.app; print(*sys.modules)"
+    program = "import sys, dvpspot.gui.app, dvpspot.gui.main_window; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout.split()
@@ -184,5 +184,6 @@ def test_the_window_starts_without_the_libraries_that_only_jobs_need():
         "ezdxf",
         "jinja2",
         "openpyxl",
+        "numba",
     )
     assert "dvpspot.gui.parts" in loaded and not set(heavy) & set(loaded)
