@@ -15,7 +15,6 @@ from pathlib import Path
 
 import pytest
 import shapely
-from other_systems import posix_only
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import Field
@@ -25,6 +24,7 @@ from dvpspot.options.vectors import ExportOptions
 from dvpspot.project import migration
 from dvpspot.project.geometry_blobs import to_blob
 from dvpspot.project.store import ProjectStore
+from tests.other_systems import posix_only
 from tests.project.gis import assert_valid, in_gis, rows
 
 SAMPLE = Path(__file__).parent / "formats" / "1"
