@@ -95,6 +95,7 @@ def test_clicks_do_not_wait_and_an_unjudged_line_is_a_draft(plotter, streets, op
             work, done = queue.pop(0)
             done(work())
 
+    plotter.picture()  # its colours are worked out once, by a job too
     plotter.run = lambda work, done: queue.append((work, done))
     follow(plotter, "road", *at(streets[0], 0, 0.5, 1))
     assert len(queue) == 1, "one search at a time"
