@@ -120,6 +120,15 @@ def pytest_configure(config):
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="fail the run if any test is skipped")
+    parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The slow tests run when they are asked for: by `--all`, a path, `-k` or `-m`."""
+    asked = config.option
+    if not (asked.all or asked.file_or_dir or asked.keyword or asked.markexpr):
+        config.hook.pytest_deselected(items=[each for each in items if each.get_closest_marker("slow")])
+        items[:] = [each for each in items if not each.get_closest_marker("slow")]
 
 
 def pytest_sessionfinish(session):

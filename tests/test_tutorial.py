@@ -7,6 +7,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 import dvpspot
@@ -46,6 +47,7 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dvpspot ")]
 
 
+@pytest.mark.slow
 def test_the_tutorial_makes_a_good_map(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

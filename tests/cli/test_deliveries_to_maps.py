@@ -158,6 +158,7 @@ def assert_maps(run, site, delivery, *options):
     return facts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deliver", [as_pleiades, as_maxar, as_kompsat])
 def test_a_stereo_order_zipped_in_small_letters_and_read_only(run, data, tmp_path, deliver):
     site, shelf = Site(data), tmp_path / "Île de la Réunion"
@@ -169,12 +170,14 @@ def test_a_stereo_order_zipped_in_small_letters_and_read_only(run, data, tmp_pat
     assert {path: path.stat().st_mtime_ns for path in (shelf, *shelf.rglob("*"))} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deliver", [with_a_map_transform, as_spoilt_reflectance, as_spoilt_counts])
 def test_unusual_images(run, data, tmp_path, deliver):
     site = Site(data)
     assert_maps(run, site, delivered(site, tmp_path / "données brutes", deliver))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "asked", "expected"),
     [

@@ -137,6 +137,7 @@ def test_usage_errors_have_status_2(run, arguments):
     assert "Usage:" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_installed_command_keeps_its_streams_apart(giza):
     command = [Path(sys.executable).with_name("dvpspot"), "info", "--json"]
     good, bad = (

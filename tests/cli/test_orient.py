@@ -50,6 +50,7 @@ def test_report_and_info(run, block):
     assert json.loads(run("info", block, "--json").stdout)["orientation"]["solve"] == "oa-2"
 
 
+@pytest.mark.slow
 def test_a_failure_leaves_the_previous_orientation(run, refused, block):
     run("orient", block, "--solve", "bias")
     refused("'yaw:7' is not a set", "orient", block, "--solve", "yaw:7", "--report", "r.html")
@@ -67,6 +68,7 @@ def test_nothing_to_orient_with(run, refused, project):
     refused("nothing to orient with", "orient", project)
 
 
+@pytest.mark.slow
 def test_tiepoints_twice_then_orient(run, project):
     Path("m.csv").write_text("id,scene,col,row\ntie-1,img1,5,5\n")
     run("points", "import", project, "--measurements", "m.csv")
@@ -88,6 +90,7 @@ def test_tiepoints_refusals(run, refused, project, giza):
     refused("one scene", "tiepoints", "one.gpkg")
 
 
+@pytest.mark.slow
 def test_the_example(data, tmp_path, monkeypatch, capsys):
     names = ("ground.csv", "measurements.csv", "oblique", "nadir", "middle")
     arguments = [tmp_path / "site.gpkg", *(data / "spot-block" / name for name in names)]

@@ -51,6 +51,7 @@ def test_a_snapshot_of_an_image_that_has_gone(run, refused, giza):
     refused(r"img1\.tif is missing", "snapshot", "own.gpkg", "-o", "view.png")
 
 
+@pytest.mark.slow
 def test_the_demo_without_a_window(run, refused, tmp_path):
     folder = tmp_path / "demo"
     said = headless("demo", "--no-gui", "--dir", folder, "--size", "500x400")

@@ -46,6 +46,7 @@ def oriented_view(run, project, block):
     return orientation, cv2.imread(f"{project}.png", cv2.IMREAD_GRAYSCALE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bands", [1, 3])
 def test_a_volume_of_bil_scenes_gives_what_the_tiffs_give(run, data, tmp_path, bands):
     block, volume = data / "spot-block", tmp_path / "Vallée de l'Ankara"

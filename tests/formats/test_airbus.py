@@ -41,6 +41,7 @@ def test_the_model_spans_the_vendors_own_pixel_domain(data, sensor):
     assert (model.cols, model.rows) == (int(tree.findtext(".//LAST_COL")), int(tree.findtext(".//LAST_ROW")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".TIF", ".JP2"])
 @pytest.mark.parametrize("sensor", ["PLEIADES", "SPOT6", "PLEIADES_NEO"])
 def test_any_file_of_a_tiled_product_opens_all_of_it(data, tmp_path, sensor, suffix):

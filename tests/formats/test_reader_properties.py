@@ -53,6 +53,7 @@ def read_as(path, content):
         path.write_bytes(original)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @seed(7)
 @few

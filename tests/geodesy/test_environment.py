@@ -47,6 +47,7 @@ def write(path, crs, place):
         file.write(np.full((1, 3, 3), 12, np.float32))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("imports", "settings"),
     [

@@ -73,6 +73,7 @@ def test_a_crs_is_offered_and_found_by_name(operator, giza_project):
     assert operator.plotter.mark.geographic == pytest.approx(place + np.array([1e-4, 0, 0]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_window_converts_the_project_and_stays_in_place(operator, giza_project):
     operator.open(giza_project)
     operator.drag(60, 40)

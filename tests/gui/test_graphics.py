@@ -23,6 +23,7 @@ from dvpspot.render.snapshot import snapshot
 KINDS = ("Texture", "Buffer", "VertexArray", "Framebuffer", "Renderbuffer", "Program", "Shader")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it grabs the X screen")
 def test_every_row_has_its_eye_on_a_screen_at_125_percent(giza_project):
     command = [sys.executable, Path(__file__).parents[1] / "screen_rows.py", giza_project]
@@ -51,6 +52,7 @@ def add_lake(plotter):
     plotter.project.features.edit("add", add=[lake])
 
 
+@pytest.mark.slow
 def test_a_closed_project_leaves_nothing_behind(operator, block_project):
     def work():
         add_lake(operator.open(block_project).plotter)

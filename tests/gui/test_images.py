@@ -20,6 +20,7 @@ def dialog_for(operator, data, reunion_project, tmp_path):
     return dialog_for
 
 
+@pytest.mark.slow
 def test_each_dialog_makes_its_file(operator, dialog_for):
     for command in ("ortho", "stereomate", "hillshade", "perspective"):
         dialog = dialog_for(command)
@@ -70,6 +71,7 @@ def test_a_cancelled_job_leaves_no_file(operator, dialog_for):
     assert not operator.complaints
 
 
+@pytest.mark.slow
 def test_the_dialog_finds_a_bundles_colours_or_leaves_them_out(operator, data, tmp_path):
     giza = data / "pleiades-giza"
     dvpspot.Project.create(tmp_path / "bundle.gpkg", [giza / "img1.tif", giza / "colour1.tif"]).close()

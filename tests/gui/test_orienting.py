@@ -11,6 +11,7 @@ from dvpspot.gui.orienting.point_table import PointPanel
 from dvpspot.gui.orienting.residual_map import ResidualMap
 
 
+@pytest.mark.slow
 def test_a_newcomer_measures_a_crossroads(operator, demo_copy):
     operator.open(demo_copy)
     before = demo_copy.read_bytes()
@@ -47,6 +48,7 @@ def test_a_newcomer_measures_a_crossroads(operator, demo_copy):
     assert not operator.complaints
 
 
+@pytest.mark.slow
 def test_tie_points_then_a_typed_control_point_orient_giza(operator, giza_project, tmp_path):
     operator.open(giza_project)
     badges = operator.window.messages.badges

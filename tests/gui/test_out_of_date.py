@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import rasterio
 
 import dvpspot
@@ -9,6 +10,7 @@ from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.parts.feature_moving import OutdatedList
 
 
+@pytest.mark.slow
 def test_the_window_shows_asks_and_brings_up_to_date(operator, demo_copy, qtbot):
     dem = demo_copy.with_name("dem.tif")
     with dvpspot.Project.open(demo_copy) as project:

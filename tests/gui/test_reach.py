@@ -32,6 +32,7 @@ def test_the_mark_drops_where_the_project_opens(operator, oriented_giza):
     assert operator.plotter.mark.z == pytest.approx(z, abs=1)
 
 
+@pytest.mark.slow
 def test_changed_points_are_marked_until_they_are_adjusted(operator, oriented_giza):
     points, bar = operator.open(oriented_giza).session.project.points, operator.window.messages
     assert "POINTS CHANGED" not in bar.badges
@@ -107,6 +108,7 @@ def test_typing_starts_in_the_first_field(operator, giza_project):
     assert dialog.focusWidget() is dialog.file.edit
 
 
+@pytest.mark.slow
 def test_a_block_is_simulated_as_asked(operator, tmp_path):
     dialog = choose(operator, "simulate")
     dialog.cols.setValue(1)
@@ -119,6 +121,7 @@ def test_a_block_is_simulated_as_asked(operator, tmp_path):
     assert [scene.width for scene in operator.plotter.view.pair.scenes] == [1000, 1000]
 
 
+@pytest.mark.slow
 def test_ties_are_counted_and_jitter_is_set(operator, giza_project):
     dialog = choose(operator.open(giza_project), "find_more_ties")
     dialog.count.setValue(30)

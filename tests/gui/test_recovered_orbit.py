@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
@@ -12,6 +13,7 @@ from dvpspot.gui.orienting.solution import SolutionPanel
 STEPS_PX = ((-150, -100), (0, -120), (160, -60))
 
 
+@pytest.mark.slow
 def test_a_line_is_where_the_rpcs_put_it(operator, giza_project, tmp_path):
     with dvpspot.Project.open(giza_project) as project:
         project.find_tie_points(100)

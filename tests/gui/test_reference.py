@@ -8,6 +8,7 @@ from PyQt6.QtTest import QTest
 from dvpspot.gui.orienting.magnifiers import Magnifiers
 
 
+@pytest.mark.slow
 def test_control_is_found_then_picked_by_hand(operator, block_project, data):
     ortho, dem = data / "spot-block/reference-ortho.tif", data / "spot-block/reference-dem.tif"
     operator.open(block_project)

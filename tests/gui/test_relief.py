@@ -50,6 +50,7 @@ def test_the_dem_is_drawn_on_itself_and_its_dots_follow_the_zoom(operator, site,
     assert not any(len(batch.vertices) for each in plotter.decorations for batch in each())
 
 
+@pytest.mark.slow
 def test_each_dialog_makes_its_product_with_its_defaults(operator, site, demo_copy):
     operator.open(demo_copy)
     made = {
@@ -75,6 +76,7 @@ def test_a_dialog_comes_back_with_its_fault(operator, site, demo_copy):
     assert operator.dialog().fields["min_area"].value() == 500
 
 
+@pytest.mark.slow
 def test_the_terrain_is_made_ridden_and_forgotten(operator, site, demo_copy):
     hall = site.within(1000, 1000, 60)
     site.raster("dem.tif", 900 + 40 * hall)

@@ -73,6 +73,7 @@ def test_a_full_disk_keeps_the_line_in_hand(giza):
     assert len(giza.session.project.features) == 1
 
 
+@pytest.mark.slow
 def test_a_second_plotter_is_refused_until_the_first_closes(giza, giza_project):
     with pytest.raises(DvpspotError, match="already open"):
         claim(giza_project)
@@ -93,6 +94,7 @@ def test_a_gis_edit_shows_up(giza, giza_project, qtbot):
     qtbot.waitUntil(lambda: "well" in giza.session.docks["Layers"].widget().rows)
 
 
+@pytest.mark.slow
 def test_missing_scenes_are_asked_for(operator, data, tmp_path):
     scenes = shutil.copytree(data / "pleiades-giza", tmp_path / "here", copy_function=shutil.copyfile)
     scenes.chmod(0o755)

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from lxml import html
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QTextDocument
@@ -52,6 +53,7 @@ def shown(text):
     return document.toPlainText()
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text(operator, data, tmp_path):
     block = data / "spot-block"
     path = awkward_project(block, tmp_path)

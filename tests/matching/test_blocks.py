@@ -38,6 +38,7 @@ def scenes_by_point(measurements):
     return list(found.values())
 
 
+@pytest.mark.slow
 def test_a_stack_of_views_has_few_links_and_points_of_many_rays(cut, monkeypatch):
     scenes = [cut(str(n), n % 2, 300 + 4 * n, 300 - 4 * n, 280) for n in range(7)]
     tried, link = [], link_graph.Linker.link
@@ -57,6 +58,7 @@ def test_a_strip_is_tied_in_every_overlap_but_not_to_a_blank_scene(cut):
         assert sum(each >= {first.name, second.name} for each in points) >= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [40, 330, 620])
 def test_crops_that_barely_overlap_give_the_ground_or_nothing(cut, row):
     """At some height they do overlap, and there some place of one looks like a place of the other."""

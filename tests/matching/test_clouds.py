@@ -56,6 +56,7 @@ def searched(scenes):
     return intersect([scene.model for scene in scenes], rays).points[:, 2], clouds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cover", "height_m", "drift_px"),
     [
@@ -84,6 +85,7 @@ def test_snow_is_no_cloud_and_is_tied(reunion, repainted, fields):
     assert (np.abs(heights_m - 2330) < 1).sum() >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", [np.s_[700:900, 700:900], np.s_[:, :750]], ids=["tower", "cliff"])
 def test_what_is_white_and_high_but_has_an_edge_is_no_cloud(reunion, repainted, fields, box):
     opacity = np.zeros((SIDE, SIDE))

@@ -21,6 +21,7 @@ def errors_px(plotter, dem, reach_m, count, above_px):
     return np.array(errors)
 
 
+@pytest.mark.slow
 def test_on_mountainsides_with_a_long_base(demo_project, open_plotter):
     errors = errors_px(open_plotter(demo_project), demo_project.parent / "truth/dem.tif", 7000, 60, 50)
     assert np.isfinite(errors).mean() > 0.85
@@ -28,6 +29,7 @@ def test_on_mountainsides_with_a_long_base(demo_project, open_plotter):
     assert np.nanmax(errors) < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("above_px", "found"), [(60, 0.9), (-600, 0.6)])
 def test_on_real_scenes_against_s2p(reunion_project, open_plotter, data, above_px, found):
     """From 600 px below, the mark starts outside one of the images at some of the places."""

@@ -18,6 +18,7 @@ def tie_and_orient(path):
         return project.find_tie_points(), project.orient()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["reunion_project", "giza_project"])
 def test_real_pairs_lose_their_y_parallax(name, request, open_plotter):
     path = request.getfixturevalue(name)
@@ -36,6 +37,7 @@ def test_real_pairs_lose_their_y_parallax(name, request, open_plotter):
     assert median < 0.1
 
 
+@pytest.mark.slow
 def test_the_independent_block_against_its_truth(data):
     """Its true models are not known, so each scene is corrected by a plane through the exact points."""
     folder = data / "spot-block"

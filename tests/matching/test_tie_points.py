@@ -29,6 +29,7 @@ def assert_on_reunion(reunion, rays, least):
     assert 2150 < found.points[:, 2].min() < found.points[:, 2].max() < 2450
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene_count", [2, 3])
 def test_across_55_degrees_with_the_metadata_kilometres_off(steep_block, scene_count):
     block, scenes = steep_block[0], steep_block[1][:scene_count]

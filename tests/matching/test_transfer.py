@@ -51,6 +51,7 @@ def test_the_search_keeps_to_its_width(reunion):
     assert transfer(reunion[0], (500, 500), off, 2300, 20) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "paint",
     [

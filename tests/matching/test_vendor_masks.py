@@ -114,6 +114,7 @@ def test_the_mark_and_a_transfer_find_only_clear_ground(clouded, pair):
             assert len(matches) == 8 and (found >= 5 if shown else found == 0)
 
 
+@pytest.mark.slow
 def test_the_dem_has_holes_under_the_clouds(clouded, tmp_path):
     first = clouded.scenes.current["img_01"]
     with dvpspot.Project.open(clouded.path) as site:
@@ -137,6 +138,7 @@ def test_a_scene_that_is_all_cloud_opens_and_is_not_matched(pair, dim, tmp_path,
                 job()
 
 
+@pytest.mark.slow
 def test_control_from_a_reference_keeps_off_the_clouds(data, dim, tmp_path):
     block = data / "spot-block"
     scene = masked(dvpspot.open_scene(block / "nadir"), dim, corner=(8000, -6000), step=5)

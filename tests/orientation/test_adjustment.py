@@ -94,6 +94,7 @@ def test_100_m_in_any_control_point_is_named(block, model, axis):
         assert check_rms(result).max() < 13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axis", ["col", "row"])
 @pytest.mark.parametrize("scene", ["oblique", "nadir", "middle"])
 def test_5_px_in_one_ray_of_three_is_named(block, scene, axis):
@@ -288,6 +289,7 @@ def test_y_parallax_is_the_whole_shift_between_two_rays():
     assert len(result.rejected) <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "control"), [("orbit-attitude", 4), ("orbit-attitude", 10), ("toutin", 6)])
 def test_nine_true_errors_in_ten_fall_inside_the_90_percent_bounds(model, control):
     within = []

@@ -28,6 +28,7 @@ PAIRS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS)
 def test_real_pairs_lose_their_y_parallax_as_under_the_rpcs(data, tmp_path, pair):
     with dvpspot.Project.create(tmp_path / "pair.gpkg", sorted(data.glob(PAIRS[pair]))) as project:

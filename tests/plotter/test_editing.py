@@ -323,6 +323,7 @@ def test_a_copied_or_moved_building_stands_on_the_terrain(desk, demo_project):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", ["EPSG:4326", "feet"])
 def test_right_angles_are_kept_in_degrees_and_in_feet(demo_copy, open_plotter, crs):
     desk = Desk(open_plotter(demo_copy))

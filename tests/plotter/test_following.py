@@ -31,6 +31,7 @@ def following(plotter, source="correlation"):
     return follower
 
 
+@pytest.mark.slow
 def test_on_reunion_against_s2p(reunion_project, open_plotter, data):
     """Six profiles across all of the DSM, from wherever the plotter opens."""
     dsm, plotter = data / "pleiades-reunion/s2p-dsm.tif", open_plotter(reunion_project)

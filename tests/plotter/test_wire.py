@@ -63,6 +63,7 @@ def test_a_straight_street_is_straight_and_on_the_ground(town, plotter, streets,
         assert road.attributes[AUTOMATIC] == 0
 
 
+@pytest.mark.slow
 def test_a_shore_and_a_winding_road_are_followed(demo_project, true_demo, open_plotter):
     plotter = open_plotter(true_demo)
     shore = shapely.LineString(max(truth(demo_project, "lake"), key=lambda each: each.area).exterior)

@@ -57,6 +57,7 @@ def _at(path, x, y):
     return map_coordinates(values, [row - 0.5, col - 0.5], order=1, cval=np.nan)
 
 
+@pytest.mark.slow
 def test_the_block_is_mapped_with_no_survey(block_project, data, tmp_path):
     ortho, dem = _files(data)
     with dvpspot.Project.open(block_project) as block:
@@ -105,6 +106,7 @@ def oblique(data, tmp_path):
         yield one
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["changed", "geographic", "coarse", "fine part", "far off"])
 def test_one_oblique_scene_on_a_poor_reference(oblique, data, tmp_path, case):
     (ortho, dem), move_m, limit_m, how = _files(data), (0, 0), 4, {}
@@ -143,6 +145,7 @@ def test_the_wrong_place_is_refused(oblique, data, tmp_path, case):
     assert oblique.path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_second_run_replaces_the_first_but_not_the_operators(oblique, data):
     mine = replace(oblique.autocontrol(*_files(data), count=12).ground[3], role="check")
     points = oblique._store.points

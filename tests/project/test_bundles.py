@@ -36,6 +36,7 @@ def ortho(site, **options):
         return report, file.read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("colour1", "img1"), ("img2", "colour1", "img1")])
 def test_the_orthoimage_finds_the_colours_unaided(giza, names):
     create(giza, *names).close()
@@ -52,6 +53,7 @@ def test_the_orthoimage_finds_the_colours_unaided(giza, names):
             site.hillshade(giza / "colour1.tif", dem=giza / "srtm.tif", dem_heights="egm96")
 
 
+@pytest.mark.slow
 def test_the_colours_follow_an_orientation_far_from_the_vendors(giza):
     with create(giza, "img1", "colour1") as site:
         before = site.scenes["img1"]
@@ -70,6 +72,7 @@ def test_the_colours_follow_an_orientation_far_from_the_vendors(giza):
             assert_array_equal(project(again.scenes["img1"].multispectral.model, places[1]), pixels)
 
 
+@pytest.mark.slow
 def test_lost_colours_stop_nothing_and_are_found_again(giza):
     create(giza, "img1", "colour1").close()
     (giza / "away").mkdir()

@@ -49,6 +49,7 @@ def project(giza_project):
         yield opened
 
 
+@pytest.mark.slow
 @posix_only("fork")
 def test_200_kills_lose_no_acknowledged_edit_nor_the_line_in_hand(demo_copy):
     script = Path(__file__).with_name("killed_operator.py")
@@ -78,6 +79,7 @@ def test_a_full_disk_or_a_read_only_file_is_said_and_changes_nothing(project, pr
     assert on_disk(project.path) == {}
 
 
+@pytest.mark.slow
 @posix_only("limit on a file's size")
 def test_an_export_that_cannot_be_finished_leaves_the_old_file(project, tmp_path):
     project.features.edit("add", add=[road(20, 50_000)])

@@ -62,6 +62,7 @@ def test_a_removed_scene_leaves_its_features_and_comes_back_whole(block, data):
     assert precision_at(store, ["nadir", "oblique"], place) == pytest.approx(own)
 
 
+@pytest.mark.slow
 def test_a_feature_moves_again_only_once_its_scene_is_back(block, data):
     block.remove_scenes(["oblique"])
     block.orient(solve="bias")
@@ -71,6 +72,7 @@ def test_a_feature_moves_again_only_once_its_scene_is_back(block, data):
     assert move_features(block._store).moved == 1
 
 
+@pytest.mark.slow
 def test_an_added_scene_is_numbered_alike_in_copies_and_claims_no_precision(data, tmp_path):
     folder, numbers = data / "spot-block", []
     with dvpspot.Project.create(tmp_path / "a.gpkg", [folder / "oblique", folder / "nadir"]) as made:
@@ -138,6 +140,7 @@ def test_a_scene_gets_its_colours_later(data, tmp_path):
         assert list(site.scenes) == ["img1", "img2"] and site.scenes["img1"].multispectral.name == "colour1"
 
 
+@pytest.mark.slow
 def test_the_changes_reach_a_copy(block, data, tmp_path):
     with dvpspot.Project.open(shutil.copy(block.path, tmp_path / "copy.gpkg")) as copy:
         points = copy._store.points.current

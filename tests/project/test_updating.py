@@ -82,6 +82,7 @@ def project(mapped, tmp_path):
         yield opened
 
 
+@pytest.mark.slow
 def test_what_is_out_of_date_is_listed_in_metres_and_every_use_of_it_warns(project, tmp_path):
     shift_control(project, up_m=10)
     listed = outdated(project)
@@ -127,6 +128,7 @@ def test_what_is_out_of_date_is_listed_in_metres_and_every_use_of_it_warns(proje
     assert np.nanmedian(heights(tmp_path / "d.tif") - heights(renamed)) == pytest.approx(10, abs=1)
 
 
+@pytest.mark.slow
 def test_update_remakes_all_but_spares_edits(project, tmp_path):
     store, before = project._store, heights(tmp_path / "dem.tif")
     contours, spots, (road,) = (
@@ -183,6 +185,7 @@ def test_staleness_is_a_distance(project):
     assert outdated(project)["dem.tif"]["plan_m"] > 20
 
 
+@pytest.mark.slow
 def test_a_foreign_dem_never_goes_stale_and_an_unstamped_one_of_ours_is_unknown(project, tmp_path):
     with rasterio.open(tmp_path / "dem.tif") as dem:
         profile, z = dem.profile, dem.read()

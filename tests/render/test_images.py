@@ -7,6 +7,7 @@ from dvpspot.plotter.tone import Tone
 from dvpspot.render.outputs import StereoMode, Surface
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "gain", "offset"),
     [("uint16", 16, 3), ("uint16", 1, 60000), ("int16", 8, -3000), ("float32", 1e-4, 0), ("float64", 9, 1e5)],
@@ -47,6 +48,7 @@ def test_stretching_to_the_view_opens_up_dark_water(plotter):
     assert after.std() > 3 * before.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
 def test_three_bands_are_shown_in_colour(plotter, repaint, dtype):
     spots = plotter.mark.pixels.round().astype(int)
@@ -63,6 +65,7 @@ def test_three_bands_are_shown_in_colour(plotter, repaint, dtype):
     assert draw(plotter, StereoMode.ANAGLYPH)[240, 320, 0] == pytest.approx(0.299 * 255, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "fill", "nodata"),
     [("uint8", 0, None), ("uint16", 65535, 65535), ("float32", np.nan, None), ("float32", -9999, -9999)],
@@ -85,6 +88,7 @@ def test_no_data_is_black_and_does_not_bleed(plotter, repaint, dtype, fill, noda
         assert np.abs(picture[picture > 0] - 127.5).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zoom", [0.11, 0.3, 0.7, 1, 2.5, 16])
 def test_a_spot_in_the_raw_image_is_under_the_mark_at_every_zoom(plotter, repaint, zoom):
     spots, sigma = plotter.mark.pixels, max(1.5, 2.5 / zoom)

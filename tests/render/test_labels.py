@@ -69,6 +69,7 @@ def test_a_label_has_the_parallax_that_the_sensor_models_give_its_feature(plotte
     assert found == pytest.approx(np.array(expected), abs=0.15)
 
 
+@pytest.mark.slow
 def test_labels_show_in_every_mode_and_grow_with_the_display_scale(plotter):
     plotter.project.features.edit("add", add=[feature(plotter, "lake", SQUARE * 60 + (0, 90), name="Lake")])
 
@@ -111,6 +112,7 @@ def test_labels_overlap_in_neither_eye(plotter):
         assert all((2 * np.abs(a[0] - b[0]) >= a[1] + b[1]).any() for a, b in combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_each_class_has_its_choice_of_label(plotter, true_demo, open_plotter):
     contour = feature(plotter, "contour", [(-200, -90), (200, -90)])
     contour.vertices[:, 2] = level = round(plotter.mark.z)
@@ -130,6 +132,7 @@ def test_each_class_has_its_choice_of_label(plotter, true_demo, open_plotter):
     assert texts() == set()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a display")
 def test_a_snapshot_has_labels_without_a_display(plotter, true_demo, tmp_path):
     plotter.project.features.edit("add", add=[feature(plotter, "lake", SQUARE * 100 + (0, 60), name="Lake")])

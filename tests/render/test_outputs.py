@@ -142,6 +142,7 @@ def test_a_dense_line_is_not_eaten_by_its_own_halo(plotter):
         assert yellowness(read_pixels(64, 64))[31:33, 4:60].min() > 230
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Mesa's switch stands in for an old driver")
 @pytest.mark.parametrize("hidden", [(), ("DISPLAY", "WAYLAND_DISPLAY")], ids=["as it is", "no display"])
 def test_no_opengl_33_is_one_sentence(demo_project, tmp_path, hidden):

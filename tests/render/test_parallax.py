@@ -95,6 +95,7 @@ def nearness_by_height(plotter, dem):
     return measured[found], (xyz[found, 2] - plotter.mark.z) / view.pair.height_per_pixel_m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("west", "east"), ("east", "west")])
 @pytest.mark.parametrize("swapped", [False, True])
 def test_higher_ground_is_nearer_unless_the_eyes_are_swapped(

@@ -113,6 +113,7 @@ def test_one_scene_in_a_geographic_crs(store, data, tmp_path, count):
     assert rows["later"][0] == "control, unused"
 
 
+@pytest.mark.slow
 def test_twenty_thousand_ties_on_rpcs_make_a_small_file(reunion_project):
     random = np.random.default_rng(1)
     with closing(ProjectStore(reunion_project)) as store:

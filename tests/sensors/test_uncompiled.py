@@ -43,6 +43,7 @@ def run(program, **environment):
     subprocess.run([sys.executable, "-c", program], check=True, env=os.environ | environment)
 
 
+@pytest.mark.slow
 def test_another_process_compiles_and_nothing_waits_for_it(data, tmp_path):
     program = f"""
 import sys, time, dvpspot

@@ -28,6 +28,7 @@ def experiment(monkeypatch, capsys):
     return experiment
 
 
+@pytest.mark.slow
 def test_a_longer_base_helps_heights_and_each_scene_helps_the_plan(experiment):
     rows = experiment("multi_stereo.py", "--seeds", 3)
     short, medium, long, three, one = (
@@ -58,6 +59,7 @@ def test_oa_2_leaves_little_more_than_the_noise(experiment):
     assert rows["Display y-parallax"][FLOOR] == pytest.approx(0.5 * np.sqrt(2), abs=0.1)
 
 
+@pytest.mark.slow
 def test_correlation_captures_to_12_m_in_plan_and_15_m_in_height(experiment):
     rows = experiment("dvp_spot.py", "--seeds", 1, "--size", 600)
     for code in ("road", "railway", "power_line"):

@@ -89,6 +89,7 @@ def test_it_is_a_cloud_optimized_geotiff_that_states_its_system(reunion):
     assert not (codes == quality.FILLED).any()
 
 
+@pytest.mark.slow
 def test_the_tiling_leaves_no_seams(reunion, tmp_path, monkeypatch):
     monkeypatch.setattr(pyramid, "_MAX_SIDE", 400)
     dem(reunion, tmp_path / "small.tif", resolution=0.5)
@@ -115,6 +116,7 @@ def test_the_lit_faces_of_the_pyramid_are_planes_at_its_slope(giza, tmp_path):
             assert slope_deg == pytest.approx(51.8, abs=4) and measured < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["orbit-attitude", "toutin", "rpc"])
 def test_spot_block_with_each_model(block_project, data, tmp_path, model):
     """The whole block with its own model; a corner of one pair with the others."""
@@ -144,6 +146,7 @@ def test_steep_mountainsides_are_not_taken_for_walls(demo_project, demo_copy, tm
     assert (np.nanpercentile(dz, (90, 99)) < (7.5, 13)).all()  # a pixel of parallax is 13 m
 
 
+@pytest.mark.slow
 def test_an_unoriented_pair_in_geoid_heights_and_degrees(data, giza, tmp_path):
     scenes = sorted((data / "pleiades-giza").glob("img?.tif"))
     with dvpspot.Project.create(tmp_path / "p.gpkg", scenes, crs="EPSG:4326", heights="egm96") as project:
@@ -172,6 +175,7 @@ def repainted(project, folder, change):
         project.scenes.current[name] = replace(scene, raster=Raster(ImageFile(folder / f"{name}.tif")))
 
 
+@pytest.mark.slow
 def test_a_cloud_is_a_hole_and_is_filled_from_its_rim(reunion, tmp_path):
     rng = np.random.default_rng(0)
 
@@ -221,6 +225,7 @@ def test_wrong_settings_are_explained(giza, tmp_path, name, settings, words):
         dem(giza, tmp_path / name, **settings)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_leaves_nothing_and_resumes(giza, tmp_path, monkeypatch):
     matched = []
     match_tile = pyramid.match_tile
@@ -242,6 +247,7 @@ def test_an_interrupted_run_leaves_nothing_and_resumes(giza, tmp_path, monkeypat
     assert np.array_equal(read(tmp_path / "resumed.tif"), read(tmp_path / "whole.tif"), equal_nan=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_dem_though_a_worker_is_killed(giza, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 

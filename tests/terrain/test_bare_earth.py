@@ -42,6 +42,7 @@ def terrain_of(folder, heights, cell_m=1.0, known=(), **options):
     return terrain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", landforms.BARE)
 def test_bare_land_is_not_shaved(name, tmp_path):
     surface = matched(landforms.BARE[name]())

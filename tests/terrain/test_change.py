@@ -261,6 +261,7 @@ def test_what_cannot_be_compared_is_refused_and_nothing_is_lost(tmp_path):
     assert sorted(each.name for each in tmp_path.iterdir()) == ["after.tif", "before.tif"]
 
 
+@pytest.mark.slow
 def test_two_projects_are_compared_and_the_result_follows_their_orientation(town_dem, later_town, tmp_path):
     earlier, later = (tmp_path / name for name in ("earlier.gpkg", "later.gpkg"))
     shutil.copy(later_town.project, later)

@@ -124,6 +124,7 @@ def test_bad_settings_are_named(site, call, name, settings, words):
         getattr(site.project, call)(site.folder / name, dem=site.raster("dem.tif", hills(site)), **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdftoppm"), reason="poppler is not installed")
 @pytest.mark.parametrize(
     ("scale", "paper", "size_mm"), [(20_000, "A4", (297, 210)), (12_500, "a3", (420, 297))]

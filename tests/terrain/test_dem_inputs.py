@@ -201,6 +201,7 @@ def test_the_project_remembers_tiles_and_their_unit(project, folder):
     set_project_dem(store, None)
 
 
+@pytest.mark.slow
 def test_assessment_names_the_geoid_and_feet(here):
     assert "give --heights egm96" in " ".join(
         dvpspot.assess_heights("sea.tif", "tiles", reference_heights="ellipsoid").notes

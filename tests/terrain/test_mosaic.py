@@ -119,6 +119,7 @@ def test_the_scene_nearest_the_vertical_is_the_orthoimage_itself(site_of, crs):
     assert np.percentile(np.abs(mosaic - site.ortho("view2", crs=crs, bounds=bounds)), 99.9) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("told_by", ["surface", "features"])
 def test_seams_keep_off_buildings(site_of, town, told_by):
     site = site_of(view2=west, view4=east)
@@ -241,6 +242,7 @@ def test_holes_in_the_surface_are_closed(site_of, town):
     assert np.abs(closed - whole).mean() < 0.02 * whole.std()
 
 
+@pytest.mark.slow
 def test_seams_that_are_given_back_change_nothing_and_edits_are_not_lost(site_of):
     site = site_of(view2=west, view4=east)
     found, beside = site.make(add=True), site.folder / "mosaic-seams.gpkg"
@@ -264,6 +266,7 @@ def test_seams_that_are_given_back_change_nothing_and_edits_are_not_lost(site_of
 NORTHWARDS = [(0, -90), (0, 90)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lines",
     [
@@ -315,6 +318,7 @@ def test_scenes_of_different_bands(site_of, colour, other, bands, note):
         assert file.count == bands
 
 
+@pytest.mark.slow
 def test_it_resumes_rectifies_only_what_it_needs_and_runs_on_a_cluster(site_of, monkeypatch):
     from distributed import LocalCluster
 

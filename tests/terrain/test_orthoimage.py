@@ -48,6 +48,7 @@ def site(data, tmp_path):
     return Site(data, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [None, "EPSG:4326"])
 def test_it_agrees_with_gdals_rpc_warp_across_tiles(site, crs):
     path = site.make("ortho.tif", crs=crs, resolution=0.45)
@@ -90,6 +91,7 @@ def test_oriented_scenes_coincide_with_each_other_and_the_reference(
     assert max(worst) < limit_px
 
 
+@pytest.mark.slow
 def test_the_real_pair_coincides_on_its_own_dem(data, reunion_project, tmp_path):
     x, y = reunion_dem(data, tmp_path / "unused.tif", hills)
     bounds = (x - 100, y - 100, x + 100, y + 100)
@@ -196,6 +198,7 @@ def test_an_interrupted_run_leaves_nothing_and_resumes(site, monkeypatch):
     assert len(made) == 4  # of nine
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_image(site):
     from distributed import LocalCluster
 

@@ -92,6 +92,7 @@ def ridge(data, reunion_project, tmp_path):
     return view
 
 
+@pytest.mark.slow
 def test_a_ridge_hides_what_is_behind_it(ridge, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     road, creek = ridge("--azimuth", 180, "--elevation", 20)
