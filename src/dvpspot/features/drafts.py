@@ -6,9 +6,10 @@ import numpy as np
 import scipy
 
 from dvpspot.arrays import Floats
+from dvpspot.features.catalogue import DRAFT_FIELD
 from dvpspot.features.feature import Feature
 
-AUTOMATIC = "automatic"  # the attribute, so that a GIS and every export show it
+AUTOMATIC = DRAFT_FIELD.name  # the attribute, so that a GIS and every export show it
 _NEIGHBOURS = 16  # looked up beforehand; only a dead end searches all the places
 
 

@@ -12,6 +12,7 @@ import shapely
 from dvpspot.arrays import Bools, Floats
 from dvpspot.errors import Refusal
 from dvpspot.features import roofs
+from dvpspot.features.catalogue import SOLID_FIELDS
 from dvpspot.features.feature import (
     MEASURED,
     ORIGIN,
@@ -27,12 +28,11 @@ from dvpspot.features.shell import plane_through, shells
 
 Form = Literal["flat", "shed", "gabled", "hipped"]
 FORMS: tuple[Form, ...] = get_args(Form)
-ROOF = "roof_form"  # the attribute that names the form, or says `free`
+OF_SOLID = tuple(field.name for field in SOLID_FIELDS)  # the attributes that go with the shape
+ROOF, MEASURES = OF_SOLID[0], OF_SOLID[1:]  # the first names the form, or says `free`
+LEVELS = tuple(name for name in MEASURES if name.endswith("_z"))
+BASE_Z = LEVELS[0]
 FREE = "free"
-BASE_Z = "base_z"
-LEVELS = (BASE_Z, "eave_z", "ridge_z")
-MEASURES = (*LEVELS, "height_m", "volume_m3")
-OF_SOLID = (ROOF, *MEASURES)  # the attributes that go with the shape
 _SAME_CORNER_M = 0.02
 
 
