@@ -5,29 +5,9 @@ import io
 import os
 import sys
 
-from dvpspot.cli import (
-    assess,
-    cache,
-    change,
-    changing,
-    demo,
-    doctor,
-    grids,
-    merging,
-    orient,
-    points,
-    products,
-    projects,
-    sharing,
-)
 from dvpspot.cli.group import cli
 
 __all__ = ["main"]
-
-_WORK = (projects, changing, points, orient, products, change, merging, sharing, assess)
-for _module in (*_WORK, grids, cache, doctor, demo):
-    for _command in _module.COMMANDS:
-        cli.add_command(_command)
 
 
 def main() -> None:

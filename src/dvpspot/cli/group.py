@@ -1,6 +1,9 @@
 """The top command, which opens the plotter, and turns errors into one sentence."""
 
 import re
+from collections.abc import MutableMapping
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,9 @@ import click
 from dvpspot.cli.options import FILE
 from dvpspot.cli.repeats import refuse_repeats
 from dvpspot.errors import DvpspotError, file_fault
+
+_WORK = ("projects", "changing", "points", "orient", "products", "change", "merging", "sharing", "assess")
+_MODULES = (*_WORK, "grids", "cache", "doctor", "demo")
 
 
 @click.command("open", hidden=True)
@@ -29,6 +35,16 @@ def _without_password(message: str) -> str:
 
 
 class _Group(click.Group):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        del self.commands
+
+    @cached_property
+    def commands(self) -> MutableMapping[str, click.Command]:  # type: ignore[override]
+        """Loaded when first asked for, as the plotter starts without them."""
+        modules = (import_module(f"dvpspot.cli.{name}") for name in _MODULES)
+        return {"open": open_plotter} | {each.name: each for module in modules for each in module.COMMANDS}
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of the work
 
@@ -36,8 +52,8 @@ class _Group(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         """A first word that looks like a file is a project to open."""
-        if args[0] not in self.commands and (Path(args[0]).suffix or Path(args[0]).exists()):
-            args = ["open", *args]
+        if Path(args[0]).suffix or (args[0] not in self.commands and Path(args[0]).exists()):
+            return "open", open_plotter, args
         refuse_repeats(self, args)
         return super().resolve_command(ctx, args)
 
@@ -58,7 +74,6 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[open_plotter],
     invoke_without_command=True,
     subcommand_metavar="[PROJECT | COMMAND [ARGS]...]",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

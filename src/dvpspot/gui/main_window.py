@@ -11,14 +11,9 @@ from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QFileDialog, QMenu, QMessageBox
 
 from dvpspot.errors import DvpspotError
-from dvpspot.gui import opening
+from dvpspot.gui import dialogs, opening
 from dvpspot.gui.card_window import StereoCard
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.new_project import NewProjectDialog
-from dvpspot.gui.dialogs.relink import RelinkDialog
-from dvpspot.gui.dialogs.scenes import AddScenesDialog
-from dvpspot.gui.dialogs.shortcut_sheet import ShortcutSheet
-from dvpspot.gui.dialogs.team import JoinDialog, NameDialog
 from dvpspot.gui.frame import Frame
 from dvpspot.gui.opening import Begun, Loaded, Lost, ProjectSource
 from dvpspot.gui.parts import PARTS
@@ -79,8 +74,8 @@ class MainWindow(Frame):
             "simulate": self._simulate,
             "grids": self._show_grids,
             "cache": self._show_cache,
-            "join_team": lambda: JoinDialog(self, self.open_project).open(),
-            "name": lambda: NameDialog(self).open(),
+            "join_team": lambda: dialogs.team.JoinDialog(self, self.open_project).open(),
+            "name": lambda: dialogs.team.NameDialog(self).open(),
             "quit": self.close,
             "keys": self._show_keys,
             "doctor": self._show_doctor,
@@ -97,8 +92,8 @@ class MainWindow(Frame):
             self.setWindowState(Qt.WindowState.WindowMaximized)
         self._show_start()
 
-    def new_project(self, scenes: Sequence[Path] = ()) -> NewProjectDialog:
-        dialog = NewProjectDialog(self, self.jobs, self.open_project)
+    def new_project(self, scenes: Sequence[Path] = ()) -> "dialogs.new_project.NewProjectDialog":
+        dialog = dialogs.new_project.NewProjectDialog(self, self.jobs, self.open_project)
         dialog.add_scenes(scenes)
         dialog.open()
         return dialog
@@ -147,7 +142,7 @@ class MainWindow(Frame):
             self.new_project(paths)
 
     def _offer_adding(self, session: Session, paths: list[Path]) -> None:
-        dialog = AddScenesDialog(session, session.reopen)
+        dialog = dialogs.scenes.AddScenesDialog(session, session.reopen)
 
         def start_anew() -> None:
             dialog.reject()
@@ -199,18 +194,14 @@ class MainWindow(Frame):
         self.messages.say(f"Downloaded {', '.join(names)}: what needed it can now be done.")
 
     def _show_grids(self) -> None:
-        from dvpspot.gui.dialogs.grids import GridsDialog
-
-        GridsDialog(self).open()
+        dialogs.grids.GridsDialog(self).open()
 
     def _show_cache(self) -> None:
-        from dvpspot.gui.dialogs.cache import CacheDialog
-
         caching = self.session.findChild(Caching) if self.session else None
-        CacheDialog(self, self.jobs, caching.builder if caching else None).open()
+        dialogs.cache.CacheDialog(self, self.jobs, caching.builder if caching else None).open()
 
     def _ask_for_scenes(self, path: Path, lost: dict[str, str]) -> None:
-        RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()
+        dialogs.relink.RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()
 
     def _show_start(self) -> None:
         self.start_screen.list_recent(self.preferences.recent_projects)
@@ -226,19 +217,15 @@ class MainWindow(Frame):
             self.open_project(Path(name))
 
     def _simulate(self) -> None:
-        from dvpspot.gui.dialogs.simulation import SimulationDialog  # the simulator is slow to load
-
-        SimulationDialog(self, self.open_project).open()
+        dialogs.simulation.SimulationDialog(self, self.open_project).open()
 
     def _show_keys(self) -> None:
-        ShortcutSheet(
+        dialogs.shortcut_sheet.ShortcutSheet(
             self, self.commands, self.session.project.classes.values() if self.session else ()
         ).show()
 
     def _show_doctor(self) -> None:
-        from dvpspot.gui.dialogs.doctor import DoctorDialog
-
-        DoctorDialog(self).show()
+        dialogs.doctor.DoctorDialog(self).show()
 
     def _list_recent(self) -> None:
         self._recent_menu.clear()

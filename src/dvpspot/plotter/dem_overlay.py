@@ -17,7 +17,6 @@ from dvpspot.plotter.view import CORNERS
 from dvpspot.signals import Signal
 from dvpspot.terrain.elevation.quality import CORRECTED, FILLED
 from dvpspot.terrain.elevation.surface import Surface, cells_of
-from dvpspot.terrain.products.contours import ContourStyle, contours, legible_interval
 
 _DOT_GAP_PX, _CELL_PX, _CONTOUR_GAP_PX = 22, 3, 10  # the least, on the screen
 _REACH, _SLACK = 1.6, 1.2  # of the view: what is computed, and what must be there before it is done again
@@ -124,6 +123,8 @@ def _drawn(surface: Surface, patch: _Patch) -> _Drawn:
 
     batches, interval_m = [], None
     if patch.shown.contours and (box := surface.around(xy, stride := stride_for(_CELL_PX))):
+        from dvpspot.terrain.products.contours import ContourStyle, contours, legible_interval  # slow to load
+
         heights, cell_m = surface.read(box, stride), surface.cell_m * stride
         interval_m = legible_interval(heights, cell_m, _CONTOUR_GAP_PX * patch.metres_per_px)
         if chosen := patch.shown.interval_m:  # thinned out where the lines would merge

@@ -6,7 +6,6 @@ from operator import sub
 from typing import Any
 
 import numpy as np
-from OpenGL import GL
 
 from dvpspot.arrays import Floats
 from dvpspot.imagery.raster import Raster
@@ -15,6 +14,7 @@ from dvpspot.plotter.colours import Look
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.tone import Tone
 from dvpspot.plotter.view import Mesh
+from dvpspot.render import gl
 from dvpspot.render.objects import new
 from dvpspot.render.outlook import MAX_TEXELS_PER_PX
 from dvpspot.render.program import Programs, VertexArray
@@ -77,12 +77,12 @@ class ImageLayer:
         for place in reversed(range(len(eyes))):
             for part, image in reversed(list(enumerate(eyes[place].shown))):
                 own |= {f"images[{3 * place + part}].{name}": value for name, value in image.uniforms.items()}
-                GL.glActiveTexture(GL.GL_TEXTURE0 + _UNITS[place][part])
+                gl.glActiveTexture(gl.GL_TEXTURE0 + _UNITS[place][part])
                 image.tiles.bind()
         program.use(uniforms | own)
         self._vertices.bind()
         rows, cols = self._grid
-        GL.glDrawElements(GL.GL_TRIANGLES, 6 * (rows - 1) * (cols - 1), GL.GL_UNSIGNED_INT, None)
+        gl.glDrawElements(gl.GL_TRIANGLES, 6 * (rows - 1) * (cols - 1), gl.GL_UNSIGNED_INT, None)
 
     def _triangulate(self, rows: int, cols: int) -> None:
         if self._grid != (rows, cols):
@@ -90,8 +90,10 @@ class ImageLayer:
             corners = np.arange(rows * cols).reshape(rows, cols)[:-1, :-1, None]
             indices = (corners + np.array([0, 1, cols, 1, cols + 1, cols])).astype(np.uint32)
             self._vertices.bind()
-            GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, self._indices)
-            GL.glBufferData(GL.GL_ELEMENT_ARRAY_BUFFER, indices.nbytes, indices, GL.GL_STATIC_DRAW)
+            gl.glBindBuffer(gl.GL_ELEMENT_ARRAY_BUFFER, self._indices)
+            gl.glBufferData(
+                gl.GL_ELEMENT_ARRAY_BUFFER, indices.nbytes, gl.pointer(indices), gl.GL_STATIC_DRAW
+            )
 
 
 class _EyeImages:

@@ -4,11 +4,11 @@ import time
 from typing import Any
 
 import numpy as np
-from OpenGL import GL
 
 from dvpspot.plotter.label_places import Label, LabelPlaces
 from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import rgb
+from dvpspot.render import gl
 from dvpspot.render.glyphs import Glyphs
 from dvpspot.render.objects import new
 from dvpspot.render.program import Programs, VertexArray
@@ -53,11 +53,11 @@ class LabelLayer:
             program.use(uniforms | {"atlas": _UNIT})
             self._bind()
             self._array.bind()
-            GL.glEnable(GL.GL_BLEND)
-            GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE_MINUS_SRC_ALPHA)
-            GL.glDrawArrays(GL.GL_TRIANGLES, 0, self._count)
-            GL.glDisable(GL.GL_BLEND)
-            GL.glActiveTexture(GL.GL_TEXTURE0)
+            gl.glEnable(gl.GL_BLEND)
+            gl.glBlendFunc(gl.GL_ONE, gl.GL_ONE_MINUS_SRC_ALPHA)
+            gl.glDrawArrays(gl.GL_TRIANGLES, 0, self._count)
+            gl.glDisable(gl.GL_BLEND)
+            gl.glActiveTexture(gl.GL_TEXTURE0)
 
     def _glyphs_at(self, pixel_ratio: float) -> Glyphs:
         if self._glyphs is None or self._glyphs.pixel_ratio != pixel_ratio:
@@ -76,7 +76,7 @@ class LabelLayer:
                 self._unwritten = True
                 break
         held = [label for label in self._placed if label.text in self._corners]
-        GL.glActiveTexture(GL.GL_TEXTURE0)
+        gl.glActiveTexture(gl.GL_TEXTURE0)
         classes = labels.plotter.project.classes
         rows = [
             (
@@ -102,18 +102,21 @@ class LabelLayer:
                 x, y = 0, y + rows
             if y + rows > _ATLAS[1]:
                 return False
-            GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, x, y, cols, rows, GL.GL_RG, GL.GL_UNSIGNED_BYTE, texels)
+            gl.glPixelStorei(gl.GL_UNPACK_ALIGNMENT, 1)
+            gl.glTexSubImage2D(
+                gl.GL_TEXTURE_2D, 0, x, y, cols, rows, gl.GL_RG, gl.GL_UNSIGNED_BYTE, gl.pointer(texels)
+            )
             self._corners[text], self._free = (x + 1, y + 1), (x + cols, y)
         return True
 
     def _bind(self) -> None:
-        GL.glActiveTexture(GL.GL_TEXTURE0 + _UNIT)
+        gl.glActiveTexture(gl.GL_TEXTURE0 + _UNIT)
         is_new = not self._texture
         self._texture = self._texture or new("Textures")
-        GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, self._texture)
         if is_new:
             # It needs no clearing, as each text brings its own blank border.
-            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RG8, *_ATLAS, 0, GL.GL_RG, GL.GL_UNSIGNED_BYTE, None)
-            GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
-            for wrap in (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T):
-                GL.glTexParameteri(GL.GL_TEXTURE_2D, wrap, GL.GL_CLAMP_TO_EDGE)
+            gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RG8, *_ATLAS, 0, gl.GL_RG, gl.GL_UNSIGNED_BYTE, None)
+            gl.glTexParameteri(gl.GL_TEXTURE_2D, gl.GL_TEXTURE_MIN_FILTER, gl.GL_LINEAR)
+            for wrap in (gl.GL_TEXTURE_WRAP_S, gl.GL_TEXTURE_WRAP_T):
+                gl.glTexParameteri(gl.GL_TEXTURE_2D, wrap, gl.GL_CLAMP_TO_EDGE)

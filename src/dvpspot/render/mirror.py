@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from OpenGL import GL
-
+from dvpspot.render import gl
 from dvpspot.render.objects import new
 from dvpspot.render.outputs import Mirror, Surface
 
@@ -22,22 +21,22 @@ class Mirroring:
             yield
             return
         width, height = surface.width, surface.height
-        target = int(GL.glGetIntegerv(GL.GL_DRAW_FRAMEBUFFER_BINDING))
-        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._frame)
+        target = gl.integer("glGetIntegerv", gl.GL_DRAW_FRAMEBUFFER_BINDING)
+        gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._frame)
         try:
             self._resize(width, height)
             yield
             corners = (width, 0, 0, height) if surface.mirror is Mirror.HORIZONTAL else (0, height, width, 0)
-            GL.glBindFramebuffer(GL.GL_DRAW_FRAMEBUFFER, target)
-            GL.glBlitFramebuffer(0, 0, width, height, *corners, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+            gl.glBindFramebuffer(gl.GL_DRAW_FRAMEBUFFER, target)
+            gl.glBlitFramebuffer(0, 0, width, height, *corners, gl.GL_COLOR_BUFFER_BIT, gl.GL_NEAREST)
         finally:
-            GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, target)
+            gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, target)
 
     def _resize(self, width: int, height: int) -> None:
         if self._size != (width, height):
             self._size = (width, height)
-            GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, self._colour)
-            GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, GL.GL_RGBA8, width, height)
-            GL.glFramebufferRenderbuffer(
-                GL.GL_FRAMEBUFFER, GL.GL_COLOR_ATTACHMENT0, GL.GL_RENDERBUFFER, self._colour
+            gl.glBindRenderbuffer(gl.GL_RENDERBUFFER, self._colour)
+            gl.glRenderbufferStorage(gl.GL_RENDERBUFFER, gl.GL_RGBA8, width, height)
+            gl.glFramebufferRenderbuffer(
+                gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_RENDERBUFFER, self._colour
             )

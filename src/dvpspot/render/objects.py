@@ -4,12 +4,13 @@ A widget's context lives as long as its window, so what a project or a dialog ma
 Every object is therefore made by `new`, which enters it with the `Owner` that is drawing.
 """
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
-from OpenGL import GL
+from dvpspot.render import gl
 
 Kind = Literal["Textures", "Buffers", "VertexArrays", "Framebuffers", "Renderbuffers", "Program"]
 
@@ -18,10 +19,17 @@ _made: ContextVar[list[tuple[Kind, int]] | None] = ContextVar("made", default=No
 
 def new(kind: Kind) -> int:
     """With no owner it goes with its context, as a snapshot's does."""
-    name = int(GL.glCreateProgram() if kind == "Program" else getattr(GL, f"glGen{kind}")(1))
+    name = int(gl.glCreateProgram()) if kind == "Program" else gl.integer(f"glGen{kind}", 1)
     if (made := _made.get()) is not None:
         made.append((kind, name))
     return name
+
+
+def delete(kind: Kind, name: int) -> None:
+    if kind == "Program":
+        gl.glDeleteProgram(name)
+    else:
+        getattr(gl, f"glDelete{kind}")(1, ctypes.byref(ctypes.c_uint(name)))
 
 
 class Owner:
@@ -38,10 +46,6 @@ class Owner:
 
     def delete_all(self) -> None:
         """The context that they were made in must be current."""
-        GL.glUseProgram(0)  # one in use would only be marked
+        gl.glUseProgram(0)  # one in use would only be marked
         while self._made:
-            kind, name = self._made.pop()
-            if kind == "Program":
-                GL.glDeleteProgram(name)
-            else:
-                getattr(GL, f"glDelete{kind}")(1, [name])
+            delete(*self._made.pop())

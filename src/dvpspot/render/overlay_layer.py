@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from OpenGL import GL
-
 from dvpspot.plotter.overlay import Batch
+from dvpspot.render import gl
 from dvpspot.render.program import Programs, VertexArray
 
-_SOFTWARE = (b"llvmpipe", b"softpipe", b"SwiftShader", b"Basic Render")
+_SOFTWARE = ("llvmpipe", "softpipe", "SwiftShader", "Basic Render")
 _MANY_SEGMENTS, _SMALL_BATCH = 5000, 100
 # Shaders, primitive, and whether it is the ink: all halos are drawn first, so that none cuts into a line.
 _PASSES = (
-    ("hairlines", ("overlay.vert", "hairline.frag"), GL.GL_LINES, True),
-    ("lines", ("overlay.vert", "line.geom", "line.frag"), GL.GL_LINES, False),
-    ("lines", ("overlay.vert", "line.geom", "line.frag"), GL.GL_LINES, True),
-    ("symbols", ("overlay.vert", "symbol.frag"), GL.GL_POINTS, True),
+    ("hairlines", ("overlay.vert", "hairline.frag"), gl.GL_LINES, True),
+    ("lines", ("overlay.vert", "line.geom", "line.frag"), gl.GL_LINES, False),
+    ("lines", ("overlay.vert", "line.geom", "line.frag"), gl.GL_LINES, True),
+    ("symbols", ("overlay.vert", "symbol.frag"), gl.GL_POINTS, True),
 )
 
 
@@ -24,7 +23,7 @@ class OverlayLayer:
 
     def __init__(self, programs: Programs) -> None:
         self._programs = programs
-        self._in_software = any(name in GL.glGetString(GL.GL_RENDERER) for name in _SOFTWARE)
+        self._in_software = any(name in gl.string(gl.GL_RENDERER) for name in _SOFTWARE)
         self._uploaded: dict[Batch, VertexArray] = {}
         self._spare: list[VertexArray] = []
         self._by_kind: dict[str, list[Batch]] = {}
@@ -42,17 +41,17 @@ class OverlayLayer:
             self._by_kind.setdefault(kind, []).append(batch)
 
     def draw(self, uniforms: dict[str, Any], interleaved: bool, *kinds: str) -> None:
-        GL.glEnable(GL.GL_PROGRAM_POINT_SIZE)
-        GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE_MINUS_SRC_ALPHA)
+        gl.glEnable(gl.GL_PROGRAM_POINT_SIZE)
+        gl.glBlendFunc(gl.GL_ONE, gl.GL_ONE_MINUS_SRC_ALPHA)
         for kind, shaders, primitive, inking in _PASSES:
             if kind in kinds and (batches := self._by_kind.get(kind)):
                 if kind != "hairlines":
-                    GL.glEnable(GL.GL_BLEND)
+                    gl.glEnable(gl.GL_BLEND)
                 self._programs.get(*shaders, INTERLEAVED=interleaved).use(uniforms | {"inking": inking})
                 for batch in batches:
                     self._uploaded[batch].bind()
-                    GL.glDrawArrays(primitive, 0, len(batch.vertices))
-        GL.glDisable(GL.GL_BLEND)
+                    gl.glDrawArrays(primitive, 0, len(batch.vertices))
+        gl.glDisable(gl.GL_BLEND)
 
     def _upload(self, batch: Batch) -> VertexArray:
         array = self._spare.pop() if self._spare else VertexArray(3, 3, 2)

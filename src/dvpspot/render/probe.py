@@ -63,13 +63,11 @@ def _screens_and_devices() -> dict[str, Any]:
 
 
 def _driver() -> dict[str, Any]:
-    from OpenGL import GL
+    from dvpspot.render import gl
 
-    names = {"vendor": GL.GL_VENDOR, "renderer": GL.GL_RENDERER, "version": GL.GL_VERSION}
-    facts = {
-        key: (GL.glGetString(name) or b"unknown").decode(errors="replace") for key, name in names.items()
-    }
-    return facts | {"max_texture_px": int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))}
+    names = {"vendor": gl.GL_VENDOR, "renderer": gl.GL_RENDERER, "version": gl.GL_VERSION}
+    facts = {key: gl.string(name) for key, name in names.items()}
+    return facts | {"max_texture_px": gl.integer("glGetIntegerv", gl.GL_MAX_TEXTURE_SIZE)}
 
 
 def _tell(**facts: Any) -> None:

@@ -1,24 +1,23 @@
 """Shader programs, from the files in shaders/."""
 
+import ctypes
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from OpenGL import GL
-from OpenGL.GL.shaders import compileShader
-from OpenGL.raw.GL.VERSION import GL_1_5, GL_2_0
 
+from dvpspot.render import gl
 from dvpspot.render.objects import new
 
-_STAGES = {"vert": GL.GL_VERTEX_SHADER, "geom": GL.GL_GEOMETRY_SHADER, "frag": GL.GL_FRAGMENT_SHADER}
-# The bare functions: PyOpenGL's array handling would take a quarter of a frame's time in Python.
+_STAGES = {"vert": gl.GL_VERTEX_SHADER, "geom": gl.GL_GEOMETRY_SHADER, "frag": gl.GL_FRAGMENT_SHADER}
+_STRINGS = ctypes.POINTER(ctypes.POINTER(ctypes.c_char))
 _SETTERS = {
-    GL.GL_FLOAT: GL_2_0.glUniform1f,
-    GL.GL_FLOAT_VEC2: GL_2_0.glUniform2f,
-    GL.GL_FLOAT_VEC3: GL_2_0.glUniform3f,
-    GL.GL_FLOAT_VEC4: GL_2_0.glUniform4f,
+    gl.GL_FLOAT: gl.glUniform1f,
+    gl.GL_FLOAT_VEC2: gl.glUniform2f,
+    gl.GL_FLOAT_VEC3: gl.glUniform3f,
+    gl.GL_FLOAT_VEC4: gl.glUniform4f,
 }
 
 
@@ -26,26 +25,29 @@ class Program:
     def __init__(self, *names: str, **defines: int) -> None:
         self._id = new("Program")
         for name in names:
-            shader = compileShader(assembled(name, defines), _STAGES[name[-4:]])
-            GL.glAttachShader(self._id, shader)
-            GL.glDeleteShader(shader)  # it goes with the program
-        GL.glLinkProgram(self._id)
-        if not GL.glGetProgramiv(self._id, GL.GL_LINK_STATUS):
-            raise RuntimeError(f"{names} do not link: {GL.glGetProgramInfoLog(self._id)!r}")
+            shader = gl.glCreateShader(_STAGES[name[-4:]])
+            source = ctypes.c_char_p(assembled(name, defines).encode("ascii"))
+            gl.glShaderSource(shader, 1, ctypes.cast(ctypes.pointer(source), _STRINGS), None)
+            gl.glCompileShader(shader)
+            _require(shader, "Shader", gl.GL_COMPILE_STATUS, name)
+            gl.glAttachShader(self._id, shader)
+            gl.glDeleteShader(shader)  # it goes with the program
+        gl.glLinkProgram(self._id)
+        _require(self._id, "Program", gl.GL_LINK_STATUS, " + ".join(names))
         self._uniforms: dict[str, tuple[int, Any]] = {}
         self._values: dict[str, object] = {}
-        for index in range(GL.glGetProgramiv(self._id, GL.GL_ACTIVE_UNIFORMS)):
-            raw, count, kind = GL.glGetActiveUniform(self._id, index)
-            first = bytes(raw).decode().rstrip("\0")
-            for name in [first.replace("[0]", f"[{i}]") for i in range(count)]:
+        first, count, kind = ctypes.create_string_buffer(256), ctypes.c_int(), ctypes.c_uint()
+        for index in range(gl.integer("glGetProgramiv", self._id, gl.GL_ACTIVE_UNIFORMS)):
+            gl.glGetActiveUniform(self._id, index, len(first), None, *map(ctypes.byref, (count, kind)), first)
+            for name in [first.value.decode().replace("[0]", f"[{i}]") for i in range(count.value)]:
                 self._uniforms[name] = (
-                    GL.glGetUniformLocation(self._id, name),
-                    _SETTERS.get(kind, GL_2_0.glUniform1i),
+                    gl.glGetUniformLocation(self._id, name.encode()),
+                    _SETTERS.get(kind.value, gl.glUniform1i),
                 )
 
     def use(self, values: Mapping[str, Any]) -> None:
         """Make it current. A value is a number or a tuple; those that it has no use for are passed over."""
-        GL.glUseProgram(self._id)
+        gl.glUseProgram(self._id)
         for name, (location, setter) in self._uniforms.items():
             if (value := values.get(name)) != self._values.get(name) and value is not None:
                 self._values[name] = value
@@ -65,22 +67,25 @@ class VertexArray:
     def __init__(self, *widths: int) -> None:
         self._array, self._buffer = new("VertexArrays"), new("Buffers")
         self.bind()
-        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._buffer)
+        gl.glBindBuffer(gl.GL_ARRAY_BUFFER, self._buffer)
         for index, width in enumerate(widths):
-            GL.glEnableVertexAttribArray(index)
-            # PyOpenGL's own wrapper asks GLX for the context, and fails where Qt chose EGL.
-            offset = GL.GLvoidp(4 * sum(widths[:index]))
-            GL_2_0.glVertexAttribPointer(index, width, GL.GL_FLOAT, False, 4 * sum(widths), offset)
+            gl.glEnableVertexAttribArray(index)
+            offset = ctypes.c_void_p(4 * sum(widths[:index]))
+            gl.glVertexAttribPointer(index, width, gl.GL_FLOAT, False, 4 * sum(widths), offset)
 
     def bind(self) -> None:
-        GL.glBindVertexArray(self._array)
+        gl.glBindVertexArray(self._array)
 
     def fill(self, vertices: np.ndarray) -> None:
-        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._buffer)
-        vertices = np.ascontiguousarray(vertices)
-        GL_1_5.glBufferData(
-            GL.GL_ARRAY_BUFFER, vertices.nbytes, GL.GLvoidp(vertices.ctypes.data), GL.GL_DYNAMIC_DRAW
-        )
+        gl.glBindBuffer(gl.GL_ARRAY_BUFFER, self._buffer)
+        gl.glBufferData(gl.GL_ARRAY_BUFFER, vertices.nbytes, gl.pointer(vertices), gl.GL_DYNAMIC_DRAW)
+
+
+def _require(made: int, kind: str, status: int, title: str) -> None:
+    if not gl.integer(f"glGet{kind}iv", made, status):
+        log = ctypes.create_string_buffer(4096)
+        getattr(gl, f"glGet{kind}InfoLog")(made, len(log), None, log)
+        raise RuntimeError(f"The driver refuses {title}: {log.value.decode(errors='replace')}")
 
 
 def assembled(name: str, defines: Mapping[str, int]) -> str:

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from OpenGL import GL
-
 from dvpspot.plotter.picture import Picture
 from dvpspot.plotter.view import StereoView
+from dvpspot.render import gl
 from dvpspot.render.image_layer import ImageLayer
 from dvpspot.render.label_layer import LabelLayer
 from dvpspot.render.mirror import Mirroring
@@ -43,23 +42,23 @@ class Renderer:
         with self._mirroring.of(surface):
             if mode is StereoMode.SIDE_BY_SIDE:
                 clear()  # an odd width leaves a column between the two
-            GL.glEnable(GL.GL_SCISSOR_TEST)  # symbols are not clipped by the viewport
+            gl.glEnable(gl.GL_SCISSOR_TEST)  # symbols are not clipped by the viewport
             for eye_pass, scene in zip(passes, scenes, strict=True):
                 uniforms = _uniforms(view, eye_pass, surface.pixel_ratio)
-                GL.glViewport(*uniforms["viewport"])
-                GL.glScissor(*uniforms["viewport"])
+                gl.glViewport(*uniforms["viewport"])
+                gl.glScissor(*uniforms["viewport"])
                 if mode is not StereoMode.ANAGLYPH:
                     self._images.draw([scene], uniforms, interleaved, alone=mode in _MONO)
                 elif eye_pass is passes[0]:  # both eyes share every pixel, so one pass over them is enough
                     self._images.draw(scenes, uniforms, interleaved)
                 if eye_pass is passes[0]:
-                    GL.glFlush()  # a software renderer's threads paint that while this one sets up the lines
-                GL.glColorMask(*eye_pass.channels, True)
+                    gl.glFlush()  # a software renderer's threads paint that while this one sets up the lines
+                gl.glColorMask(*eye_pass.channels, True)
                 self._overlays.draw(uniforms, interleaved, "hairlines", "lines")
                 self._labels.draw(uniforms, interleaved)
                 self._overlays.draw(uniforms, interleaved, "symbols")  # nothing hides the mark
-            GL.glColorMask(True, True, True, True)
-            GL.glDisable(GL.GL_SCISSOR_TEST)
+            gl.glColorMask(True, True, True, True)
+            gl.glDisable(gl.GL_SCISSOR_TEST)
 
 
 def _uniforms(view: StereoView, eye_pass: EyePass, pixel_ratio: float) -> dict[str, Any]:
@@ -81,5 +80,5 @@ def _uniforms(view: StereoView, eye_pass: EyePass, pixel_ratio: float) -> dict[s
 
 
 def clear() -> None:
-    GL.glClearColor(0.0, 0.0, 0.0, 1.0)
-    GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+    gl.glClearColor(0.0, 0.0, 0.0, 1.0)
+    gl.glClear(gl.GL_COLOR_BUFFER_BIT)

@@ -7,7 +7,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from OpenGL import GL
 
 from dvpspot.errors import DvpspotError
 from dvpspot.operations.overwriting import guard
@@ -18,7 +17,9 @@ from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
 from dvpspot.plotter.view import MAX_ZOOM
 from dvpspot.project.store import ProjectStore
+from dvpspot.render import gl
 from dvpspot.render.context import offscreen_context
+from dvpspot.render.objects import delete, new
 from dvpspot.render.outputs import StereoMode, Surface, picture_size
 from dvpspot.render.renderer import Renderer
 from dvpspot.render.tile_cache import TileCache
@@ -30,25 +31,26 @@ _MIN_ZOOM = 0.001
 @contextmanager
 def framebuffer(width: int, height: int) -> Iterator[None]:
     """Draw into memory, in the current context."""
-    limit = min(_MAX_SIDE_PX, int(GL.glGetIntegerv(GL.GL_MAX_RENDERBUFFER_SIZE)))
+    limit = min(_MAX_SIDE_PX, gl.integer("glGetIntegerv", gl.GL_MAX_RENDERBUFFER_SIZE))
     if max(width, height) > limit:
         raise DvpspotError(f"A picture of {width}x{height} is too large: the limit is {limit} pixels a side.")
-    frame, colour = GL.glGenFramebuffers(1), GL.glGenRenderbuffers(1)
-    GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, colour)
-    GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, GL.GL_RGBA8, width, height)
-    GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, frame)
-    GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, GL.GL_COLOR_ATTACHMENT0, GL.GL_RENDERBUFFER, colour)
+    frame, colour = new("Framebuffers"), new("Renderbuffers")
+    gl.glBindRenderbuffer(gl.GL_RENDERBUFFER, colour)
+    gl.glRenderbufferStorage(gl.GL_RENDERBUFFER, gl.GL_RGBA8, width, height)
+    gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, frame)
+    gl.glFramebufferRenderbuffer(gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_RENDERBUFFER, colour)
     try:
         yield
     finally:
-        GL.glDeleteFramebuffers(1, [frame])
-        GL.glDeleteRenderbuffers(1, [colour])
+        delete("Framebuffers", frame)
+        delete("Renderbuffers", colour)
 
 
 def read_pixels(width: int, height: int) -> NDArray[np.uint8]:
     """The current framebuffer as RGB, top row first."""
-    data = GL.glReadPixels(0, 0, width, height, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE)
-    return np.frombuffer(data, np.uint8).reshape(height, width, 4)[::-1, :, :3].copy()
+    rgba = np.empty((height, width, 4), np.uint8)
+    gl.glReadPixels(0, 0, width, height, gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, gl.pointer(rgba))
+    return rgba[::-1, :, :3].copy()
 
 
 def snapshot(

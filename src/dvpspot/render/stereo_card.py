@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from OpenGL import GL
 from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter
 
 from dvpspot.orientation.pair import Eye
+from dvpspot.render import gl
 from dvpspot.render.mirror import Mirroring
 from dvpspot.render.objects import new
 from dvpspot.render.outputs import StereoMode, Surface, eye_passes, picture_size
@@ -91,7 +91,7 @@ class CardRenderer:
 
     def draw(self, mode: StereoMode, surface: Surface, swapped: bool) -> None:
         size = picture_size(mode, surface)
-        GL.glActiveTexture(GL.GL_TEXTURE0)
+        gl.glActiveTexture(gl.GL_TEXTURE0)
         if size != self._size:
             self._upload(size)
         program = self._programs.get("card.vert", "card.frag", INTERLEAVED=mode is StereoMode.INTERLEAVED)
@@ -99,18 +99,21 @@ class CardRenderer:
         with self._mirroring.of(surface):
             clear()
             for each in eye_passes(mode, surface):
-                GL.glViewport(each.left_px, 0, *size)
-                GL.glColorMask(*each.channels, True)
-                GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[each.eye ^ swapped])
+                gl.glViewport(each.left_px, 0, *size)
+                gl.glColorMask(*each.channels, True)
+                gl.glBindTexture(gl.GL_TEXTURE_2D, self._textures[each.eye ^ swapped])
                 program.use({"left": each.left_px, "skipped_rows": each.skipped_rows})
-                GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
-            GL.glColorMask(True, True, True, True)
+                gl.glDrawArrays(gl.GL_TRIANGLES, 0, 3)
+            gl.glColorMask(True, True, True, True)
 
     def _upload(self, size: tuple[int, int]) -> None:
         self._size = size
         for eye, texture in zip(Eye, self._textures, strict=True):
             # OpenGL starts each row at a multiple of four bytes.
             rows = np.pad(card_for(eye, size)[::-1], ((0, 0), (0, -size[0] % 4)))
-            GL.glBindTexture(GL.GL_TEXTURE_2D, texture)
-            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_R8, *size, 0, GL.GL_RED, GL.GL_UNSIGNED_BYTE, rows)
-            GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_NEAREST)
+            gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
+            gl.glPixelStorei(gl.GL_UNPACK_ALIGNMENT, 1)
+            gl.glTexImage2D(
+                gl.GL_TEXTURE_2D, 0, gl.GL_R8, *size, 0, gl.GL_RED, gl.GL_UNSIGNED_BYTE, gl.pointer(rows)
+            )
+            gl.glTexParameteri(gl.GL_TEXTURE_2D, gl.GL_TEXTURE_MIN_FILTER, gl.GL_NEAREST)

@@ -7,9 +7,9 @@ come into view, filtering crosses tile borders with no seam, and each eye is one
 from itertools import product
 
 import numpy as np
-from OpenGL import GL
 
 from dvpspot.imagery.raster import Raster
+from dvpspot.render import gl
 from dvpspot.render.objects import new
 from dvpspot.render.outlook import MAX_TEXELS_PER_PX, Outlook
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
@@ -18,9 +18,9 @@ _AHEAD_PX = 64  # read before it comes into view
 _FIRST_SIDE_PX = 4096  # the most that is taken before it is needed
 _FORMATS = {
     # Held in 16 bits, as a driver may filter no finer than it stores, and the stretch would show the steps.
-    "uint8": (GL.GL_RG16, GL.GL_RGBA16, GL.GL_UNSIGNED_BYTE),
-    "uint16": (GL.GL_RG16, GL.GL_RGBA16, GL.GL_UNSIGNED_SHORT),
-    "float32": (GL.GL_RG32F, GL.GL_RGBA32F, GL.GL_FLOAT),
+    "uint8": (gl.GL_RG16, gl.GL_RGBA16, gl.GL_UNSIGNED_BYTE),
+    "uint16": (gl.GL_RG16, gl.GL_RGBA16, gl.GL_UNSIGNED_SHORT),
+    "float32": (gl.GL_RG32F, gl.GL_RGBA32F, gl.GL_FLOAT),
 }
 
 
@@ -31,7 +31,7 @@ class TileWindow:
         self._texture = new("Textures")
         self._layout: tuple[int, int, int] | None = None
         self.side_px = 0
-        self.max_side_px = min(int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)), 8192)
+        self.max_side_px = min(gl.integer("glGetIntegerv", gl.GL_MAX_TEXTURE_SIZE), 8192)
         self._slots: dict[tuple[int, int], tuple[TileKey, bool]] = {}  # and whether it is the tile itself
         self._covered: object = None
         self._centre = [0.0, 0.0]  # in full-size pixels, when the covered tiles last changed
@@ -42,7 +42,7 @@ class TileWindow:
         return not self._awaited
 
     def bind(self) -> None:
-        GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, self._texture)
 
     def fits(self, extent_px: float) -> bool:
         return extent_px + 2 * (_AHEAD_PX + TILE_PX) <= self.max_side_px
@@ -102,7 +102,9 @@ class TileWindow:
         if self._slots.get(slot) != content:
             assert self._layout
             texels = self._stand_in(key) if tile is None else tile
-            GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, *slot, TILE_PX, TILE_PX, *self._layout[1:], texels)
+            gl.glTexSubImage2D(
+                gl.GL_TEXTURE_2D, 0, *slot, TILE_PX, TILE_PX, *self._layout[1:], gl.pointer(texels)
+            )
             self._slots[slot] = content
         return tile is not None
 
@@ -113,11 +115,11 @@ class TileWindow:
 
     def _allocate(self, raster: Raster, tiles: int) -> None:
         grey, colour, kind = _FORMATS[texel_type(raster).name]
-        layout = (grey, GL.GL_RG, kind) if len(raster.bands) == 1 else (colour, GL.GL_RGBA, kind)
+        layout = (grey, gl.GL_RG, kind) if len(raster.bands) == 1 else (colour, gl.GL_RGBA, kind)
         if layout == self._layout and tiles * TILE_PX <= self.side_px:
             return
         self._layout, self.side_px = layout, TILE_PX << (tiles - 1).bit_length()
         self._slots.clear()
-        GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, layout[0], self.side_px, self.side_px, 0, *layout[1:], None)
-        for name in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):
-            GL.glTexParameteri(GL.GL_TEXTURE_2D, name, GL.GL_LINEAR)
+        gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, layout[0], self.side_px, self.side_px, 0, *layout[1:], None)
+        for name in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
+            gl.glTexParameteri(gl.GL_TEXTURE_2D, name, gl.GL_LINEAR)

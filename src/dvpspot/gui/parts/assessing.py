@@ -8,14 +8,8 @@ from PyQt6.QtWidgets import QHeaderView, QPlainTextEdit, QSplitter, QTabWidget, 
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError, Refusal
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.assessment import (
-    HeightsDialog,
-    RepeatDialog,
-    RepeatFileDialog,
-    ReportDialog,
-    VectorsDialog,
-)
 from dvpspot.gui.place_list import Place, PlaceList
 from dvpspot.gui.session import Session
 from dvpspot.plotter.tools.repeat import RepeatTool
@@ -48,10 +42,15 @@ class Assessor:
         panel.addWidget(self.worst)
         panel.setSizes([900, 450])
         self._show_dock = session.add_results_dock("Accuracy", panel, _HEIGHT_PX)
-        session.bind("assess_vectors", lambda: VectorsDialog(session, self._show).open())
-        session.bind("assess_heights", lambda: HeightsDialog(session, self._show).open())
-        session.bind("repeat_pointing", lambda: RepeatDialog(session.window, self._start_pointing).open())
-        session.bind("assess_repeats", lambda: RepeatFileDialog(session, self._show).open())
+        session.bind("assess_vectors", lambda: dialogs.assessment.VectorsDialog(session, self._show).open())
+        session.bind("assess_heights", lambda: dialogs.assessment.HeightsDialog(session, self._show).open())
+        session.bind(
+            "repeat_pointing",
+            lambda: dialogs.assessment.RepeatDialog(session.window, self._start_pointing).open(),
+        )
+        session.bind(
+            "assess_repeats", lambda: dialogs.assessment.RepeatFileDialog(session, self._show).open()
+        )
         session.bind("next_worst", lambda: self.worst.step(1))
         session.bind("assessment_report", self._report)
 
@@ -72,7 +71,7 @@ class Assessor:
     def _report(self) -> None:
         if self.result is None:
             raise Refusal("Nothing has been assessed yet.")
-        ReportDialog(self._session, self.result).open()
+        dialogs.assessment.ReportDialog(self._session, self.result).open()
 
     def _show(self, result: "Assessment") -> None:
         from dvpspot.reports.assessment_tables import tables, worst_table

@@ -4,8 +4,8 @@ from functools import partial
 
 from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.rules import next_contour
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.numbers import NumbersDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import ACCENT
 from dvpspot.plotter.snapping import KINDS, Kind, Mode
@@ -68,7 +68,7 @@ def _install_drawing(session: Session) -> None:
     def ask_tolerance() -> None:
         values = {"Tolerance (m)": capture.tolerance_m}
         about = "How far in 3D a line may stray from the mark's path."
-        NumbersDialog(session.window, "Streaming", values, set_tolerance, about).open()
+        dialogs.numbers.NumbersDialog(session.window, "Streaming", values, set_tolerance, about).open()
 
     def use_rules(used: bool) -> None:
         capture.use_rules = used
@@ -122,7 +122,7 @@ def _install_z_lock(session: Session) -> None:
     def ask() -> None:
         interval = interval_m()
         values = {"Z (m)": round(plotter.mark.z / interval) * interval, "Contour interval (m)": interval}
-        NumbersDialog(session.window, "Lock Z", values, lock_at).open()
+        dialogs.numbers.NumbersDialog(session.window, "Lock Z", values, lock_at).open()
 
     def show() -> None:
         lock.setChecked(plotter.z_locked)

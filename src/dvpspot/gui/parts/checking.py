@@ -4,8 +4,8 @@ from functools import partial
 
 from dvpspot.errors import DvpspotError
 from dvpspot.features.checks import Fault
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.terrain import CheckDialog
 from dvpspot.gui.place_list import Place, PlaceList
 from dvpspot.gui.session import Session
 from dvpspot.operations.vectors.checking import CheckResult, Limits, check_features
@@ -29,7 +29,9 @@ class Checker:
         session.bind("next_fault", lambda: self.faults.step(1))
 
     def _ask(self) -> None:
-        CheckDialog(self._session.window, self._session.plotter, self._limits, self._run).open()
+        dialogs.terrain.CheckDialog(
+            self._session.window, self._session.plotter, self._limits, self._run
+        ).open()
 
     def _run(self, limits: Limits, selected: bool) -> None:
         project, plotter = self._session.project, self._session.plotter

@@ -6,8 +6,8 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
 from dvpspot.errors import DvpspotError
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import SPACEMOUSE_BUTTONS, Command
-from dvpspot.gui.dialogs.bindings import BindingsDialog
 from dvpspot.gui.gearing import Gearing
 from dvpspot.gui.session import Session
 from dvpspot.plotter.spacemouse import SpaceMouse, drive
@@ -73,7 +73,7 @@ def install(session: Session) -> None:
     actions, classes = session.actions, session.project.classes
 
     def rebind() -> None:
-        dialog = BindingsDialog(session.window, actions, classes.values())
+        dialog = dialogs.bindings.BindingsDialog(session.window, actions, classes.values())
         dialog.accepted.connect(session.plotter.tool_changed.emit)  # the hint names keys
         dialog.open()
 

@@ -3,8 +3,8 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.export import ExportDialog
 from dvpspot.gui.session import Session
 from dvpspot.plotter.tools.edit import EditTool
 
@@ -31,7 +31,7 @@ def install(session: Session) -> None:
 
     def export() -> None:
         if len(session.project.features):
-            ExportDialog(session).open()
+            dialogs.export.ExportDialog(session).open()
         else:
             session.say("There is nothing to export yet: pick a class under Layers, and digitize.")
 

@@ -10,10 +10,9 @@ from dvpspot.errors import Refusal
 from dvpspot.features.feature import Feature
 from dvpspot.features.network import unit_sizes_m
 from dvpspot.features.solids import ROOF
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.delay import Delay
-from dvpspot.gui.dialogs.buildings import BuildingsDialog
-from dvpspot.gui.parts.dem_making import MakeDemDialog
 from dvpspot.gui.place_list import Place, PlaceList
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import ACCENT
@@ -80,9 +79,9 @@ class Queue:
     def _ask(self) -> None:
         session = self._session
         if held_path(session.project, SURFACE):
-            BuildingsDialog(session, self._start).open()
+            dialogs.buildings.BuildingsDialog(session, self._start).open()
         elif session.project.scenes.pairs:
-            MakeDemDialog(
+            dialogs.dem_making.MakeDemDialog(
                 session, "Buildings are drafted from a DEM, so that comes first. ", self._ask
             ).open()
         else:

@@ -4,8 +4,8 @@ import numpy as np
 
 from dvpspot.errors import Refusal
 from dvpspot.features.feature import DOUBTFUL, Feature
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.outdated import OutdatedQuestion
 from dvpspot.gui.session import Session
 from dvpspot.operations.project_dem import TERRAIN, project_dem
 from dvpspot.operations.provenance.sources import Outdated
@@ -53,7 +53,7 @@ def install(session: Session) -> None:
             if isinstance(result, dict):
                 store(result)
             else:  # begun afresh, since bringing up to date may change the features
-                OutdatedQuestion(session, result, lambda: drape(asked=True)).open()
+                dialogs.outdated.OutdatedQuestion(session, result, lambda: drape(asked=True)).open()
 
         session.jobs.run_long("Draping", work, done)
 

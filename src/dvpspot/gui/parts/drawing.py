@@ -3,9 +3,8 @@
 from functools import partial
 
 from dvpspot.errors import Refusal
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.numbers import NumbersDialog
-from dvpspot.gui.dialogs.typed_vertex import TypedVertexDialog
 from dvpspot.gui.session import Session
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.tools.draw import DrawTool
@@ -52,12 +51,12 @@ def install(session: Session) -> None:
         tool = plotter.tool
         if isinstance(tool, DrawTool):
             reference = session.preferences.get(_REFERENCE, "grid")
-            TypedVertexDialog(session.window, reference, partial(add_typed, tool)).open()
+            dialogs.typed_vertex.TypedVertexDialog(session.window, reference, partial(add_typed, tool)).open()
         elif isinstance(tool, ParallelTool) and tool.is_engaged:
             values = {f"{tool.measure.title()} (m)": tool.remembered_m or 5.0, "Rise (m)": 0.0}
             about = "About the centre line." if tool.kind == "edges" else "On the side where the mark is."
             store = tool.store
-            NumbersDialog(
+            dialogs.numbers.NumbersDialog(
                 session.window, "Parallel", values, lambda *both: plotter.act(lambda: store(*both)), about
             ).open()
         else:

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from PyQt6.QtWidgets import QComboBox, QWidget
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs.form import FormDialog
-from dvpspot.gui.dialogs.numbers import NumbersDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import swatch
 from dvpspot.plotter import edits, squaring
@@ -86,12 +86,14 @@ def install(session: Session) -> None:
             edits.shift(plotter, np.array([0, 0, by_m]), "raise")
 
         edits.selected(plotter)  # refuses if there is none
-        NumbersDialog(session.window, "Raise", {"By (m)": 0.0}, rise).open()
+        dialogs.numbers.NumbersDialog(session.window, "Raise", {"By (m)": 0.0}, rise).open()
 
     def ask_height() -> None:
         edits.selected(plotter)
         values = {"Z (m)": plotter.mark.z}
-        NumbersDialog(session.window, "Set to one height", values, partial(edits.set_height, plotter)).open()
+        dialogs.numbers.NumbersDialog(
+            session.window, "Set to one height", values, partial(edits.set_height, plotter)
+        ).open()
 
     def ask_angle(tool: EditTool) -> None:
         def turn(angle_deg: float) -> None:
@@ -99,7 +101,7 @@ def install(session: Session) -> None:
 
         tool.require_selection()
         about = "About the centre that you pointed, or else about the middle of the selection."
-        NumbersDialog(session.window, "Rotate", {"Clockwise (°)": 90.0}, turn, about).open()
+        dialogs.numbers.NumbersDialog(session.window, "Rotate", {"Clockwise (°)": 90.0}, turn, about).open()
 
     def square(tool: EditTool) -> None:
         tool.require_selection()

@@ -5,9 +5,9 @@ from PyQt6.QtCore import QObject, Qt, pyqtSignal
 from PyQt6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 
 from dvpspot.features.feature import SIGHTINGS
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.delay import Delay
-from dvpspot.gui.dialogs.outdated import bring_up_to_date
 from dvpspot.gui.layouts import column_of, row_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import WARNING
@@ -113,6 +113,6 @@ def install(session: Session) -> None:
             session.say("The orientation has changed and the features have not: see {update} under Orient.")
 
     _Watch(session)
-    session.bind("update", lambda: bring_up_to_date(session))
+    session.bind("update", lambda: dialogs.outdated.bring_up_to_date(session))
     session.bind("move_features", move)
     session.plotter.pair_changed.connect(remind)

@@ -2,9 +2,8 @@
 
 from functools import partial
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.outdated import OutdatedQuestion
-from dvpspot.gui.dialogs.terrain import DemDialog, ProfileDialog
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import plain_label
 from dvpspot.operations.dem_doubts import misread_heights
@@ -51,7 +50,7 @@ def install(session: Session) -> None:
         if not wanted or source == "correlation":
             follower.follow(source if wanted else None)
         elif source == "dem" and held_path(project, source) is None:
-            DemDialog(session, lambda: follower.follow("dem")).open()
+            dialogs.terrain.DemDialog(session, lambda: follower.follow("dem")).open()
         elif held_path(project, source) is None:
             session.say(NO_TERRAIN)
         else:
@@ -73,7 +72,7 @@ def install(session: Session) -> None:
     def ask_first(kind: Kind, outdated: list[Outdated]) -> None:
         if follower.source == kind and (known := [each for each in outdated if each.is_known]):
             follower.follow(None)
-            OutdatedQuestion(session, known, lambda: follower.follow(kind)).open()
+            dialogs.outdated.OutdatedQuestion(session, known, lambda: follower.follow(kind)).open()
 
     def show_source() -> None:
         by_correlation.setChecked(follower.source == "correlation")
@@ -92,7 +91,7 @@ def install(session: Session) -> None:
         if tool := ProfileTool.unfinished(plotter):
             tool.resume()
         else:
-            ProfileDialog(session.window, plotter).open()
+            dialogs.terrain.ProfileDialog(session.window, plotter).open()
 
     def offer_forgetting() -> None:
         for kind, action in forget.items():
@@ -101,9 +100,9 @@ def install(session: Session) -> None:
     by_correlation = session.bind("follow", partial(follow, "correlation"))
     ride = {kind: session.bind(f"follow_{kind}", partial(follow, kind)) for kind in KINDS}
     session.bind("profile", profile)
-    session.bind("new_profile", lambda: ProfileDialog(session.window, plotter).open())
-    session.bind("load_dem", lambda: DemDialog(session).open())
-    session.bind("load_terrain", lambda: DemDialog(session, kind=TERRAIN).open())
+    session.bind("new_profile", lambda: dialogs.terrain.ProfileDialog(session.window, plotter).open())
+    session.bind("load_dem", lambda: dialogs.terrain.DemDialog(session).open())
+    session.bind("load_terrain", lambda: dialogs.terrain.DemDialog(session, kind=TERRAIN).open())
     forget = {
         kind: session.bind(f"forget_{kind}", partial(set_project_dem, project, None, kind=kind))
         for kind in KINDS

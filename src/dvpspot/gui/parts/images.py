@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
 
@@ -16,9 +17,7 @@ COMMANDS = (
 
 def install(session: Session) -> None:
     def ask(name: str) -> None:
-        from dvpspot.gui.dialogs import images  # a mosaic's seams need fiona, which is slow to load
-
-        getattr(images, f"{name.capitalize()}Dialog")(session).open()
+        getattr(dialogs.images, f"{name.capitalize()}Dialog")(session).open()
 
     for command in COMMANDS:
         session.bind(command.id, partial(ask, command.id))

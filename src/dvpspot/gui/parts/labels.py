@@ -1,7 +1,7 @@
 """Labels in the stereo view: on or off, and what each class is labelled with."""
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.labels import LabelsDialog
 from dvpspot.gui.session import Session
 
 COMMANDS = (
@@ -20,7 +20,7 @@ def install(session: Session) -> None:
         session.plotter.changed.emit()
 
     def choose() -> None:
-        dialog = LabelsDialog(session.window, labels)
+        dialog = dialogs.labels.LabelsDialog(session.window, labels)
         dialog.accepted.connect(lambda: show(True))
         dialog.open()
 

@@ -8,9 +8,9 @@ from PyQt6.QtCore import QPoint, QSize, Qt
 from PyQt6.QtGui import QCursor
 from PyQt6.QtWidgets import QHeaderView, QMenu, QTreeWidget, QTreeWidgetItem
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command, key_name
 from dvpspot.gui.delay import Delay
-from dvpspot.gui.dialogs.catalogue import CatalogueDialog
 from dvpspot.gui.hotkeys import ClassHotkeys
 from dvpspot.gui.parts import attributes
 from dvpspot.gui.session import Session
@@ -69,7 +69,9 @@ class LayerPanel(QTreeWidget):
             "Show all layers": lambda: layers.show_only(project.classes),
             "Attribute table": lambda: attributes.show_layer(self._session, code),
             "Select its features": lambda: self._plotter.selection.set(keys),
-            "Edit class…": lambda: CatalogueDialog(self._session, self._session.actions, code).open(),
+            "Edit class…": lambda: dialogs.catalogue.CatalogueDialog(
+                self._session, self._session.actions, code
+            ).open(),
             "Make editable" if each.reference else "Make a reference layer": toggle_reference,
             f"Remove with its {len(keys):,} feature(s)" if keys else "Remove": remove,
         }

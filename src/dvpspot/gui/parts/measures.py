@@ -1,6 +1,5 @@
 """The volume inside the selected polygons, and the cross-section along the selected line."""
 
-from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -9,18 +8,14 @@ from PyQt6.QtWidgets import QWidget
 
 from dvpspot.errors import Refusal
 from dvpspot.features.feature import Feature
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs import fields
-from dvpspot.gui.dialogs.host import Host
-from dvpspot.gui.dialogs.job_dialog import JobDialog
 from dvpspot.gui.layouts import column_of, row_of
 from dvpspot.gui.session import Session
 from dvpspot.gui.widgets import panel_button, plain_label
-from dvpspot.operations.project_dem import SURFACE, TERRAIN, held_path
 from dvpspot.operations.provenance.sources import warnings_of
 from dvpspot.operations.provenance.survey import outdated_inputs
 from dvpspot.options.shared import OWN_DEM
-from dvpspot.progress import Progress
 
 if TYPE_CHECKING:
     from dvpspot.terrain.change.measures import Section
@@ -30,45 +25,6 @@ COMMANDS = (
     Command("cross_section", "Cross-section along the selection", "Terrain/change"),
 )
 _HEIGHT_PX = 260
-
-
-class VolumeDialog(JobDialog):
-    def __init__(self, host: Host, polygons: list[Feature]) -> None:
-        about = "Cut is what stands above the base, and fill is what would bring the surface up to it."
-        super().__init__(host, "Volume", "Measure", about)
-        self._polygons = polygons
-        bases = {"The surface along the rim": "rim", "A level": None}
-        if held_path(self.project, SURFACE) and held_path(self.project, TERRAIN):
-            bases["The terrain"] = "terrain"
-        self.base = self.row("Base", fields.choice(bases))
-        self.level = self.row("Level", fields.number(host.plotter.mark.z, " m", -1000, 10_000))
-        self.level.setEnabled(False)
-        self.base.currentIndexChanged.connect(lambda: self.level.setEnabled(not self.base.currentData()))
-
-    def submit(self) -> None:
-        base = self.base.currentData() or self.level.value()
-        named = f"the {base}" if isinstance(base, str) else f"the level {base:.2f} m"
-
-        def work(progress: Progress) -> list[str]:
-            from dvpspot.operations.products.measures import measure_volume
-
-            volume = measure_volume(self.project, self._polygons, base, progress)
-            return [volume.sentence, *warnings_of(outdated_inputs(self.project, OWN_DEM))]
-
-        self.start(work, lambda said: self.host.report(said[0], [f"The base is {named}.", *said[1:]]))
-
-
-class SaveSectionDialog(JobDialog):
-    def __init__(self, host: Host, section: "Section") -> None:
-        super().__init__(host, "Save the cross-section", "Save")
-        self._section = section
-        self.ask_file("section.csv", "CSV (*.csv)")
-
-    def submit(self) -> None:
-        if path := self.target():
-            self.submit_later(
-                self.host.jobs, partial(self._section.save, path), lambda _: self.host.say(f"Wrote {path}.")
-            )
 
 
 class SectionPanel(QWidget):
@@ -121,7 +77,7 @@ class SectionPanel(QWidget):
 
     def _save(self) -> None:
         if self.section:
-            SaveSectionDialog(self._session, self.section).open()
+            dialogs.measures.SaveSectionDialog(self._session, self.section).open()
 
 
 def _selected(session: Session, *geometries: str) -> list[Feature]:
@@ -133,7 +89,7 @@ def install(session: Session) -> None:
     def ask_volume() -> None:
         if not (polygons := _selected(session, "polygon")):
             raise Refusal("Select the polygon whose volume you want.")
-        VolumeDialog(session, polygons).open()
+        dialogs.measures.VolumeDialog(session, polygons).open()
 
     session.bind("volume", ask_volume)
     session.bind("cross_section", SectionPanel(session).trace)

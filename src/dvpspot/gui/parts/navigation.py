@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.go_to import GoToDialog
 from dvpspot.gui.session import Session
 
 _ARROWS = {"Left": (-1, 0), "Right": (1, 0), "Up": (0, 1), "Down": (0, -1)}
@@ -63,7 +63,7 @@ def install(session: Session) -> None:
     session.bind("zoom_actual", lambda: plotter.set_zoom(1.0))
     session.bind("zoom_whole", plotter.show_whole)
     session.bind("drop", plotter.drop_mark)
-    session.bind("go_to", lambda: GoToDialog(session.window, plotter).open())
+    session.bind("go_to", lambda: dialogs.go_to.GoToDialog(session.window, plotter).open())
     session.bind("raise", lambda: plotter.raise_by(pointer.gearing.wheel_step_px))
     session.bind("lower", lambda: plotter.raise_by(-pointer.gearing.wheel_step_px))
     session.bind("centre", lambda: plotter.point_at(session.viewport.pointer_position))

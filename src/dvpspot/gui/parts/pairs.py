@@ -3,8 +3,8 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QComboBox
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.scenes import AddScenesDialog, ProjectScenesDialog, ReprojectDialog
 from dvpspot.gui.session import Session
 from dvpspot.plotter.hand_over import HandOver
 
@@ -44,9 +44,9 @@ def install(session: Session) -> None:
     def next_pair() -> None:
         choose((box.currentIndex() + 1) % len(scenes.pairs))
 
-    session.bind("add_scenes", lambda: AddScenesDialog(session, session.reopen).open())
-    session.bind("scenes", lambda: ProjectScenesDialog(session, session.reopen).open())
-    session.bind("reproject", lambda: ReprojectDialog(session, session.reopen).open())
+    session.bind("add_scenes", lambda: dialogs.scenes.AddScenesDialog(session, session.reopen).open())
+    session.bind("scenes", lambda: dialogs.scenes.ProjectScenesDialog(session, session.reopen).open())
+    session.bind("reproject", lambda: dialogs.scenes.ReprojectDialog(session, session.reopen).open())
     box.activated.connect(choose)
     session.bind("next_pair", next_pair).setEnabled(len(scenes.pairs) > 1)
     hand_over = HandOver(plotter)

@@ -1,11 +1,10 @@
 """The Terrain menu's stereo overlay of the DEM, its corrections, contours and sheets."""
 
 from dataclasses import replace
-from functools import partial
-from importlib import import_module
 
 from PyQt6.QtWidgets import QWidget
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.dialogs import fields
 from dvpspot.gui.dialogs.form import FormDialog
@@ -26,15 +25,6 @@ COMMANDS = (
     Command("pointcloud", "Point cloud…", "Terrain/products"),
     Command("mapsheet", "Map sheet…", "Terrain/last"),
 )
-_DIALOGS = {
-    "dtm": ("earth", "DtmDialog"),
-    "pointcloud": ("earth", "CloudDialog"),
-    "lakes": ("relief", "LakeDialog"),
-    "correct_dem": ("relief", "CorrectionDialog"),
-    "tin": ("relief", "TinDialog"),
-    "contours": ("relief", "ContourDialog"),
-    "mapsheet": ("relief", "SheetDialog"),
-}
 
 
 class IntervalDialog(FormDialog):
@@ -70,15 +60,16 @@ def install(session: Session) -> None:
         interval.setText(f"CI {overlay.interval_m:g} m{whose}" if overlay.interval_m else "")
         interval.setVisible(overlay.interval_m is not None)
 
-    def ask(module: str, dialog: str) -> None:
-        """Imported now, so that the window opens without the triangulator."""
-        getattr(import_module(f"dvpspot.gui.dialogs.{module}"), dialog)(session).open()
-
     dots = session.bind("dem_dots", show_dots)
     lines = session.bind("dem_contours", lambda wanted: overlay.show(replace(overlay.shown, contours=wanted)))
     session.bind("dem_interval", lambda: IntervalDialog(session.window, overlay).open())
-    for command, dialog in _DIALOGS.items():
-        session.bind(command, partial(ask, *dialog))
+    session.bind("dtm", lambda: dialogs.earth.DtmDialog(session).open())
+    session.bind("pointcloud", lambda: dialogs.earth.CloudDialog(session).open())
+    session.bind("lakes", lambda: dialogs.relief.LakeDialog(session).open())
+    session.bind("correct_dem", lambda: dialogs.relief.CorrectionDialog(session).open())
+    session.bind("tin", lambda: dialogs.relief.TinDialog(session).open())
+    session.bind("contours", lambda: dialogs.relief.ContourDialog(session).open())
+    session.bind("mapsheet", lambda: dialogs.relief.SheetDialog(session).open())
     session.add_to_status_bar(interval)
     overlay.changed.connect(show_state)
     show_state()

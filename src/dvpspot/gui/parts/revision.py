@@ -1,8 +1,7 @@
 """The catalogue editor, and importing a map to revise."""
 
+from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.catalogue import CatalogueDialog
-from dvpspot.gui.dialogs.import_vectors import ImportDialog
 from dvpspot.gui.session import Session
 
 COMMANDS = (
@@ -12,5 +11,5 @@ COMMANDS = (
 
 
 def install(session: Session) -> None:
-    session.bind("import", lambda: ImportDialog(session).open())
-    session.bind("catalogue", lambda: CatalogueDialog(session, session.actions).open())
+    session.bind("import", lambda: dialogs.import_vectors.ImportDialog(session).open())
+    session.bind("catalogue", lambda: dialogs.catalogue.CatalogueDialog(session, session.actions).open())

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from PyQt6.QtCore import QObject
 
 from dvpspot.errors import DvpspotError, Refusal
+from dvpspot.gui import dialogs
 from dvpspot.gui.colleagues import ColleagueMarks, Named
 from dvpspot.gui.commands import Command
-from dvpspot.gui.dialogs.team import MERGING, SHARING, ConsentQuestion, MergeDialog, ShareDialog
 from dvpspot.gui.parts import overview
 from dvpspot.gui.session import Session
 from dvpspot.gui.theme import BAD, GOOD, WARNING
@@ -42,8 +42,8 @@ class Team(QObject):
         for label in (self.light, self.status):
             session.add_to_status_bar(label)
         take_up = session.written.emit
-        session.bind("merge_copy", lambda: MergeDialog(session, take_up).open())
-        session.bind("share", lambda: ShareDialog(session, take_up).open())
+        session.bind("merge_copy", lambda: dialogs.team.MergeDialog(session, take_up).open())
+        session.bind("share", lambda: dialogs.team.ShareDialog(session, take_up).open())
         session.bind("sync", self._sync)
         session.bind("disconnect", self._disconnect)
         session.closing.connect(self._stop)
@@ -68,7 +68,7 @@ class Team(QObject):
             self._show_state("")
 
     def _ask(self, remote: Remote) -> None:
-        question = ConsentQuestion(self._session.window, remote)
+        question = dialogs.team.ConsentQuestion(self._session.window, remote)
 
         def answered() -> None:
             self._session.closing.disconnect(question.reject)
@@ -88,7 +88,10 @@ class Team(QObject):
         self._session.say("Your edits are kept here. {sync} connects to the server.")
 
     def _start(self) -> None:
-        jobs, pausing = self._session.jobs, (MERGING, SHARING, f"Opening {self._session.project.path.name}")
+        jobs, pausing = (
+            self._session.jobs,
+            (dialogs.team.MERGING, dialogs.team.SHARING, f"Opening {self._session.project.path.name}"),
+        )
         try:
             if self._session.is_read_only:
                 raise DvpspotError("The project or its folder is read-only, so it cannot be kept in step.")
