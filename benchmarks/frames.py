@@ -19,6 +19,7 @@ from dvpspot.features.feature import Feature, unmeasured
 from dvpspot.plotter.plotter import Plotter
 from dvpspot.plotter.setup import Setup
 from dvpspot.project.store import ProjectStore
+from dvpspot.render import gl
 from dvpspot.render.context import offscreen_context
 from dvpspot.render.glyphs import Glyphs
 from dvpspot.render.outputs import StereoMode, Surface
@@ -74,7 +75,7 @@ def _labelled(scratch: Path) -> Iterator[Figure]:
 
         def frame(wait: bool = True) -> None:
             renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait)
-            GL.glFinish()
+            gl.glFinish()
 
         def longest_ms() -> float:
             """Of the frames from switching the labels on until all are there."""
@@ -128,15 +129,15 @@ def _roaming(plotter: Plotter) -> Callable[[], None]:
         plotter.move_by((3 * np.cos(turn), 3 * np.sin(turn)))
         plotter.raise_by(0.3 * np.cos(turn))
         renderer.draw(plotter.picture(), StereoMode.ANAGLYPH, Surface(*SIZE), wait=True)
-        GL.glFinish()
+        gl.glFinish()
 
     return frame
 
 
 def _python_ms(frame: Callable[[], None]) -> float:
     with ExitStack() as stubbed:
-        for name in ("glDrawElements", "glDrawArrays", "glClear", "glFinish"):
-            stubbed.enter_context(patch.object(GL, name, lambda *arguments: None))
+        for name in ("glDrawElements", "glDrawArrays", "glClear", "glFlush", "glFinish"):
+            stubbed.enter_context(patch.object(gl, name, lambda *arguments: None))
         return 1e3 * np.percentile([seconds(frame, 1, warm_up=False) for _ in range(1000)], 95)
 
 

@@ -170,7 +170,7 @@ def test_damaged_preferences_give_the_defaults(tmp_path, content):
 
 
 def test_the_window_starts_without_the_libraries_that_only_jobs_need():
-    """Each would add a tenth of a second or more. A plain `import scipy` is lazy."""
+    """Each would add a twentieth of a second or more. A plain `import scipy` is lazy."""
     program = "import sys, dvpspot.gui.app, dvpspot.gui.main_window; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
@@ -185,5 +185,9 @@ def test_the_window_starts_without_the_libraries_that_only_jobs_need():
         "jinja2",
         "openpyxl",
         "numba",
+        "OpenGL.GL",
+        "dvpspot.gui.dialogs.job_dialog",
+        "dvpspot.orientation.orient",
+        "dvpspot.formats.deliveries",
     )
     assert "dvpspot.gui.parts" in loaded and not set(heavy) & set(loaded)

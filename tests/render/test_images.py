@@ -129,3 +129,35 @@ def test_sixteen_times_is_smooth(plotter):
     assert picture.std() > 20
     for axis in (0, 1):
         assert np.percentile(np.abs(np.diff(picture, 2, axis)), 99.5) <= 2, "no blocks, and no creases"
+
+
+@pytest.mark.parametrize("zoom", [0.3, 1, 8])
+def test_the_edge_of_an_image_does_not_fade(plotter, repaint, zoom):
+    repaint(lambda values, eye: np.full(values.shape, 100, np.uint8))
+    plotter.tones = (Tone(np.zeros(1), np.full(1, 200.0), np.ones(1)),) * 2
+    pair, view = plotter.view.pair, plotter.view
+    plotter.set_y_parallax(0.0)
+    view.zoom = zoom
+    for corner in (np.zeros(2), np.array(pair.scenes[0].raster.size) - 1.0):
+        view.centre[:] = pair.to_model(0, corner, view.centre[2])
+        picture = draw(plotter, StereoMode.LEFT, Surface(200, 100))[..., 0]
+        assert 0.1 < (picture > 0).mean() < 0.5
+        assert np.abs(picture[picture > 0] - 127.5).max() < 4
+
+
+def test_a_gap_that_the_preview_misses_does_not_bleed(plotter, repaint):
+    spots = plotter.mark.pixels.round().astype(int)
+
+    def pricked(values, eye):
+        values = np.full(values.shape, 100, np.uint8)
+        values[spots[eye, 1], spots[eye, 0]] = 0
+        return values
+
+    repaint(pricked)
+    raster = plotter.view.pair.scenes[0].raster
+    raster.thumbnail = np.nan_to_num(raster.thumbnail, nan=100)  # as the sketch of a huge image would be
+    plotter.tones = (Tone(np.zeros(1), np.full(1, 200.0), np.ones(1)),) * 2
+    plotter.set_zoom(8)
+    picture = draw(plotter, StereoMode.LEFT, Surface(200, 100))[..., 0]
+    assert 20 < (picture == 0).sum() < 200
+    assert np.abs(picture[picture > 0] - 127.5).max() < 4

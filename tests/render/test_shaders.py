@@ -8,6 +8,7 @@ from itertools import product
 
 import pytest
 
+from dvpspot.render import gl
 from dvpspot.render.program import assembled
 
 SOURCES = {each.name: each.read_bytes() for each in (files("dvpspot.render") / "shaders").iterdir()}
@@ -36,3 +37,13 @@ def test_every_variant_of_every_shader_passes_the_reference_compiler(tmp_path):
     names = [each.name for each in tmp_path.iterdir()]
     done = subprocess.run(["glslangValidator", *names], cwd=tmp_path, capture_output=True, text=True)
     assert len(names) > 3 * len(STAGES) and done.returncode == 0, done.stdout
+
+
+def test_every_name_of_opengl_that_is_used_is_found():
+    """They are looked up when first used, so no type checker sees them."""
+    modules = (each for each in files("dvpspot.render").iterdir() if each.name.endswith(".py"))
+    names = {
+        name for each in modules for name in re.findall(r"\b(?:gl[A-Z]|GL_)\w+", each.read_text("utf-8"))
+    }
+    stems = {"glGen", "glGet", "glDelete", "glGetError"}
+    assert len(names) > 60 and {name for name in names - stems if not hasattr(gl, name)} == set()

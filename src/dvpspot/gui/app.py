@@ -44,13 +44,11 @@ def run(project: ProjectSource | None = None) -> None:
         pass
     quad_buffer = quad_buffer_granted()
     QSurfaceFormat.setDefaultFormat(surface_format(quad_buffer))
-    window = MainWindow(preferences, quad_buffer)
+    window = MainWindow(preferences, quad_buffer, project)
     _start_log()
     report_errors_in(window)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # every action is already stored
     window.show()
-    if project is not None:
-        window.open_project(project)
 
     def started() -> None:
         if not kernels.is_started:

@@ -21,7 +21,7 @@ from dvpspot.gui.errors import sentence_for
 from dvpspot.gui.grid_offer import GridDownloads, offer_text
 from dvpspot.gui.job_bar import JobBar
 from dvpspot.gui.jobs import Jobs
-from dvpspot.gui.layouts import FLUSH, column_of
+from dvpspot.gui.layouts import FLUSH, column_of, row_of
 from dvpspot.gui.message_bar import MessageBar
 from dvpspot.gui.preferences import Preferences
 from dvpspot.gui.viewport import Viewport
@@ -37,10 +37,13 @@ class Frame(QMainWindow):
         self.commands = Actions(commands, self, self.viewport, preferences)
         self.pages, centre = QStackedWidget(), QWidget()
         self.pages.addWidget(self.viewport)
-        centre.setLayout(column_of([self.pages, self.messages, self.job_bar], [self.pages], FLUSH, spacing=0))
+        self.job_bar.setFixedHeight(self.messages.height())  # so that the view keeps its size as jobs come
+        bars = row_of([self.messages, self.job_bar], [self.messages, self.job_bar], FLUSH)
+        centre.setLayout(column_of([self.pages, bars], [self.pages], FLUSH, spacing=0))
         self.setCentralWidget(centre)
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        self.setWindowTitle("dvpspot")
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         bar, self.toolbar, self.status = QMenuBar(), QToolBar("Tools"), QStatusBar()
         self.toolbar.setObjectName("Tools")

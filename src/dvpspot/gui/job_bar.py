@@ -14,10 +14,10 @@ class JobBar(QWidget):
         self._jobs = jobs
         self._label = ElidedLabel()
         self._bar = QProgressBar()
-        self._bar.setFixedWidth(220)
+        self._bar.setFixedWidth(160)
         self.cancel = QPushButton("Cancel")
         self.cancel.clicked.connect(lambda: jobs.long[-1].cancelled.set())
-        self.setLayout(row_of([self._label, self._bar, self.cancel], [self._label], (8, 3, 8, 3)))
+        self.setLayout(row_of([self._label, self._bar, self.cancel], [self._label], (8, 1, 8, 1)))
         self._timer = QTimer(self)
         self._timer.setInterval(100)
         self._timer.timeout.connect(self._refresh)

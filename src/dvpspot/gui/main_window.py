@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from functools import partial
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -50,7 +50,9 @@ _SHIFT_CHANGED = (
 
 
 class MainWindow(Frame):
-    def __init__(self, preferences: Preferences, quad_buffer: bool = False) -> None:
+    def __init__(
+        self, preferences: Preferences, quad_buffer: bool = False, project: ProjectSource | None = None
+    ) -> None:
         dark = preferences.get("dark", True)
         apply_theme(application(), dark)
         commands = [*COMMANDS, *(command for part in PARTS for command in part.COMMANDS)]
@@ -58,10 +60,6 @@ class MainWindow(Frame):
         self.session: Session | None = None
         self._wanting_grids: tuple[Path, str] | None = None  # a project that did not open, and why
         self.grid_downloads.fetched.connect(self._take_grids)
-        self.start_screen = StartScreen(self.commands)
-        self.start_screen.chosen.connect(self.open_project)
-        self.pages.addWidget(self.start_screen)
-        self.jobs.changed.connect(lambda: self.start_screen.setEnabled(not self.jobs.long))
         self._recent_menu = QMenu("Recent projects", self)
         self._recent_menu.aboutToShow.connect(self._list_recent)
         self.menus["File"].insertMenu(self.commands["demo"], self._recent_menu)
@@ -90,7 +88,18 @@ class MainWindow(Frame):
         if not self.restoreGeometry(self._recalled("geometry")) and (screen := self.screen()):
             self.resize((screen.availableSize() * 0.9).boundedTo(QSize(1680, 1000)))
             self.setWindowState(Qt.WindowState.WindowMaximized)
-        self._show_start()
+        if project is None:
+            self._show_start()
+        else:
+            self.open_project(project)
+
+    @cached_property
+    def start_screen(self) -> StartScreen:
+        screen = StartScreen(self.commands)
+        screen.chosen.connect(self.open_project)
+        self.pages.addWidget(screen)
+        self.jobs.changed.connect(lambda: screen.setEnabled(not self.jobs.long))
+        return screen
 
     def new_project(self, scenes: Sequence[Path] = ()) -> "dialogs.new_project.NewProjectDialog":
         dialog = dialogs.new_project.NewProjectDialog(self, self.jobs, self.open_project)
@@ -105,12 +114,16 @@ class MainWindow(Frame):
         self._wanting_grids = None
 
         def opened(loaded: Loaded | Lost) -> None:
-            self._opened(loaded)
+            try:
+                self._opened(loaded)
+            finally:
+                self._show_start()
             if said:
                 self.messages.say(said)
 
         def failed(error: BaseException) -> None:
             self._wanting_grids = (file, str(error)) if isinstance(file, Path) else None
+            self._show_start()
             if not isinstance(error, CancelledError):
                 raise error
 
@@ -119,18 +132,22 @@ class MainWindow(Frame):
         )
 
     def close_project(self) -> None:
+        self._end_session()
+        self._show_start()
+
+    def _end_session(self) -> None:
         if self.session:
             self.session.closing.emit()
             self._remember("docks", self.saveState())
             session, self.session = self.session, None
             session.close()
-        self._show_start()
+        self.messages.clear()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._remember("geometry", self.saveGeometry())
         self._card.close()
         self.jobs.abandon()
-        self.close_project()
+        self._end_session()
         super().closeEvent(event)
 
     def _take_dropped(self, paths: list[Path]) -> None:
@@ -158,13 +175,14 @@ class MainWindow(Frame):
             return
         project, setup = loaded.project, loaded.setup
         if self.session and self.session.project.path.resolve() == project.path.resolve():
-            self.close_project()
+            self._end_session()
         try:
             lock = opening.claim(project.path)
         except DvpspotError:
             project.close()
             raise
-        self.close_project()
+        self._end_session()
+        self.viewport.hide()  # or it would be painted as each dock comes
         self.session = Session(self, project, setup, partial(self.open_project, project.path))
         self.session.on_close(lock.unlock)
         self.session.bind("close", self.close_project)
@@ -174,7 +192,8 @@ class MainWindow(Frame):
         self.resizeDocks(docks, [dock.sizeHint().height() for dock in docks], Qt.Orientation.Vertical)
         self.restoreState(self._recalled("docks"))
         self.toolbar.show()
-        self.pages.setCurrentWidget(self.viewport)  # last, or it would be painted as each dock comes
+        self.pages.setCurrentWidget(self.viewport)
+        self.viewport.show()
         self.preferences.remember_project(project.path)
         self.setWindowTitle(f"{project.path.name} – dvpspot")
         self.viewport.setFocus()
@@ -204,9 +223,11 @@ class MainWindow(Frame):
         dialogs.relink.RelinkDialog(self, self.jobs, path, lost, lambda: self.open_project(path)).open()
 
     def _show_start(self) -> None:
+        """Unless a project is open."""
+        if self.session:
+            return
         self.start_screen.list_recent(self.preferences.recent_projects)
         self.pages.setCurrentWidget(self.start_screen)
-        self.messages.clear()
         self.toolbar.hide()
         self.setWindowTitle("dvpspot")
 

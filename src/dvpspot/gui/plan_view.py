@@ -98,7 +98,7 @@ class PlanView(QWidget):
         if len(scenes) == len(set(pair.names)) or not all(
             np.isfinite(s.raster.preview).mean() > 0.5 for s in pair.scenes
         ):
-            seen = [locate(s.model, s.raster.data_pixels(4000), self._height_m) for s in pair.scenes]
+            seen = [locate(s.model, s.raster.data_hull(), self._height_m) for s in pair.scenes]
             data = self._to_plan(np.vstack(seen))
             low, high = np.nanmin(data, axis=0), np.nanmax(data, axis=0)
         self._data_box = np.array([low, high])

@@ -5,6 +5,7 @@ import time
 from functools import cached_property
 from typing import Any
 
+import cv2
 import numpy as np
 import shapely
 from rasterio.windows import Window
@@ -216,6 +217,12 @@ class Raster:
         step = max(1, int(np.sqrt(valid.sum() / count)))
         rows, cols = np.nonzero(valid[step // 2 :: step, step // 2 :: step])
         return from_level(np.column_stack([cols, rows]) * float(step) + step // 2, self.thumbnail_level)
+
+    def data_hull(self) -> Floats:
+        """The (col, row) of the corners of a convex outline of the data, as finely as the preview tells."""
+        rims, _ = cv2.findContours(self.data_map().view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+        corners = cv2.convexHull(np.vstack(rims)).reshape(-1, 2) if rims else np.empty((0, 2))
+        return from_level(corners.astype(float), self.thumbnail_level)
 
     def close(self) -> None:
         if self._cached:

@@ -67,8 +67,8 @@ def shown_at(pair: StereoPair, pixels: dict[str, Floats], height_m: float) -> tu
 
 def _data_box(pair: StereoPair, height_m: float) -> Floats:
     places = np.vstack(
-        [pair.to_model(eye, pair.scenes[eye].raster.data_pixels(100**2), height_m)[:, :2] for eye in Eye]
+        [pair.to_model(eye, pair.scenes[eye].raster.data_hull(), height_m)[:, :2] for eye in Eye]
     )
     low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
-    margin = 0.01 * (high - low) + pair.pixel_size_m  # the samples stop short of the edges
+    margin = 0.01 * (high - low) + pair.pixel_size_m  # the hull stops short of the edges
     return np.array([low - margin, high + margin])

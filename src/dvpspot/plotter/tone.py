@@ -57,7 +57,7 @@ def tones_of_overlap(pair: StereoPair, height_m: float) -> tuple[Tone, Tone]:
     left, right = (scene.raster for scene in pair.scenes)
     values = []
     for eye, own, other in ((Eye.LEFT, left, right), (Eye.RIGHT, right, left)):
-        pixels = own.data_pixels((2 * _HALF_SAMPLES) ** 2)
+        pixels = own.data_pixels(_HALF_SAMPLES**2)
         cols, rows = to_level(pixels, own.thumbnail_level).round().astype(int).T
         common = other.has_data(pair.to_image(Eye(1 - eye), pair.to_model(eye, pixels, height_m)))
         own_values = own.preview[rows, cols]

@@ -12,7 +12,7 @@ import numpy as np
 
 _VERSIONS = [
     import_module(f"OpenGL.raw.GL.VERSION.GL_{version}")
-    for version in ("1_0", "1_1", "1_3", "1_5", "2_0", "3_0", "3_2")
+    for version in ("1_0", "1_1", "1_2", "1_3", "1_5", "2_0", "3_0", "3_2", "3_3")
 ]
 
 

@@ -35,16 +35,18 @@ class ImageLayer:
     def __init__(self, cache: TileCache, programs: Programs) -> None:
         self._eyes = [_EyeImages(cache) for _ in Eye]
         self._programs = programs
+        self._drawn: set[Eye] = set()
         self._vertices = VertexArray(2, 4, 4, 4)
         self._indices = new("Buffers")
-        self._grid = (0, 0)
+        self._grid, self._wait = (0, 0), False
 
     @property
     def complete(self) -> bool:
-        return all(image.tiles.complete for eye in self._eyes for image in eye.shown)
+        return all(image.tiles.complete for scene in self._drawn for image in self._eyes[scene].shown)
 
     def prepare(self, picture: Picture, wait: bool) -> None:
-        mesh = picture.view.mesh()
+        mesh, self._wait = picture.view.mesh(), wait
+        self._drawn.clear()
         rows, cols = mesh.nodes.shape[:2]
         vertices = np.zeros((rows, cols, 7, 2), np.float32)
         vertices[:, :, 0] = mesh.nodes
@@ -59,6 +61,7 @@ class ImageLayer:
     ) -> None:
         """One scene, `alone` if both eyes see it; or two at once, the first in red and the second in cyan."""
         eyes = [self._eyes[scene] for scene in scenes]
+        self._drawn.update(scenes)
         images = [eye.shown[0] for eye in eyes]
         program = self._programs.get(
             "image.vert",
@@ -78,7 +81,7 @@ class ImageLayer:
             for part, image in reversed(list(enumerate(eyes[place].shown))):
                 own |= {f"images[{3 * place + part}].{name}": value for name, value in image.uniforms.items()}
                 gl.glActiveTexture(gl.GL_TEXTURE0 + _UNITS[place][part])
-                image.tiles.bind()
+                image.tiles.fill(self._wait)  # only now, so that tiles are read while a shader compiles
         program.use(uniforms | own)
         self._vertices.bind()
         rows, cols = self._grid
@@ -163,7 +166,7 @@ class _Image:
         first, last = ([each / 2**level for each in corner] for corner in (low, high))
         self.tiles.cover(raster, level, first, last, wait, density / 2**level)
         self.magnified, self.in_colour = density < _MAGNIFIED_BELOW, len(raster.bands) > 1
-        self.edge_in_view = min(first) < 0 or min(map(sub, size, high)) < 2**level
+        self.edge_in_view = min(first) < 2 or min(map(sub, size, high)) < 3 * 2**level  # as a filter reaches
 
         if self._toned != (raster, tone, look):
             self._toned, scale = (raster, tone, look), full_scale(raster)
@@ -176,9 +179,9 @@ class _Image:
             }
             self.uniforms |= {name: tuple(np.resize(values, 3).tolist()) for name, values in levels.items()}
         # Count texels from a nearby corner of the texture, where float32 is still exact enough.
-        side = self.tiles.side_px
-        col, row = (each // side * side for each in first)
-        self.uniforms["per_texel"] = 1 / side
+        width, height = self.tiles.size_px
+        col, row = first[0] // width * width, first[1] // height * height
+        self.uniforms["per_texel"] = (1 / width, 1 / height)
         cols, rows = (side >> level for side in size)
         self.uniforms["bounds"] = (-col, -row, cols - col, rows - row)
         return (planes / 2**level - [[col], [row]]).T.reshape(pixels.shape)

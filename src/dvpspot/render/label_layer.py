@@ -102,7 +102,6 @@ class LabelLayer:
                 x, y = 0, y + rows
             if y + rows > _ATLAS[1]:
                 return False
-            gl.glPixelStorei(gl.GL_UNPACK_ALIGNMENT, 1)
             gl.glTexSubImage2D(
                 gl.GL_TEXTURE_2D, 0, x, y, cols, rows, gl.GL_RG, gl.GL_UNSIGNED_BYTE, gl.pointer(texels)
             )

@@ -112,7 +112,6 @@ class CardRenderer:
             # OpenGL starts each row at a multiple of four bytes.
             rows = np.pad(card_for(eye, size)[::-1], ((0, 0), (0, -size[0] % 4)))
             gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
-            gl.glPixelStorei(gl.GL_UNPACK_ALIGNMENT, 1)
             gl.glTexImage2D(
                 gl.GL_TEXTURE_2D, 0, gl.GL_R8, *size, 0, gl.GL_RED, gl.GL_UNSIGNED_BYTE, gl.pointer(rows)
             )

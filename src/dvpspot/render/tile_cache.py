@@ -109,8 +109,10 @@ class TileCache:
     def request(self, asker: object, keys: Sequence[TileKey]) -> None:
         """Read these, in order, instead of what `asker` asked for before."""
         with self._state:
-            self._wanted[asker] = [key for key in reversed(keys) if key not in self._reading]
-            if keys:
+            self._wanted[asker] = [
+                key for key in keys[::-1] if key not in self._tiles and key not in self._reading
+            ]
+            if self._wanted[asker]:
                 self._wake()
 
     def expect(self, asker: object, outlook: Outlook) -> None:

@@ -17,6 +17,7 @@ from dvpspot.gui.jobs import Done, Failed, Jobs
 from dvpspot.gui.widgets import PathField
 from dvpspot.operations.overwriting import guard
 from dvpspot.operations.project_dem import Kind
+from dvpspot.operations.provenance.job_inputs import outdated_for
 from dvpspot.operations.provenance.sources import Outdated
 from dvpspot.options.description import Options
 from dvpspot.progress import Progress, silent
@@ -107,8 +108,6 @@ class JobDialog(FormDialog):
         options = self.options
 
         def checked(progress: Progress) -> Any:
-            from dvpspot.operations.provenance.survey import outdated_for
-
             if options and (
                 outdated := [each for each in outdated_for(self.project, options) if each.is_known]
             ):

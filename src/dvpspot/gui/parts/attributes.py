@@ -49,7 +49,6 @@ class AttributePanel(QWidget):
         self.layer, self.search, self.count = QComboBox(), QLineEdit(), plain_label(muted=True)
         self.layer.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.search.setPlaceholderText("Find in the attributes")
-        self.search.setClearButtonEnabled(True)
         self.search.setMinimumWidth(self.fontMetrics().horizontalAdvance(self.search.placeholderText()) + 40)
         self.go = QPushButton("Go to feature")
         self.view = self._table_view()
@@ -72,6 +71,7 @@ class AttributePanel(QWidget):
         return QSize(700, 200)
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        self.search.setClearButtonEnabled(True)  # only now: for its icon Qt loads every image plugin
         self.refresh()
 
     def show_layer(self, code: str) -> None:

@@ -2,7 +2,7 @@
 // then that validity, so that no-data never bleeds into its neighbours.
 
 struct Image {
-    float per_texel;
+    vec2 per_texel;
     vec4 bounds;  // of the image, in texels
     vec3 black;
     vec3 gain;
@@ -18,6 +18,8 @@ noperspective in vec4 at;
 noperspective in vec4 in_bands;
 noperspective in vec4 in_blurred;
 noperspective in vec4 in_tiles;
+flat in vec4 first_centres;
+flat in vec4 second_centres;
 flat in mat3 first_tone;  // the columns are black, gain and bend
 flat in mat3 second_tone;
 
@@ -25,23 +27,31 @@ const vec3 LUMA = vec3(0.299, 0.587, 0.114);
 const float MAX_GAIN = 4.0;  // of sharpening, as in terrain/products/orthoimage.py
 const float ANAGLYPH_SATURATION = 0.5;
 
+// A texture with no validity holds nothing useful beyond the image's edge.
+vec4 tap(sampler2D tiles, vec2 in_tiles, vec4 centres) {
+#if EDGE_IN_VIEW
+    in_tiles = clamp(in_tiles, centres.xy, centres.zw);
+#endif
+    return textureLod(tiles, in_tiles, 0.0);
+}
+
 #if MAGNIFIED
 // Catmull-Rom, with each axis's two middle taps merged into one bilinear fetch.
-vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, float per_texel) {
+vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, vec2 per_texel, vec4 centres) {
     vec2 centre = floor(place - 0.5) + 0.5;
     vec2 f = place - centre;
     vec2 before = f * (-0.5 + f * (1.0 - 0.5 * f));
     vec2 next = f * (0.5 + f * (2.0 - 1.5 * f));
     vec2 after = f * f * (0.5 * f - 0.5);
     vec2 middle = 1.0 - before - after;
-    vec3 x = vec3(centre.x - 1.0, centre.x + next.x / middle.x, centre.x + 2.0) * per_texel;
-    vec3 y = vec3(centre.y - 1.0, centre.y + next.y / middle.y, centre.y + 2.0) * per_texel;
-#define ROW(v) (before.x * texture(tiles, vec2(x[0], v)) + middle.x * texture(tiles, vec2(x[1], v)) + after.x * texture(tiles, vec2(x[2], v)))
+    vec3 x = vec3(centre.x - 1.0, centre.x + next.x / middle.x, centre.x + 2.0) * per_texel.x;
+    vec3 y = vec3(centre.y - 1.0, centre.y + next.y / middle.y, centre.y + 2.0) * per_texel.y;
+#define ROW(v) (before.x * tap(tiles, vec2(x[0], v), centres) + middle.x * tap(tiles, vec2(x[1], v), centres) + after.x * tap(tiles, vec2(x[2], v), centres))
     return before.y * ROW(y[0]) + middle.y * ROW(y[1]) + after.y * ROW(y[2]);
 }
 #else
-vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, float per_texel) {
-    return textureLod(tiles, in_tiles, 0.0);
+vec4 fetch(sampler2D tiles, vec2 place, vec2 in_tiles, vec2 per_texel, vec4 centres) {
+    return tap(tiles, in_tiles, centres);
 }
 #endif
 
@@ -92,7 +102,7 @@ vec3 sharpened(
 
 void main() {
     keep_to_own_rows();
-    vec4 texel = fetch(first_tiles, at.xy, in_tiles.xy, images[0].per_texel);
+    vec4 texel = fetch(first_tiles, at.xy, in_tiles.xy, images[0].per_texel, first_centres);
     vec3 colour = own(images[0], first_tone, texel, at.xy, bool(FIRST_IN_COLOUR));
 #if FIRST_SHARPENED
     colour = sharpened(0, first_bands, first_blurred, in_bands.xy, in_blurred.xy, texel.rg, at.xy, colour);
@@ -100,7 +110,7 @@ void main() {
 #if ANAGLYPH
     // Half-colour: the red eye gets luminance, so that red or blue ground is not seen by one eye only.
     colour.r = bool(FIRST_IN_COLOUR) ? dot(colour, LUMA) : colour.r;
-    texel = fetch(second_tiles, at.zw, in_tiles.zw, images[3].per_texel);
+    texel = fetch(second_tiles, at.zw, in_tiles.zw, images[3].per_texel, second_centres);
     vec3 second = own(images[3], second_tone, texel, at.zw, bool(SECOND_IN_COLOUR));
 #if SECOND_SHARPENED
     second = sharpened(3, second_bands, second_blurred, in_bands.zw, in_blurred.zw, texel.rg, at.zw, second);

@@ -5,7 +5,7 @@ layout(location = 3) in vec4 blurred_texels;  // and in the reduced pans
 
 // As in image.frag.
 struct Image {
-    float per_texel;
+    vec2 per_texel;
     vec4 bounds;  // of the image, in texels
     vec3 black;
     vec3 gain;
@@ -22,6 +22,8 @@ noperspective out vec4 in_bands;
 noperspective out vec4 in_blurred;
 // A software renderer checks the bounds of a uniform for every few pixels, and reads these for less.
 noperspective out vec4 in_tiles;  // `at`, as texture coordinates
+flat out vec4 first_centres;  // of the image's outermost pixels, likewise
+flat out vec4 second_centres;
 flat out mat3 first_tone;
 flat out mat3 second_tone;
 
@@ -29,7 +31,9 @@ void main() {
     at = first == 0 ? texels : texels.zwxy;
     in_bands = first == 0 ? band_texels : band_texels.zwxy;
     in_blurred = first == 0 ? blurred_texels : blurred_texels.zwxy;
-    in_tiles = at * vec2(images[0].per_texel, images[3].per_texel).xxyy;
+    in_tiles = at * vec4(images[0].per_texel, images[3].per_texel);
+    first_centres = (images[0].bounds + vec2(0.5, -0.5).xxyy) * images[0].per_texel.xyxy;
+    second_centres = (images[3].bounds + vec2(0.5, -0.5).xxyy) * images[3].per_texel.xyxy;
     first_tone = mat3(images[0].black, images[0].gain, images[0].bend);
     second_tone = mat3(images[3].black, images[3].gain, images[3].bend);
     gl_Position = vec4(screen * to_clip, 0.0, 1.0);
