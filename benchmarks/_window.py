@@ -21,6 +21,7 @@ def watch(window):
     from benchmarks.harness import peak_memory_gb
     from dvpspot.imagery import precedence
     from dvpspot.imagery.raster import Raster
+    from dvpspot.sensors import rpc_kernels
 
     viewport, read, draw = window.viewport, Raster._read, type(window.viewport).paintGL
     frames, reads, roamed_s, heading, drawn = [], [], 0.0, 0.0, (0.0, 0.0)
@@ -50,6 +51,7 @@ def watch(window):
     def settled():
         """The start is over: `starting` times that."""
         idle = viewport.plotter and viewport.complete and window.jobs.idle and not precedence._readers
+        idle = idle and rpc_kernels.to_image.is_loaded and rpc_kernels.to_ground.is_loaded
         if not idle and not IS_PATIENT:
             QTimer.singleShot(100, viewport.update)
         return idle
@@ -74,7 +76,7 @@ def watch(window):
             viewport.repaint()
 
     def finish():
-        gaps, own, processor, sharp = np.transpose(frames or [[0] * 4])
+        gaps, own, processor, sharp = np.transpose(frames or [[0.0] * 4])
         figures = {
             "median_s": np.median(gaps),
             "worst_s": gaps.max(),
@@ -85,6 +87,7 @@ def watch(window):
         print(json.dumps(figures | {"reads_on_interface_thread": sum(reads)}), flush=True)
         os._exit(0)
 
+    sys.excepthook = lambda *error: (sys.__excepthook__(*error), os._exit(1))
     Raster._read = counted
     if IS_PATIENT:
         patiently()
@@ -100,8 +103,7 @@ def main():
     def watched(project):
         from dvpspot.gui import app
 
-        report = app.report_errors_in
-        app.report_errors_in = lambda window: (report(window), watch(window))
+        app.report_errors_in = watch
         app.run(project)
 
     group.open_plotter.callback = watched

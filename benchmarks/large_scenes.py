@@ -16,8 +16,9 @@ def run(scratch: Path) -> Iterator[Figure]:
         environment["XDG_CACHE_HOME"] = str(kept(scratch) / "large-cache")
         for kind in KINDS:
             project = large_pair(scratch, kind)
-            _window(project, "patient", environment)
+            caching_gb = _window(project, "patient", environment)["peak_gb"]
             yield from _figures(kind, _window(project, "timed", environment))
+            yield Figure("  the same while the way was cached", caching_gb, "GB", "the pixels", 6.4, limit=1)
 
 
 def _figures(kind: str, roaming: dict[str, float]) -> Iterator[Figure]:

@@ -78,13 +78,14 @@ class Chunks:
         with _memory.turn(self._prefix + unit), cache.locked(lock) if self._on_disk else nullcontext():
             if (array := found()) is not None:
                 return array
-            made = {key: np.array(each, order="C") for key, each in make().items()}
-            if self._is_current():
-                for key in (*made, name):
-                    _memory.put(self._prefix + key, made[key])
-                if self._on_disk and cache.make_room(sum(each.nbytes + 4 for each in made.values())):
-                    self._write(made)
-            return made[name]
+            made = make()
+            if not self._is_current():
+                return np.array(made[name], order="C")
+            writing = self._on_disk and cache.make_room(sum(each.nbytes + 4 for each in made.values()))
+            for key in sorted(made, key=name.__eq__):  # one by one, or a unit would be in memory twice
+                _memory.put(self._prefix + key, chunk := np.array(made[key], order="C"))
+                writing = writing and self._write(key, chunk)
+            return chunk
 
     def _found(self, name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray | None:
         if (array := _memory.get(self._prefix + name)) is not None or not self._on_disk:
@@ -101,17 +102,18 @@ class Chunks:
         _memory.put(self._prefix + name, array)
         return array
 
-    def _write(self, made: Made) -> None:
+    def _write(self, name: str, array: np.ndarray) -> bool:
         draft = self._folder / uuid.uuid4().hex
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # the pixels may be licensed
-            for name, array in made.items():
-                with draft.open("wb") as file:
-                    file.writelines([self._checksum(name, array), array.data])
-                draft.replace(self._folder / name)
+            with draft.open("wb") as file:
+                file.writelines([self._checksum(name, array), array.data])
+            draft.replace(self._folder / name)
         except OSError:
             with suppress(OSError):
                 draft.unlink()
+            return False
+        return True
 
     def _touch(self, name: str) -> bool:
         try:

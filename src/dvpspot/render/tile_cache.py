@@ -17,7 +17,7 @@ from dvpspot.imagery import precedence
 from dvpspot.imagery.raster import Raster
 from dvpspot.render.outlook import TILE_PX, Outlook, TileKey
 
-__all__ = ["TILE_PX", "TileCache", "TileKey", "full_scale", "texel_type"]
+__all__ = ["TILE_PX", "TileCache", "TileKey", "full_scale", "texel_type", "usual_channels"]
 
 DEFAULT_BUDGET_BYTES = 128 * 2**20
 _AHEAD_SHARE = 0.85  # of the budget, so that a tile read ahead does not push out another
@@ -35,12 +35,22 @@ def full_scale(raster: Raster) -> float:
     return float(np.iinfo(dtype).max) if dtype.kind == "u" else 1.0
 
 
+def usual_channels(raster: Raster) -> int:
+    """Of its tiles, as far as the preview tells."""
+    return 1 if len(raster.bands) == 1 and not np.isnan(raster.preview.min()) else len(raster.bands) + 1
+
+
 def _texels(raster: Raster, values: Pixels) -> np.ndarray:
-    """The raw values, 0 where there are none, and after them a band that says which."""
+    """The raw values, 0 where there are none, and after them a band that says which.
+
+    Grey values with no gap are left bare, as (rows, cols).
+    """
     dtype = texel_type(raster)
     valid = np.isfinite(values[..., :1])
+    if values.shape[2] == 1 and valid.all():
+        return (np.rint(values[..., 0]) if dtype.kind == "u" else values[..., 0]).astype(dtype)
     texels = np.empty((*values.shape[:2], values.shape[2] + 1), dtype)
-    values = values if valid.all() else np.where(valid, values, 0)
+    values = np.where(valid, values, 0)
     texels[..., :-1] = np.rint(values) if dtype.kind == "u" else values
     texels[..., -1:] = valid * dtype.type(full_scale(raster))
     return texels
@@ -109,10 +119,8 @@ class TileCache:
     def request(self, asker: object, keys: Sequence[TileKey]) -> None:
         """Read these, in order, instead of what `asker` asked for before."""
         with self._state:
-            self._wanted[asker] = [
-                key for key in keys[::-1] if key not in self._tiles and key not in self._reading
-            ]
-            if self._wanted[asker]:
+            self._wanted[asker] = [key for key in reversed(keys) if key not in self._reading]
+            if keys:
                 self._wake()
 
     def expect(self, asker: object, outlook: Outlook) -> None:
@@ -204,6 +212,6 @@ class TileCache:
 
     def _missing(self, outlook: Outlook) -> list[TileKey]:
         """The likeliest last. Those that are in memory count as just used."""
-        tile_bytes = TILE_PX**2 * (len(outlook.raster.bands) + 1) * texel_type(outlook.raster).itemsize
+        tile_bytes = TILE_PX**2 * usual_channels(outlook.raster) * texel_type(outlook.raster).itemsize
         room = int(_AHEAD_SHARE * self._budget_bytes / len(self._outlooks) / tile_bytes)
         return [key for key in reversed(outlook.tiles()[:room]) if self.get(key) is None]

@@ -6,13 +6,14 @@ come into view, filtering crosses tile borders with no seam, and each eye is one
 
 from itertools import product
 
+import cv2
 import numpy as np
 
 from dvpspot.imagery.raster import Raster
 from dvpspot.render import gl
 from dvpspot.render.objects import new
 from dvpspot.render.outlook import MAX_TEXELS_PER_PX, Outlook
-from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, texel_type
+from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey, full_scale, texel_type, usual_channels
 
 _AHEAD_PX = 64  # read before it comes into view
 _FIRST_SIDE_PX = 4096  # the most that is taken before it is needed
@@ -69,7 +70,7 @@ class TileWindow:
         if (covered := (raster, level, first, last)) == self._covered:
             return
         if raster is not self._raster:
-            self._is_whole = self._blurs and len(raster.bands) == 1 and bool(raster.data_map().all())
+            self._is_whole = self._blurs and usual_channels(raster) == 1
         self._covered, self._raster = covered, raster
         for axis, side_px in enumerate(self.size_px):
             if (needed := last[axis] - first[axis] + 1) * TILE_PX > side_px:
@@ -86,7 +87,7 @@ class TileWindow:
         before, self._centre = self._centre, [(a + b) * 2**level / 2 for a, b in zip(low, high, strict=True)]
         if not wait:
             moved = self._centre[0] - before[0], self._centre[1] - before[1]
-            self._cache.request(self, self._keys)
+            self._cache.request(self, [key for key in self._keys if self._cache.get(key) is None])
             self._cache.expect(self, Outlook(raster, level, low, high, moved, texels_per_px))
 
     def fill(self, wait: bool) -> None:
@@ -111,7 +112,9 @@ class TileWindow:
         if self._slots.get(slot) != content:
             assert self._layout
             texels = self._stand_in(key) if tile is None else tile
-            if self._layout[1] == gl.GL_RED:
+            if (is_bare := texels.ndim == 2) and self._layout[1] != gl.GL_RED:
+                texels = cv2.merge([texels, np.full_like(texels, full_scale(key.raster))])
+            elif not is_bare and self._layout[1] == gl.GL_RED:
                 self._is_whole &= not _has_gaps(key, texels)
                 texels = texels[..., 0]
             gl.glTexSubImage2D(
