@@ -1,9 +1,10 @@
 """Moving a million vertices with the orientation, and undoing that, in the real window. Needs Xvfb."""
 
 import os
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,10 @@ def run(scratch: Path) -> Iterator[Figure]:
     with screen(scratch) as environment:
         gaps, _ = isolated(_in_window, path, environment)
     for command, title in _STEPS.items():
-        gap_s, took_s = gaps[command]
+        (own_s, gap_s, took_s), idle = gaps[command], "that of an idle window that redraws"
         title = f"{title}, in {took_s:.1f} s: the longest gap of the event loop"
-        yield Figure(title, gap_s, "s", "that of an idle window that redraws", gaps["idle"][0], limit=0.1)
+        yield Figure(title, gap_s, "s", idle, gaps["idle"][1], limit=0.1)
+        yield Figure("  leaving out the drawing of the view", own_s, "s", idle, gaps["idle"][1], limit=0.1)
 
 
 def _left_behind(path: Path) -> Path:
@@ -44,17 +46,27 @@ def _left_behind(path: Path) -> Path:
     return path
 
 
-def _in_window(path: Path, environment: dict[str, str]) -> dict[str, tuple[float, float]]:
-    """For each command, the longest gap and the time to the redrawn map."""
+def _in_window(path: Path, environment: dict[str, str]) -> dict[str, tuple[float, ...]]:
+    """For each command, the longest gap without and with the view's drawing, and the time to the redrawn map."""
     os.environ.update(environment)
     from PyQt6.QtCore import QEventLoop, QTimer
 
+    from dvpspot import cli
     from dvpspot.gui import app
+    from dvpspot.render.renderer import Renderer
 
-    gaps = {}
+    gaps, draw, begun, frames = {}, Renderer.draw, [], []
+    Renderer.draw = lambda *arguments: (begun.append(time.perf_counter()), draw(*arguments))
 
     def measure(window) -> None:
-        def run_until_drawn(action, least_s: float = 0.0) -> tuple[float, float]:
+        def shown() -> None:
+            if begun:
+                frames.append((begun[0], time.perf_counter()))
+                begun.clear()
+
+        window.viewport.frameSwapped.connect(shown)
+
+        def run_until_drawn(action, least_s: float = 0.0) -> tuple[float, ...]:
             ticks, loop, timer = [time.perf_counter()], QEventLoop(), QTimer()
 
             def tick() -> None:
@@ -69,7 +81,8 @@ def _in_window(path: Path, environment: dict[str, str]) -> dict[str, tuple[float
             action()
             loop.exec()
             timer.stop()
-            return float(np.diff(ticks).max()), ticks[-1] - ticks[0]
+            drawing = sum(np.diff(np.clip(ticks, *frame)) for frame in frames)
+            return float((np.diff(ticks) - drawing).max()), float(np.diff(ticks).max()), ticks[-1] - ticks[0]
 
         run_until_drawn(lambda: None)
         window.session.plotter.set_zoom(4)
@@ -83,5 +96,7 @@ def _in_window(path: Path, environment: dict[str, str]) -> dict[str, tuple[float
         window.close()
 
     app.report_errors_in = lambda window: QTimer.singleShot(0, lambda: measure(window))
-    app.run(path)
+    sys.argv[1:] = [str(path)]
+    with suppress(SystemExit):
+        cli.main()
     return gaps

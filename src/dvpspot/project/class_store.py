@@ -25,6 +25,7 @@ class ClassStore(Mapping[str, FeatureClass]):
 
     def __init__(self, database: Database, log: VersionLog) -> None:
         self._database, self._log = database, log
+        self._last_read: tuple[object, list[FeatureClass]] = None, []  # every edit asks, twice
         self._stored = self.read()
         self._classes = {each.code: each for each in self._stored}
         self.changed: Signal[[]] = Signal()
@@ -75,9 +76,14 @@ class ClassStore(Mapping[str, FeatureClass]):
         """As the table has them, which a GIS may have edited."""
         self.bad_cells: list[str] = []  # a sentence on each that was read with a default
         rows = self._database.query(f"SELECT fid, {_COLUMNS} FROM feature_classes ORDER BY fid")
+        source = rows, self._log.heads("class")
+        if source == self._last_read[0]:
+            return [*self._last_read[1]]
         shown = (self._from_row(fid, dict(zip(_COLUMNS.split(", "), row, strict=True))) for fid, *row in rows)
         heights = {each.code: each.heights for each in stored_catalogue(self._log)}  # they have no column
-        return [replace(each, heights=heights.get(each.code, "")) for each in shown]
+        classes = [replace(each, heights=heights.get(each.code, "")) for each in shown]
+        self._last_read = None if self.bad_cells else source, classes
+        return [*classes]
 
     def _from_row(self, fid: int, row: Mapping[str, Any]) -> FeatureClass:
         """A GIS lets anything be typed into a cell. What the class had there before then stays."""

@@ -25,7 +25,7 @@ class Blobs:
     def get(self, ids: Iterable[str]) -> dict[str, bytes]:
         wanted = set(ids)
         query = "SELECT id, content FROM gpkgdvp_blobs WHERE id IN (SELECT value FROM json_each(?))"
-        found = dict(self._database.query(query, [json.dumps(list(wanted))]))
+        found = dict(self._database.query(query, [json.dumps(sorted(wanted))]))
         if len(found) < len(wanted):
             raise DvpspotError(f"The project {self._database.path} is damaged: some vertices are gone.")
         return found

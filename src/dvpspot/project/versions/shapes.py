@@ -12,6 +12,7 @@ vertex; the number of corners of each face, and then all their indices, as uint3
 import json
 import math
 import struct
+from collections.abc import Sequence
 from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from dvpspot.geodesy.heights import HeightReference
 
 _HEADER = struct.Struct("<32s5I2d")
 _SOLID_HEADER = struct.Struct("<2I")
+_UNSEEN = struct.pack("<6d", *[math.nan] * 6)
 _SAME_PLACE_M = 1e-4
 _DEGREE_M = 111e3
 
@@ -82,21 +84,37 @@ def _unpacked_solid(content: bytes) -> Solid:
 
 def unpacked(content: bytes) -> Shape:
     """In the system that it names. Raises ValueError or struct.error of anything else."""
-    _, count, holes, parts, seen, stamp, ce90, le90 = _HEADER.unpack_from(content)
-    starts_at = _HEADER.size + 24 * count + 48 * seen
-    origins_at = starts_at + 4 * (holes + parts)
-    solid_at = origins_at + count + stamp
-    if len(content) < solid_at:
+    return all_unpacked([content])[0]
+
+
+def all_unpacked(contents: Sequence[bytes]) -> list[Shape]:
+    """Their vertices are parts of one array, which is far quicker to fill than one for each."""
+    headers = [_HEADER.unpack_from(content) for content in contents]
+    if any(len(content) < _HEADER.size + 25 * head[1] for content, head in zip(contents, headers, strict=True)):
         raise ValueError("not a shape")
-    vertices = np.empty((count, VERTEX_WIDTH))
-    vertices[:, XYZ] = np.ndarray((count, 3), "<f8", content, _HEADER.size)
-    vertices[:, SIGHTINGS] = np.ndarray((seen, 6), "<f8", content, starts_at - 48 * seen) if seen else np.nan
-    vertices[:, ORIGIN] = np.frombuffer(content, np.uint8, count, origins_at)
-    starts = struct.unpack_from(f"<{holes + parts}I", content, starts_at) if holes or parts else ()
-    precision_m = None if math.isnan(ce90) else (ce90, le90)
-    orientation = content[origins_at + count : solid_at].decode() or None
-    solid = _unpacked_solid(content[solid_at:]) if len(content) > solid_at else None
-    return Shape(vertices, starts[:holes], starts[holes:], precision_m, orientation, solid)
+    vertices = np.empty((sum(head[1] for head in headers), VERTEX_WIDTH))
+    shapes, row = [], 0
+    xyz, sightings, origins = bytearray(), bytearray(), bytearray()
+    for content, (_, count, holes, parts, seen, stamp, ce90, le90) in zip(contents, headers, strict=True):
+        sightings_at = _HEADER.size + 24 * count
+        starts_at = sightings_at + 48 * seen
+        origins_at = starts_at + 4 * (holes + parts)
+        solid_at = origins_at + count + stamp
+        if len(content) < solid_at or seen not in (0, count):
+            raise ValueError("not a shape")
+        xyz += content[_HEADER.size : sightings_at]
+        sightings += content[sightings_at:starts_at] if seen else _UNSEEN * count
+        origins += content[origins_at : origins_at + count]
+        starts = struct.unpack_from(f"<{holes + parts}I", content, starts_at) if holes or parts else ()
+        precision_m = None if math.isnan(ce90) else (ce90, le90)
+        orientation = content[origins_at + count : solid_at].decode() or None
+        solid = _unpacked_solid(content[solid_at:]) if len(content) > solid_at else None
+        own = vertices[row : (row := row + count)]
+        shapes.append(Shape(own, starts[:holes], starts[holes:], precision_m, orientation, solid))
+    vertices[:, XYZ] = np.frombuffer(xyz, "<f8").reshape(-1, 3)
+    vertices[:, SIGHTINGS] = np.frombuffer(sightings, "<f8").reshape(-1, 6)
+    vertices[:, ORIGIN] = np.frombuffer(origins, np.uint8)
+    return shapes
 
 
 def same_place(ground: GroundSystem) -> Floats:

@@ -21,6 +21,7 @@ from dvpspot.project.versions.blobs import Blobs, system_id
 from dvpspot.project.versions.version import CONFLICT_OF, INCIDENTAL, SHAPE, Record, State, blob_id
 
 ATTRIBUTE = "."  # starts the name of a feature's attribute, and of a class's field
+_BATCH = 4096  # shapes that are read at a time, so that all their bytes are never in memory
 _PLACE, _ORDER = f"{INCIDENTAL}place", f"{INCIDENTAL}fields"
 
 
@@ -60,10 +61,15 @@ class FeatureStates:
         return self.features([state])[0]
 
     def features(self, states: Sequence[State]) -> list[Feature]:
+        batches = (states[at : at + _BATCH] for at in range(0, len(states), _BATCH))
+        return [feature for batch in batches for feature in self._features(batch)]
+
+    def _features(self, states: Sequence[State]) -> list[Feature]:
         blobs = self._blobs.get(each[SHAPE] for each in states)
         try:
-            features = [_feature(state, shapes.unpacked(blobs[state[SHAPE]])) for state in states]
-            systems = [system_id(blobs[state[SHAPE]]) for state in states]
+            contents = [blobs[state[SHAPE]] for state in states]
+            features = list(map(_feature, states, shapes.all_unpacked(contents)))
+            systems = list(map(system_id, contents))
             for system in set(systems) - {self.system[0]}:
                 own = [i for i, name in enumerate(systems) if name == system]
                 before = [places(features[i]) for i in own]
