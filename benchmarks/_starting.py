@@ -1,7 +1,8 @@
 """Run as a script, in place of `dvpspot PROJECT`: the real command, with a watcher on its stereo view.
 
 It prints, as JSON, when the first sharp stereo picture was painted. If DVPSPOT_BENCHMARK_ON is set, it then
-drops the mark, and roams until the sensor model's machine code has come.
+drops the mark, and roams until the sensor model's machine code has come. If DVPSPOT_BENCHMARK_CLOSES is, the
+project's place is remembered, as when an operator closes it.
 """
 
 import json
@@ -37,6 +38,8 @@ def watch(window):
         QTimer.singleShot(15, lambda: viewport.plotter.move_by((2.0, 0.0)))
 
     def leave():
+        if "DVPSPOT_BENCHMARK_CLOSES" in os.environ:
+            window.session.closing.emit()
         print(json.dumps(figures), flush=True)
         os._exit(0)
 

@@ -47,7 +47,7 @@ def _left_behind(path: Path) -> Path:
 
 
 def _in_window(path: Path, environment: dict[str, str]) -> dict[str, tuple[float, ...]]:
-    """For each command, the longest gap without and with the view's drawing, and the time to the redrawn map."""
+    """For each command, the longest gap without and with the view's drawing, and the time that it took."""
     os.environ.update(environment)
     from PyQt6.QtCore import QEventLoop, QTimer
 

@@ -16,19 +16,27 @@ _LIBRARIES = "import PyQt6.QtWidgets, OpenGL.GL, cv2, numba, pyproj, rasterio, s
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    def python(program: str) -> float:
-        return seconds(lambda: subprocess.run([sys.executable, "-c", program], check=True), 3)
+    def python(program: str, runs: int = 3) -> float:
+        return seconds(lambda: subprocess.run([sys.executable, "-c", program], check=True), runs, False)
 
     took = median(command("--help")[0] for _ in range(5))
     yield Figure("dvpspot --help", took, "s", "an idle Python", python("pass"), limit=0.3)
-    project, imports = large_pair(scratch), python(_LIBRARIES)
+    project = large_pair(scratch)
     with screen(scratch) as environment:
         environment["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
         first = _window(project, environment | {"DVPSPOT_BENCHMARK_ON": "1"})
-        later = median(_window(project, environment)["first_picture"] for _ in range(3))
-    yield Figure(
-        "To the first sharp stereo picture", later, "s", "importing its libraries", imports, None, 1.5
-    )
+
+        def in_turn(environment: dict[str, str]) -> tuple[float, float]:
+            """A start and its baseline, again and again, since the machine's speed wanders."""
+            runs = [(_window(project, environment)["first_picture"], python(_LIBRARIES, 1)) for _ in range(5)]
+            return median(run[0] for run in runs), median(run[1] for run in runs)
+
+        later, imports = in_turn(environment)
+        _window(project, environment | {"DVPSPOT_BENCHMARK_CLOSES": "1"})
+        again, imports_again = in_turn(environment)
+    title, baseline = "To the first sharp stereo picture", "importing its libraries"
+    yield Figure(f"{title} of a project that was open before", again, "s", baseline, imports_again, None, 1.5)
+    yield Figure(f"{title} of a new project", later, "s", baseline, imports, None, 1.5)
     title = "  with no kernel or shader compiled yet"
     yield Figure(title, first["first_picture"], "s", "a later run", later, limit=round(1.5 * imports + 1, 2))
     title = f"  the longest frame in the {first['loaded_s']:.1f} s of compiling that follow"

@@ -1,11 +1,33 @@
 """Changing a project in the window, and finding it as it was left."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 
 import dvpspot
+from dvpspot.gui.left_off import LeftOff
+from dvpspot.plotter import setup
+from dvpspot.project.store import ProjectStore
 from dvpspot.render.outputs import StereoMode
+
+
+def test_the_ground_is_not_searched_again_in_the_same_images(
+    operator, giza_project, block_project, monkeypatch
+):
+    searches, find = [], setup.find_ground
+    monkeypatch.setattr(setup, "find_ground", lambda pair: searches.append(pair) or find(pair))
+    operator.open(giza_project)
+    first = operator.plotter.setup
+    operator.window.close_project()
+    operator.open(giza_project)
+    again = operator.plotter.setup
+    assert len(searches) == 1
+    assert [*again.start, again.y_parallax_m] == pytest.approx([*first.start, first.y_parallax_m], abs=0.02)
+    assert LeftOff.of(operator.window.preferences, giza_project).landing(first.pair)
+    with closing(ProjectStore(block_project)) as other:  # as if it had been given this one's name
+        assert LeftOff.of(operator.window.preferences, giza_project).landing(other.scenes.pair()) is None
 
 
 def test_the_window_reopens_where_it_was_left(operator, block_project):

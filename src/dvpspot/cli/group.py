@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from dvpspot.cli.options import FILE
 from dvpspot.cli.repeats import refuse_repeats
 from dvpspot.errors import DvpspotError, file_fault
 
@@ -18,7 +17,7 @@ _MODULES = (*_WORK, "grids", "cache", "doctor", "demo")
 
 
 @click.command("open", hidden=True)
-@click.argument("project", type=FILE, required=False)
+@click.argument("project", type=click.Path(path_type=Path, readable=False), required=False)
 def open_plotter(project: Path | None) -> None:
     """Open the plotter."""
     if project and not project.exists():

@@ -8,9 +8,9 @@ from dataclasses import replace
 from dvpspot.errors import DvpspotError
 from dvpspot.features.catalogue import DRAFT_FIELD, SOLID_FIELDS, FeatureClass, Field
 from dvpspot.features.feature import Feature, Value
+from dvpspot.features.solids import OF_SOLID
 from dvpspot.features.values import entered, shown
 
-OF_A_SOLID = frozenset(field.name for field in SOLID_FIELDS)
 # Words for what is true of one feature alone: its name, its number, a remark on it, its size.
 _OWN = re.compile(
     r"\w*name|nom|nombre|nome|naam|ad|ad[iı]|isim|label|title|address|adres(se)?"
@@ -42,7 +42,7 @@ def starting_values(kind: FeatureClass, last: Mapping[str, Value]) -> dict[str, 
 
 def editable_field(kind: FeatureClass, feature: Feature, name: str) -> Field | None:
     """What that attribute takes; None if it cannot be typed. A solid's measures follow from its shape."""
-    if kind.reference or (feature.solid and name in OF_A_SOLID):
+    if kind.reference or (feature.solid and name in OF_SOLID):
         return None
     declared = (field for field in kind.fields if field.name == name)
     return next(declared, Field(name) if name in feature.attributes else None)

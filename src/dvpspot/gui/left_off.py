@@ -1,11 +1,19 @@
 """Where each project was left, on this machine. It is in the preferences, so no copy or server shares it."""
 
+import hashlib
+import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from math import isfinite
 from pathlib import Path
 
+import numpy as np
+
+from dvpspot.arrays import Floats
 from dvpspot.gui.preferences import Preferences
+from dvpspot.imagery.scene import Scene
+from dvpspot.orientation.pair import StereoPair
+from dvpspot.plotter.setup import Setup
 from dvpspot.project.scene_store import SceneStore
 
 _KEY, _PROJECTS = "left_off", 50
@@ -20,6 +28,7 @@ class LeftOff:
     zoom: float
     y_parallax_m: float
     modes: list[str]  # the commands that were switched on
+    ground: dict[str, list[float]] = field(default_factory=dict)  # where the plotter landed, in each image
 
     @classmethod
     def of(cls, preferences: Preferences, project: Path) -> "LeftOff | None":
@@ -42,3 +51,20 @@ class LeftOff:
         names = {number: name for name, number in scenes.numbers.items()}
         first, second = map(names.get, self.scenes)
         return (first, second) if first and second else None
+
+    def landing(self, pair: StereoPair) -> dict[str, Floats] | None:
+        """None unless these are the very images, as another project may have taken this one's name."""
+        with suppress(KeyError, TypeError, ValueError):
+            return {
+                each.name: np.array(self.ground[_image_of(each)], float).reshape(2) for each in pair.scenes
+            }
+        return None
+
+
+def ground_of(setup: Setup) -> dict[str, list[float]]:
+    scenes = setup.pair.scenes if setup.y_parallax_m is not None else ()
+    return {_image_of(each): setup.ground[each.name].tolist() for each in scenes}
+
+
+def _image_of(scene: Scene) -> str:
+    return hashlib.sha256(json.dumps(scene.raster.identity).encode()).hexdigest()[:16]

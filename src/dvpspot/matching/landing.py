@@ -12,7 +12,6 @@ import numpy as np
 from dvpspot.arrays import Bools, Floats, Pixels
 from dvpspot.imagery.raster import Raster
 from dvpspot.matching.bright import BrightAreas
-from dvpspot.matching.clouds import Linker
 from dvpspot.matching.height import WIDE, HeightMatch, Search, match_height
 from dvpspot.matching.sampling import grid, sample, vertex_offset
 from dvpspot.orientation.pair import Eye, StereoPair
@@ -75,6 +74,8 @@ def _beside(pair: StereoPair, bright: Sequence[BrightAreas | None]) -> Landing |
 
 def _anywhere(pair: StereoPair) -> Landing | None:
     """The middle of one crop may be outside the other, or under cloud. This takes a second or two."""
+    from dvpspot.matching.clouds import Linker  # seldom needed, and the window waits for this module
+
     for scene in pair.scenes:
         scene.raster.survey()
     with ThreadPoolExecutor(2) as pool, closing(Linker(pair.scenes, pool)) as linker:

@@ -7,7 +7,8 @@ from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import DRAFT_FIELD, FeatureClass, Field
 from dvpspot.features.drafts import is_draft
 from dvpspot.features.feature import Feature, Value
-from dvpspot.features.fields import OF_A_SOLID, editable_field, is_carried, with_values
+from dvpspot.features.fields import editable_field, is_carried, with_values
+from dvpspot.features.solids import OF_SOLID
 from dvpspot.features.values import entered, shown
 from dvpspot.plotter.capture import LAST_VALUES
 from dvpspot.plotter.workbench import Workbench
@@ -124,11 +125,11 @@ def _values(fields: Iterable[Field], texts: Mapping[str, str]) -> dict[str, Valu
 
 def _entries(kind: FeatureClass, features: list[Feature]) -> Iterable[Entry]:
     fields = {field.name: field for field in kind.fields}
-    is_for_solids = fields.keys() >= OF_A_SOLID
+    is_for_solids = fields.keys() >= {*OF_SOLID}
     for name in dict.fromkeys([*fields, *(name for each in features for name in each.attributes)]):
         field = fields.get(name, Field(name))
         texts = {shown(each.attributes.get(name)) for each in features}
-        unused = is_for_solids and name in OF_A_SOLID and texts == {""} and not field.required
+        unused = is_for_solids and name in OF_SOLID and texts == {""} and not field.required
         if name != DRAFT_FIELD.name and not unused:  # rows that would only cost a key to pass
             editable = any(editable_field(kind, each, name) for each in features)
             missing = editable and field.required and not all(map(str.strip, texts))

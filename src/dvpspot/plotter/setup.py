@@ -1,15 +1,17 @@
 """The slow part of putting a pair on the plotter, which runs off the interface thread."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dvpspot.arrays import Floats
 from dvpspot.errors import DvpspotError
-from dvpspot.matching.landing import find_ground, middle_of_data
+from dvpspot.matching.landing import Landing, find_ground, middle_of_data
 from dvpspot.orientation.pair import Eye, StereoPair
 from dvpspot.plotter.lean import Lean
 from dvpspot.plotter.tone import Tone, tones_of_overlap
+from dvpspot.sensors.model import HIGHEST_M, LOWEST_M
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,8 @@ class Setup:
     data_box: Floats  # the low and the high (u, v) of the pixels that hold data
 
     @classmethod
-    def of(cls, pair: StereoPair) -> "Setup":
+    def of(cls, pair: StereoPair, ground: dict[str, Floats] | None = None) -> "Setup":
+        """`ground` is that of an earlier setup of the same images, which spares searching for it."""
         for scene in pair.scenes:
             if scene.raster.size != (scene.width, scene.height):
                 raise DvpspotError(
@@ -30,20 +33,26 @@ class Setup:
                 )
             if np.isnan(scene.raster.preview).all() and np.isnan(scene.raster.thumbnail).all():
                 raise DvpspotError(f"{scene.raster.file} is blank: every pixel is no-data.")
-        landing = find_ground(pair)
+        landing = Landing(*shown_at(pair, ground, pair.overlap.centre[2])) if ground else None
+        if not (landing and LOWEST_M < landing.point[2] < HIGHEST_M):
+            landing = find_ground(pair)
         start = landing.point if landing else middle_of_data(pair)
         y_parallax_m = landing.y_parallax_m if landing else None
         lean, tones = Lean.fit(pair, start[2]), tones_of_overlap(pair, start[2])
         return cls(pair, lean, tones, start, y_parallax_m, _data_box(pair, start[2]))
 
-    def reoriented(self, pair: StereoPair) -> "Setup":
-        """For the same scenes under other models: the ground is already found, in the images."""
+    @cached_property
+    def ground(self) -> dict[str, Floats]:
+        """The start's pixel in each scene, which holds under any orientation."""
         half = np.array([0.0, (self.y_parallax_m or 0.0) / 2, 0.0])
-        pixels = {
+        return {
             scene.name: self.pair.to_image(eye, self.start + (1 - 2 * eye) * half)
             for eye, scene in zip(Eye, self.pair.scenes, strict=True)
         }
-        start, y_parallax_m = shown_at(pair, pixels, self.start[2])
+
+    def reoriented(self, pair: StereoPair) -> "Setup":
+        """For the same scenes under other models: the ground is already found, in the images."""
+        start, y_parallax_m = shown_at(pair, self.ground, self.start[2])
         left, right = (self.tones[self.pair.names.index(name)] for name in pair.names)
         return Setup(
             pair, Lean.fit(pair, start[2]), (left, right), start, y_parallax_m, _data_box(pair, start[2])

@@ -6,7 +6,7 @@ from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Origin
 from dvpspot.gui.commands import Command
 from dvpspot.gui.delay import Delay
-from dvpspot.gui.left_off import LeftOff
+from dvpspot.gui.left_off import LeftOff, ground_of
 from dvpspot.gui.session import Session
 from dvpspot.render.outputs import StereoMode
 
@@ -27,7 +27,8 @@ def install(session: Session) -> None:
         numbers = [project.scenes.numbers.get(name, 0) if project.scenes.pairs else 0 for name in names]
         modes = [name for name in (*_STEREO_MODES, *_SWITCHES) if session.actions[name].isChecked()]
         place, view = plotter.mark.geographic.tolist(), plotter.view
-        if (left := LeftOff(numbers, place, view.zoom, float(view.y_parallax_m), modes)) != kept:
+        left = LeftOff(numbers, place, view.zoom, float(view.y_parallax_m), modes, ground_of(plotter.setup))
+        if left != kept:
             (kept := left).keep(session.preferences, project.path)
 
     if kept:

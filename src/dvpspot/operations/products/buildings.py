@@ -17,7 +17,7 @@ from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.catalogue import TOPOGRAPHIC
 from dvpspot.features.drafts import drafted
 from dvpspot.features.feature import SIGHTINGS, XYZ, Feature, Origin, unmeasured
-from dvpspot.features.solids import roofed
+from dvpspot.features.solids import ROOF, roofed
 from dvpspot.formats.export import write_features
 from dvpspot.geodesy.ground import GroundSystem, local_utm
 from dvpspot.operations.overwriting import guard
@@ -95,11 +95,15 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         finder = Finder(
             surface, terrain, scenes, pair.pixel_size_m, options.min_height_m, options.min_area_m2
         )
-        drafts = []
+        drafts, lost, flattened = [], 0, 0
         for building in finder.within(area, part(progress, start, 0.97)):
-            with suppress(Refusal):
+            try:
                 draft = _draft(project, surface, building, None if stale else pair)
+            except Refusal:
+                lost += 1
+            else:
                 drafts.append(stamped(draft, sources.stamps))
+                flattened += building.roof.form != "flat" and draft.attributes[ROOF] == "flat"
     written = (
         write_features(path, drafts, {BUILDING.code: BUILDING}, project.ground) if path and drafts else None
     )
@@ -121,6 +125,8 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         f"Made the bare earth, {made.path}, which is now the project's terrain." if made else None,
         *(made.notes if made else ()),
         f"{len(drafts) - len(new):,} of them the map already has." if len(new) < len(drafts) else None,
+        f"Left out {lost:,} more, whose outline and heights make no closed solid." if lost else None,
+        f"{flattened:,} got a flat roof, as the pitched one did not fit the outline." if flattened else None,
         f"{path} was not written." if path and not drafts else None,
         "They were not kept: name a file with -o, or give --add." if drafts and not done else None,
         *(written.notes if written else ()),
@@ -132,6 +138,7 @@ def keep(project: ProjectStore, found: Drafts, add: bool) -> None:
     """On the thread that edits the project. The drafts are one undoable action."""
     if found.terrain:
         set_project_dem(project, found.terrain, kind=TERRAIN)
+    # Asked again, since the operator may have mapped some while they were being found.
     add_to_layer(project, BUILDING, _not_yet_in(project, found.features) if add else ())
 
 

@@ -90,7 +90,9 @@ def unpacked(content: bytes) -> Shape:
 def all_unpacked(contents: Sequence[bytes]) -> list[Shape]:
     """Their vertices are parts of one array, which is far quicker to fill than one for each."""
     headers = [_HEADER.unpack_from(content) for content in contents]
-    if any(len(content) < _HEADER.size + 25 * head[1] for content, head in zip(contents, headers, strict=True)):
+    if any(
+        len(content) < _HEADER.size + 25 * head[1] for content, head in zip(contents, headers, strict=True)
+    ):
         raise ValueError("not a shape")
     vertices = np.empty((sum(head[1] for head in headers), VERTEX_WIDTH))
     shapes, row = [], 0
