@@ -16,13 +16,19 @@ _SIDES = (2000, 6325)
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    options = "-o", scratch / "lines.gpkg", "--interval", 5
+    for name, interval_m in (("lines.gpkg", 5), ("lines.dxf", 40)):  # ezdxf is slow, so it gets fewer
+        yield from _figures(scratch, name, interval_m)
+
+
+def _figures(scratch: Path, name: str, interval_m: float) -> Iterator[Figure]:
+    options = "-o", scratch / name, "--interval", interval_m
     # GDAL's cache is held to what the smaller DEM fills. At its usual 128 MB it would hide our own growth.
     with patch.dict(os.environ, GDAL_CACHEMAX="16"):
         (small_s, small_gb), (large_s, large_gb) = (
             command("contours", hills(scratch / "dem.tif", side), *options) for side in _SIDES
         )
-    yield Figure("Contours of 40 million cells", large_gb, "GB", "a tenth of them", small_gb, max_ratio=1.3)
+    title = f"Contours of 40 million cells, every {interval_m} m, to {name}"
+    yield Figure(title, large_gb, "GB", "a tenth of them", small_gb, max_ratio=1.3)
     yield Figure("  their time", large_s, "s", "a tenth", small_s, max_ratio=11.5)
 
 

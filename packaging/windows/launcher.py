@@ -2,12 +2,9 @@
 
 import ctypes
 import io
-import os
 import sys
 import traceback
 from pathlib import Path
-
-import platformdirs
 
 _ERROR_ICON = 0x10
 
@@ -22,9 +19,6 @@ class ErrorBoxes(io.StringIO):
 
 
 def main() -> None:
-    # numba would first try beside the code, and on Windows it never gives up on a folder that refuses it.
-    kernels = platformdirs.user_cache_path("dvpspot", appauthor=False) / "kernels"
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(kernels))
     if Path(sys.executable).stem == "pythonw":
         sys.stdout = sys.stderr = ErrorBoxes()
         sys.excepthook = lambda *fault: sys.stderr.write(

@@ -15,7 +15,7 @@ from dvpspot.render.renderer import Renderer
 from dvpspot.render.snapshot import framebuffer, read_pixels
 from dvpspot.render.tile_cache import TILE_PX, TileCache, TileKey
 
-TILE_BYTES = 2 * TILE_PX**2
+TILE_BYTES = TILE_PX**2
 
 
 def frame(renderer, plotter, wait=False):
@@ -120,5 +120,5 @@ def test_a_stand_in_lies_where_its_tile_will(steps):
     cache = TileCache()
     cache.read(TileKey(raster, steps, 0, 0))
     at = (np.arange(256, 512) + 0.5) / 2**steps - 0.5
-    difference = cache.stand_in(TileKey(raster, 0, 1, 1))[..., 0] - np.add.outer(at, 2 * at)
+    difference = cache.stand_in(TileKey(raster, 0, 1, 1)) - np.add.outer(at, 2 * at)
     assert np.abs(difference[:-1, :-1]).max() < 0.01

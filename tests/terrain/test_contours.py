@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import weakref
 
+import ezdxf
 import fiona
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from dvpspot import spool
 from dvpspot.cli import cli
 from dvpspot.errors import DvpspotError
 from dvpspot.features.feature import Feature
-from dvpspot.formats.export import FORMATS, job
+from dvpspot.formats.export import FORMATS, dxf_spooling, job
 from dvpspot.terrain.products import contours
 from dvpspot.terrain.products import isolines as tracing
 
@@ -165,7 +166,7 @@ class Counted(Feature):
     pass
 
 
-@pytest.mark.parametrize("extension", [".gpkg", ".shp", ".fgb", ".geojson", ".csv", ".xyz"])
+@pytest.mark.parametrize("extension", [".gpkg", ".shp", ".fgb", ".geojson", ".csv", ".xyz", ".dxf"])
 def test_the_lines_are_never_all_in_memory(site, monkeypatch, extension):
     alive, most = weakref.WeakSet(), []
 
@@ -183,3 +184,19 @@ def test_the_lines_are_never_all_in_memory(site, monkeypatch, extension):
     assert 0 < max(most) < 25 and len(lines) > 100
     levels = [each.attributes["elevation"] for each in lines]
     assert levels == sorted(levels) and lines[-1].xyz[0, 2] == levels[-1] == 1005
+
+
+def test_a_drawing_that_waited_on_the_disk_is_the_same_drawing(site, monkeypatch):
+    def written(name, held):
+        monkeypatch.setattr(dxf_spooling, "_HELD", held)
+        site.project.contours(path := site.folder / name, dem=dem, interval=5)
+        with fiona.open(path) as layer:
+            return path, [(dict(each.properties), each.geometry.coordinates) for each in layer]
+
+    dem = site.raster("dem.tif", 1000 + 6 * np.sin(site.x / 300) * np.cos(site.y / 400))
+    (path, spooled), (_, whole) = written("spooled.dxf", 50), written("whole.dxf", 10**9)
+    assert spooled == whole and len(whole) > 10
+    drawing = ezdxf.readfile(path)
+    seed = int(drawing.header["$HANDSEED"], 16)
+    assert not drawing.audit().has_fixes and not drawing.audit().has_errors
+    assert max(int(each.dxf.handle, 16) for each in drawing.modelspace()) < seed

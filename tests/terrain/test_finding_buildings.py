@@ -17,6 +17,8 @@ from dvpspot.errors import DvpspotError, Refusal
 from dvpspot.features.drafts import is_draft
 from dvpspot.features.feature import SIGHTINGS
 from dvpspot.features.shell import shells
+from dvpspot.features.solids import roofed
+from dvpspot.operations.products import buildings
 from dvpspot.operations.products.buildings import Drafter
 from dvpspot.operations.provenance.features import stamps_on
 from dvpspot.progress import silent
@@ -96,6 +98,21 @@ def test_the_file_has_3d_polygons_and_the_map_gets_each_draft_once(drafted, tmp_
         assert len(again.features) == 1 and len(features) == len(found.features)
         assert any("the map already has" in note for note in again.notes)
         assert not project.outdated()
+
+
+def test_what_makes_no_solid_is_counted(drafted, monkeypatch):
+    def refuse(*arguments):
+        raise Refusal("It does not close.")
+
+    with dvpspot.Project.open(drafted[0]) as project:
+        pitched = next(each for each in drafted[1].features if each.attributes["roof_form"] != "flat")
+        bounds = pitched.shape().buffer(15).bounds
+        monkeypatch.setattr(
+            buildings, "roofed", lambda *given: (roofed if given[2] == "flat" else refuse)(*given)
+        )
+        assert any("got a flat roof" in note for note in project.buildings(bounds=bounds).notes)
+        monkeypatch.setattr(buildings, "roofed", refuse)
+        assert any(note.startswith("Left out") for note in project.buildings(bounds=bounds).notes)
 
 
 def test_a_click_gives_what_the_whole_area_did_or_says_why_not(drafted, seen):

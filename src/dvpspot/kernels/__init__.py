@@ -1,8 +1,12 @@
 """How numerical kernels are compiled: on first use, cached on disk, and to run without holding the GIL."""
 
+import sys
+import threading
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, ClassVar, TypeVar, cast
+
+import platformdirs
 
 from dvpspot.kernels.interpreting import Interpreted
 
@@ -10,6 +14,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with floating point: NaN must keep its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_choosing_folder = threading.Lock()
 
 
 class Kernel:
@@ -29,10 +34,19 @@ class Kernel:
     def compiled(self) -> Any:
         import numba
 
-        try:
-            return numba.njit(cache=True, **self._options)(self._function)
-        except RuntimeError:  # neither the package's folder nor the user's cache can be written to
-            return numba.njit(**self._options)(self._function)
+        with _choosing_folder:
+            given = numba.config.CACHE_DIR
+            # numba first tries beside the code, and on Windows never gives up on a folder that refuses it.
+            if sys.platform == "win32" and not given:
+                numba.config.CACHE_DIR = str(
+                    platformdirs.user_cache_path("dvpspot", appauthor=False) / "kernels"
+                )
+            try:
+                return numba.njit(cache=True, **self._options)(self._function)
+            except RuntimeError:  # neither the package's folder nor the user's cache can be written to
+                return numba.njit(**self._options)(self._function)
+            finally:
+                numba.config.CACHE_DIR = given
 
     @property
     def _numba_type_(self) -> Any:

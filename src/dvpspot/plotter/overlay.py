@@ -51,6 +51,24 @@ def polyline(points: Floats, colour: str, width: float = LINE_WIDTH) -> Batch:
     return segments(np.stack([points[:-1], points[1:]], axis=1), colour, width)
 
 
+def thinned(lines: Batch, tolerance_m: float) -> Batch:
+    """Segments that follow each other are joined, where no point of them then moves by more than that."""
+    ends = lines.vertices.reshape(-1, 2, 8).copy()
+    strayed_m, counts = np.zeros(len(ends), np.float32), [len(ends)]
+    while len(counts) < 3 or counts[-1] < 0.9 * counts[-3]:
+        first = np.arange(len(counts) % 2, len(ends) - 1, 2)
+        first = first[(ends[first, 1] == ends[first + 1, 0]).all(axis=1)]
+        corner, chord = (ends[at, 1, :3] - ends[first, 0, :3] for at in (first, first + 1))
+        along = np.einsum("ij,ij->i", corner, chord) / np.maximum(np.einsum("ij,ij->i", chord, chord), 1e-12)
+        off_m = np.linalg.norm(corner - np.clip(along, 0, 1)[:, None] * chord, axis=1)
+        off_m += np.maximum(strayed_m[first], strayed_m[first + 1])
+        first, off_m = first[off_m <= tolerance_m], off_m[off_m <= tolerance_m]
+        ends[first, 1], strayed_m[first] = ends[first + 1, 1], off_m
+        ends, strayed_m = np.delete(ends, first + 1, axis=0), np.delete(strayed_m, first + 1)
+        counts.append(len(ends))
+    return Batch("lines", ends.reshape(-1, 8))
+
+
 def _vertices(points: ArrayLike, colour: str | Floats, size: float, symbol: int) -> NDArray[np.float32]:
     flat = np.reshape(points, (-1, 3))
     vertices = np.empty((len(flat), 8), np.float32)

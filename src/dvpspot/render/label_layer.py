@@ -92,7 +92,7 @@ class LabelLayer:
         vertices[..., 6:8] += (_CORNERS - 0.5) * sizes * (1, -1)
         vertices[..., 8:] = (vertices[..., 8:] + _CORNERS * sizes * glyphs.texels_per_px) / _ATLAS
         self._array.fill(vertices)
-        self._count = len(held) * len(_CORNERS)
+        self._count = self._array.count
 
     def _hold(self, text: str, glyphs: Glyphs) -> bool:
         if text not in self._corners:

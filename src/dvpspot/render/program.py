@@ -66,6 +66,7 @@ class VertexArray:
 
     def __init__(self, *widths: int) -> None:
         self._array, self._buffer = new("VertexArrays"), new("Buffers")
+        self.count, self._width = 0, sum(widths)
         self.bind()
         gl.glBindBuffer(gl.GL_ARRAY_BUFFER, self._buffer)
         for index, width in enumerate(widths):
@@ -77,6 +78,7 @@ class VertexArray:
         gl.glBindVertexArray(self._array)
 
     def fill(self, vertices: np.ndarray) -> None:
+        self.count = vertices.size // self._width
         gl.glBindBuffer(gl.GL_ARRAY_BUFFER, self._buffer)
         gl.glBufferData(gl.GL_ARRAY_BUFFER, vertices.nbytes, gl.pointer(vertices), gl.GL_DYNAMIC_DRAW)
 

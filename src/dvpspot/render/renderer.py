@@ -37,7 +37,7 @@ class Renderer:
         view.size = picture_size(mode, surface)
         scenes, interleaved = [view.scene_for(each.eye) for each in passes], mode is StereoMode.INTERLEAVED
         self._images.prepare(picture, wait)
-        self._overlays.prepare(picture.overlays, interleaved)
+        self._overlays.prepare(picture.overlays, interleaved, view)
         self._labels.prepare(picture.labels, surface.pixel_ratio, wait)
         with self._mirroring.of(surface):
             if mode is StereoMode.SIDE_BY_SIDE:

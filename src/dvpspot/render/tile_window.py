@@ -115,7 +115,7 @@ class TileWindow:
             if (is_bare := texels.ndim == 2) and self._layout[1] != gl.GL_RED:
                 texels = cv2.merge([texels, np.full_like(texels, full_scale(key.raster))])
             elif not is_bare and self._layout[1] == gl.GL_RED:
-                self._is_whole &= not _has_gaps(key, texels)
+                self._is_whole &= tile is None or not _has_gaps(key, tile)
                 texels = texels[..., 0]
             gl.glTexSubImage2D(
                 gl.GL_TEXTURE_2D, 0, *slot, TILE_PX, TILE_PX, *self._layout[1:], gl.pointer(texels)

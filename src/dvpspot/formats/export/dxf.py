@@ -1,16 +1,21 @@
 """DXF: a layer per class, points and 3D polylines, attributes as extended data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 from ezdxf import colors
 from ezdxf.document import Drawing
 from ezdxf.enums import InsertUnits
 from ezdxf.filemanagement import new
 
+from dvpspot.arrays import Floats
 from dvpspot.formats.export.attributes import Column, attribute_columns
 from dvpspot.formats.export.dxf_drafting import APPLICATION, MAX_TEXT_BYTES, Drafting
+from dvpspot.formats.export.dxf_spooling import SpooledDrawing
 from dvpspot.formats.export.facts import FACTS, SHOWS
 from dvpspot.formats.export.heights import SOURCE
 from dvpspot.formats.export.job import Job
@@ -29,9 +34,21 @@ def write(job: Job, scratch: Path) -> list[str]:
         job.note(
             f"A drawing has one unit, but here that of X and Y is the {unit} and that of Z the {z_unit}."
         )
-    _state_system(job, drawing)
+    extent = _extent(job)
+    _state_system(job, drawing, extent)
     names = Names(["0", "Defpoints"], MAX_TEXT_BYTES)
-    layers, space = _add_layers(job, drawing, names), drawing.modelspace()
+    layers = _add_layers(job, drawing, names)
+    with closing(SpooledDrawing(drawing, scratch.parent)) as spooled:
+        for _ in chain(_drawn(job, drawing, layers), Drafting(job, drawing, layers, names, extent).drawn()):
+            spooled.relieve()
+        spooled.save(scratch)
+    write_prj(job, scratch)
+    return [scratch.name]
+
+
+def _drawn(job: Job, drawing: Drawing, layers: Mapping[str, str]) -> Iterator[None]:
+    """It pauses after each feature."""
+    space = drawing.modelspace()
     columns = attribute_columns(job, job.features, reserved=("feature", "hole", PART, SHOWS))
     if any(column.name not in ("code", SOURCE, *FACTS) for column in columns):
         job.note("DXF has no attribute table: attributes are extended data, which not every program shows.")
@@ -58,21 +75,23 @@ def write(job: Job, scratch: Path) -> list[str]:
             job.note("DXF has no multi-part features: each part is an entity, with the feature's number.")
         if feature.holes:
             job.note("DXF has no polygons with holes: each hole is a closed polyline of its own.")
-    Drafting(job, drawing, layers, names).draw()
-    drawing.saveas(scratch)
-    write_prj(job, scratch)
-    return [scratch.name]
+        yield
 
 
-def _state_system(job: Job, drawing: Drawing) -> None:
+def _extent(job: Job) -> Floats:
+    """The lowest (x, y, z), and the highest."""
+    boxes = np.array([(each.xyz.min(axis=0), each.xyz.max(axis=0)) for each in job.features])
+    return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+
+def _state_system(job: Job, drawing: Drawing, extent: Floats) -> None:
     """In the drawing's custom properties, and in a view that opens on the features."""
     properties = drawing.header.custom_vars
     properties.append("Coordinates", cut(job.statement, MAX_TEXT_BYTES))
     if not job.crs_has_code:
         for number, part in enumerate(re.findall(".{1,120}", job.system.full_crs.to_wkt()), 1):
             properties.append(f"WKT {number}", part)
-    low = [min(float(feature.xyz[:, axis].min()) for feature in job.features) for axis in range(3)]
-    high = [max(float(feature.xyz[:, axis].max()) for feature in job.features) for axis in range(3)]
+    low, high = extent.tolist()
     drawing.modelspace().reset_extents(low, high)
     span = max(high[0] - low[0], high[1] - low[1]) or 1.0
     drawing.set_modelspace_vport(1.1 * span, ((low[0] + high[0]) / 2, (low[1] + high[1]) / 2))

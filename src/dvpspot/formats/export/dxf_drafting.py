@@ -40,17 +40,20 @@ def literal(text: str) -> str:
 
 
 class Drafting:
-    def __init__(self, job: Job, drawing: Drawing, layers: Mapping[str, str], names: Names) -> None:
+    def __init__(
+        self, job: Job, drawing: Drawing, layers: Mapping[str, str], names: Names, extent: Floats
+    ) -> None:
         self._job, self._drawing, self._space = job, drawing, drawing.modelspace()
         self._of_class, self._names = layers, names
         self._layers: dict[tuple[str, str], str] = {}
         unit_m = unit_sizes_m(job.system)
-        span_m = (np.ptp(np.vstack([each.xyz[:, :2] for each in job.features]), axis=0) * unit_m).max()
+        span_m = (np.ptp(extent[:, :2], axis=0) * unit_m).max()
         self._height = _HEIGHTS_M[np.searchsorted(_HEIGHTS_M[:-1], span_m / _LINES_ACROSS)] / unit_m[1]
         self._height = float(f"{self._height:.2g}")
         drawing.styles.add(APPLICATION, font="arial.ttf")  # the default font has Latin letters alone
 
-    def draw(self) -> None:
+    def drawn(self) -> Iterator[None]:
+        """It pauses after each feature."""
         solids = bodies(self._job)
         for number, feature in enumerate(self._job.features, 1):
             entities = {
@@ -62,6 +65,7 @@ class Drafting:
                 for entity in own:
                     entity.dxf.layer = self._layer(feature.code, kind)
                     entity.set_xdata(APPLICATION, [(1000, f"{SHOWS}={number}")])
+            yield
 
     def _layer(self, code: str, kind: str) -> str:
         if (code, kind) not in self._layers:
