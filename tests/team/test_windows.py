@@ -159,12 +159,14 @@ def test_nothing_connects_unasked_and_a_silent_server_holds_nothing_up(qtbot, gi
         assert link.state.value == "connecting"  # so it was not waited for
 
 
-def test_a_large_arrival_is_stored_by_a_job(pair):
+def test_a_large_change_is_packed_and_stored_by_jobs(pair):
     one, other = pair
     titles, jobs = set(), other.window.jobs
     jobs.changed.connect(lambda: titles.update(job.title for job in jobs.long))
+    one.window.jobs.changed.connect(lambda: titles.update(job.title for job in one.window.jobs.long))
     features(one).edit("capture", add=[road(north) for north in range(200)])
     until(other, lambda: len(features(other)) == 200)
     features(other).edit("capture", add=[road(-9)])
     until(one, lambda: len(features(one)) == 201)
-    assert titles == {"Taking in the team's changes"} and not other.complaints
+    assert titles == {"Packing your changes for the team", "Taking in the team's changes"}
+    assert not one.complaints and not other.complaints

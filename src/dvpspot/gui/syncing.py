@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 from PyQt6.QtWidgets import QMessageBox
@@ -20,8 +21,8 @@ from dvpspot.project.versions.version import Version
 _AFTER_EDIT_MS = 40  # the edit is drawn first
 _ANYWAY_MS = 400  # for what emits no signal, such as a command's edit or a grip let go
 _FAREWELL_S = 1.0
-_MANY = 150  # versions, above which an arrival is stored by a job
-_TAKING = "Taking in the team's changes"
+_MANY = 150  # versions, above which a job stores those that arrive, or packs those that leave
+_TAKING, _PACKING = "Taking in the team's changes", "Packing your changes for the team"
 
 
 class Syncing(QObject):
@@ -60,7 +61,8 @@ class Syncing(QObject):
 
     def step(self) -> None:
         jobs, project = self._session.jobs, self._session.project
-        if self._is_stopped or self._is_paused() or project.database.is_aside or jobs.is_running(_TAKING):
+        is_at_work = project.database.is_aside or any(map(jobs.is_running, (_TAKING, _PACKING)))
+        if self._is_stopped or self._is_paused() or is_at_work:
             return
         plotter = self._session.plotter
         lon, lat, height = plotter.mark.geographic.tolist()
@@ -72,6 +74,9 @@ class Syncing(QObject):
             self.changed.emit()
         elif len(self.link.arrived) > _MANY and all(each.kind != "scene" for each in self.link.arrived):
             jobs.run_long(_TAKING, lambda _: project.features.aside(self.link.step), self._tell)
+        elif self.link.to_hand_over > _MANY:
+            pack = partial(self.link.step, taking=False)
+            jobs.run_long(_PACKING, lambda _: project.features.aside(pack), self._tell)
         else:
             self._tell(self.link.step())
 

@@ -174,7 +174,7 @@ class Updater:
     def _drape(self) -> Steps:
         before = {key: each for key, each in self._store.features.items() if marks.is_draped(each)}
         if changes := (yield partial(draped_again, self._store, before)):
-            self._edit("drape again", before, changes)
+            yield from self._edit("drape again", before, changes)
             self.result.done.append(f"Draped {len(changes):,} feature(s) again.")
 
     def _trace(self) -> Steps:
@@ -183,7 +183,7 @@ class Updater:
         for name, (keys, shift) in (yield lambda _: _outdated_tracings(store, before)).items():
             try:
                 lines = yield partial(_traced_again, store, name, shift)
-                self._edit("trace the contours again", before, dict.fromkeys(keys), lines)
+                yield from self._edit("trace the contours again", before, dict.fromkeys(keys), lines)
             except DvpspotError as error:
                 self.result.notes.append(f"The contour layer was not traced again. {error}")
             else:
@@ -195,10 +195,16 @@ class Updater:
         before: Mapping[FeatureKey, Feature],
         changes: Mapping[FeatureKey, Feature | None],
         add: Sequence[Feature] = (),
-    ) -> None:
-        if any(self._store.features.get(key) is not before[key] for key in changes):
-            raise DvpspotError("Features were edited meanwhile, and are left as they are: update again.")
-        self._store.features.edit(label, changes, add)
+    ) -> Steps:
+        features = self._store.features
+
+        def store() -> None:
+            if any(features.get(key) is not before[key] for key in changes):
+                raise DvpspotError("Features were edited meanwhile, and are left as they are: update again.")
+            features.edit(label, changes, add)
+
+        yield lambda _: features.aside(store)
+        features.catch_up()
 
 
 def _pending(store: ProjectStore) -> list[Recipe]:

@@ -34,24 +34,24 @@ def install(session: Session) -> None:
         if not (before := sum(map(_doubtful, chosen.values()))):
             raise Refusal("Nothing to drape: select features whose heights were held, or are missing.")
 
-        def store(changes: dict[FeatureKey, Feature]) -> None:
+        def store(changes: dict[FeatureKey, Feature]) -> str:
             if any(features.get(key) is not chosen[key] for key in changes):
-                raise Refusal("The features changed meanwhile, so nothing was draped.")
+                return "The features changed meanwhile, so nothing was draped."
             if changes:
                 features.edit("drape", changes)
             left = sum(map(_doubtful, (chosen | changes).values()))
             rest = f" No ground was found under {left:,}: set their heights by hand." * bool(left)
-            session.say(f"Draped {before - left:,} of {before:,} vertices.{rest}")
+            return f"Draped {before - left:,} of {before:,} vertices.{rest}"
 
-        def work(progress: Progress) -> dict[FeatureKey, Feature] | list[Outdated]:
-            outdated = (
-                [] if asked else [each for each in outdated_inputs(project, OWN_GROUND) if each.is_known]
-            )
-            return outdated or draped(project, chosen, project_dem(project, TERRAIN), progress)
+        def work(progress: Progress) -> str | list[Outdated]:
+            if not asked and (known := [e for e in outdated_inputs(project, OWN_GROUND) if e.is_known]):
+                return known
+            changes = draped(project, chosen, project_dem(project, TERRAIN), progress)
+            return features.aside(lambda: store(changes))
 
-        def done(result: dict[FeatureKey, Feature] | list[Outdated]) -> None:
-            if isinstance(result, dict):
-                store(result)
+        def done(result: str | list[Outdated]) -> None:
+            if isinstance(result, str):
+                session.say(result)
             else:  # begun afresh, since bringing up to date may change the features
                 dialogs.outdated.OutdatedQuestion(session, result, lambda: drape(asked=True)).open()
 

@@ -103,11 +103,19 @@ class Link:
         """As often as the mark moves: only the latest is sent."""
         self._presence.place = place
 
-    def step(self) -> Exchanged | None:
+    @property
+    def to_hand_over(self) -> int:
+        """At most how many changes the next `step` would hand over, unless there is news."""
+        is_free = self._last and self._last.may_write and not (self._news or self._is_sending or self._fault)
+        return (
+            self._copy.most_unsent if is_free and self._project.versions.sequence != self._planned_at else 0
+        )
+
+    def step(self, taking: bool = True) -> Exchanged | None:
         """Take what has arrived, if anything has, and hand over what is new here. It costs by the changes."""
         done = None
         with self._turn:
-            news, may_plan = self._news, not self._is_sending and not self._fault
+            news, may_plan = self._news if taking else None, not self._is_sending and not self._fault
         try:
             if news:
                 done, self._last, self._planned_at = self._copy.receive(news), news, None

@@ -56,6 +56,11 @@ class WorkingCopy:
     def may_write(self) -> bool:
         return bool(self._news and self._news.may_write)
 
+    @property
+    def most_unsent(self) -> int:
+        """Told without reading them."""
+        return self._log.sequence - self._pushed
+
     def unsent(self) -> list[Version]:
         return [each for each in self._log.since(self._pushed) if each.id not in self._held]
 
