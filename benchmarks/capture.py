@@ -90,7 +90,7 @@ def _one_click(path: Path) -> Figure:
     from statistics import median
 
     from dvpspot.matching.landing import drop
-    from dvpspot.operations.products.buildings import Drafter
+    from dvpspot.operations.products.drafting import Drafter
     from dvpspot.plotter.plotter import Plotter
     from dvpspot.plotter.setup import Setup
     from dvpspot.plotter.tools.draft_building import DraftBuildingTool

@@ -12,7 +12,7 @@ import shapely
 import dvpspot
 from benchmarks.harness import DATA, Figure, command
 from dvpspot.errors import Refusal
-from dvpspot.operations.products.buildings import Drafter
+from dvpspot.operations.products.drafting import Drafter
 
 
 def run(scratch: Path) -> Iterator[Figure]:

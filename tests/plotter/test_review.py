@@ -11,7 +11,7 @@ import shapely
 from dvpspot.errors import Refusal
 from dvpspot.features.drafts import drafted, is_draft, short_path
 from dvpspot.features.feature import Feature, unmeasured
-from dvpspot.operations.products.buildings import Drafter
+from dvpspot.operations.products.drafting import Drafter
 from dvpspot.operations.project_dem import project_dem, set_project_dem
 from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.capture import LAST_VALUES

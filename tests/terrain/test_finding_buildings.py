@@ -18,8 +18,8 @@ from dvpspot.features.drafts import is_draft
 from dvpspot.features.feature import SIGHTINGS
 from dvpspot.features.shell import shells
 from dvpspot.features.solids import roofed
-from dvpspot.operations.products import buildings
-from dvpspot.operations.products.buildings import Drafter
+from dvpspot.operations.products import drafting
+from dvpspot.operations.products.drafting import Drafter
 from dvpspot.operations.provenance.features import stamps_on
 from dvpspot.progress import silent
 from dvpspot.terrain.buildings.finder import Finder
@@ -108,10 +108,10 @@ def test_what_makes_no_solid_is_counted(drafted, monkeypatch):
         pitched = next(each for each in drafted[1].features if each.attributes["roof_form"] != "flat")
         bounds = pitched.shape().buffer(15).bounds
         monkeypatch.setattr(
-            buildings, "roofed", lambda *given: (roofed if given[2] == "flat" else refuse)(*given)
+            drafting, "roofed", lambda *given: (roofed if given[2] == "flat" else refuse)(*given)
         )
         assert any("got a flat roof" in note for note in project.buildings(bounds=bounds).notes)
-        monkeypatch.setattr(buildings, "roofed", refuse)
+        monkeypatch.setattr(drafting, "roofed", refuse)
         assert any(note.startswith("Left out") for note in project.buildings(bounds=bounds).notes)
 
 

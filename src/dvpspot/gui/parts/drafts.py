@@ -161,7 +161,7 @@ def install(session: Session) -> None:
 
     @cache
     def drafter() -> Drafts:
-        from dvpspot.operations.products.buildings import Drafter
+        from dvpspot.operations.products.drafting import Drafter
 
         return session.project.on_close.enter_context(Drafter(session.project))
 
