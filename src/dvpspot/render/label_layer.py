@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dvpspot.orientation.pair import Eye
 from dvpspot.plotter.label_places import Label, LabelPlaces
 from dvpspot.plotter.labels import Labels
 from dvpspot.plotter.overlay import rgb
@@ -29,6 +30,8 @@ class LabelLayer:
         self._placed: list[Label] = []
         self._count = 0
         self._unwritten = False  # whether some of the placed labels are not in the texture yet
+        # A software driver compiles for each eye's pass, so the very first labels get one more each frame.
+        self._frames = self._passes = 0
         self.complete = True
         self._corners: dict[str, tuple[int, int]] = {}  # of each text in the texture
         self._free = (0, 0)
@@ -43,12 +46,16 @@ class LabelLayer:
             self._placed, self._count, self._unwritten = placed, 0, False
             if labels and placed:
                 self._upload(labels, self._glyphs_at(pixel_ratio), deadline_s)
-        self.complete = not (labels and (self._unwritten or self._places.overdue))
+        self._passes = len(Eye) if wait else self._frames
+        self._frames = min(self._frames + bool(self._count), len(Eye))
+        is_held_back = self._count and self._passes < len(Eye)
+        self.complete = not (labels and (self._unwritten or self._places.overdue or is_held_back))
         if labels and not self.complete:
             labels.plotter.changed.emit()  # asks for another frame
 
     def draw(self, uniforms: dict[str, Any], interleaved: bool) -> None:
-        if self._count:
+        if self._count and self._passes:
+            self._passes -= 1
             program = self._programs.get("overlay.vert", "label.frag", INTERLEAVED=interleaved, LETTERED=1)
             program.use(uniforms | {"atlas": _UNIT})
             self._bind()
