@@ -25,10 +25,11 @@ def test_a_gabled_house_takes_two_inputs_after_its_corners(qtbot, tmp_path, town
         operator.press("Space")
     operator.press("Ctrl+G")
     assert "on its ridge" in plotter.tool.hint
+    assert "base from the terrain" in operator.message and "on its ridge" in operator.message
     plotter.go_to(*truth["outline"].centroid.coords[0], truth["ridge_z"])
     operator.press("Space")
     [house] = plotter.project.features.values()
     deeper_m = truth["base_z"] - house.solid.base_z  # ours is the lowest ground along the walls
     assert 0 <= deeper_m < 1
     assert_whole(house, truth["volume_m3"] + deeper_m * truth["outline"].area)
-    assert "Gabled roof" in operator.message and not operator.complaints
+    assert "Gabled roof" in operator.message and "ridge" not in operator.message and not operator.complaints

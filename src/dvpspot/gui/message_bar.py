@@ -13,12 +13,12 @@ class MessageBar(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._hint = ""
+        self._hint, self._message, self._urgent = "", "", False
         self._badges: dict[str, QLabel] = {}
         self.line = ElidedLabel()
         self._reading = QTimer(self)
         self._reading.setSingleShot(True)
-        self._reading.timeout.connect(lambda: self._show(self._hint, False))
+        self._reading.timeout.connect(self._show)
         self._layout = QHBoxLayout(self)
         self._layout.setContentsMargins(8, 0, 8, 0)
         self._layout.addWidget(self.line, 1)
@@ -42,14 +42,15 @@ class MessageBar(QWidget):
         badge.setToolTip(plain_tip(tip))
         badge.setVisible(text is not None)
 
-    def set_hint(self, hint: str) -> None:
-        self._hint = hint
-        if not self._reading.isActive():
-            self._show(hint, False)
+    def set_hint(self, hint: str, urgent: bool = False) -> None:
+        """An `urgent` one asks for something now, so it is shown after a message and not hidden by it."""
+        self._hint, self._urgent = hint, urgent
+        self._show()
 
     def say(self, message: str) -> None:
-        self._show(message, True)
+        self._message = message
         self._reading.start(_READING_MS + _MS_A_LETTER * len(message))
+        self._show()
 
     def clear(self) -> None:
         self._reading.stop()
@@ -57,7 +58,9 @@ class MessageBar(QWidget):
         for badge in self._badges.values():
             badge.hide()
 
-    def _show(self, text: str, bold: bool) -> None:
+    def _show(self) -> None:
+        bold = self._reading.isActive()
+        text = self._message + f"  {self._hint}" * self._urgent if bold else self._hint
         font = self.line.font()
         font.setBold(bold)
         self.line.setFont(font)

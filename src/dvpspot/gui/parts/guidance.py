@@ -7,6 +7,7 @@ from dvpspot.gui.theme import WARNING
 from dvpspot.operations.project_dem import dem_changed, project_dem_path
 from dvpspot.operations.scenes.block import area_caveat, base_caveat
 from dvpspot.plotter.tools.draft_building import DraftBuildingTool
+from dvpspot.plotter.tools.roofing import Aside
 from dvpspot.plotter.tools.tool import Tool
 from dvpspot.project.point_store import POINTS_CHANGED
 
@@ -68,7 +69,7 @@ def install(session: Session) -> None:
             text = _judging(drafts, plotter.tool)
         elif plotter.only_looking:
             text = f"{next_step()}  Drag to move, turn the wheel for Z, {{drop}} drops the mark."
-        bar.set_hint(session.actions.worded(text))
+        bar.set_hint(session.actions.worded(text), urgent=isinstance(plotter.tool, Aside))
 
     def badges() -> None:
         simulated = any(scene.simulated for scene in plotter.view.pair.scenes)
