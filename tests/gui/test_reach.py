@@ -5,7 +5,7 @@ import csv
 import cv2
 import numpy as np
 import pytest
-from PyQt6.QtWidgets import QComboBox
+from PyQt6.QtWidgets import QComboBox, QFileDialog, QPushButton
 
 from dvpspot import Project
 from dvpspot.gui.menus import by_menu
@@ -101,6 +101,41 @@ def test_the_panels_come_back_from_orienting_as_they_were(operator, giza_project
     size = layers.size()
     operator.press("F4", "F4")
     assert layers.size() == size
+
+
+def test_a_project_opened_over_another_keeps_the_window_and_its_panels(operator, giza_project):
+    operator.open(giza_project).session.docks["Display"].close()
+    operator.wait()
+    size, layers = operator.window.size(), operator.session.docks["Layers"].size()
+    docks = operator.open(giza_project).session.docks
+    assert not docks["Display"].isVisible()
+    assert (operator.window.size(), docks["Layers"].size()) == (size, layers)
+
+
+def test_lists_of_results_share_their_place_as_tabs(operator, giza_project, qtbot):
+    docks, width = operator.open(giza_project).session.docks, operator.viewport.width()
+    for command, title in (("outdated", "Out of date"), ("deleted", "History"), ("outdated", "Out of date")):
+        operator.window.commands[command].trigger()
+        operator.wait()
+        qtbot.waitUntil(lambda title=title: docks[title].visibleRegion().boundingRect().width() == width)
+
+
+def test_files_are_named_and_browsed_from_the_projects_folder(operator, giza_project, monkeypatch):
+    folder, starts = giza_project.resolve().parent, []
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *asked: (starts.append(asked[2]) or "", ""))
+    field = choose(operator.open(giza_project), "assess_heights").reference
+    operator.push(field.findChild(QPushButton))
+    assert starts == [str(folder)]
+    operator.type(field.edit, "truth/dem.tif")
+    assert field.path == folder / "truth/dem.tif"
+    operator.dialog().reject()
+    tiles = choose(operator, "load_dem").file
+    operator.type(tiles.edit, f"north.tif; {folder.parent / 'south.tif'}")
+    assert tiles.paths == (folder / "north.tif", folder.parent / "south.tif")
+    operator.dialog().reject()
+    colours = choose(operator, "ortho").fields["multiband"]
+    operator.type(colours.edit, "img2")
+    assert str(colours.path) == "img2"  # a scene of the project
 
 
 def test_typing_starts_in_the_first_field(operator, giza_project):

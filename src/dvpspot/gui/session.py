@@ -40,6 +40,7 @@ class Session(QObject):
         self.taken_up: Signal[[]] = Signal()  # what another connection stored is now shown
         self._on_close: list[Callable[[], object]] = []
         self._status_widgets: list[QWidget] = []
+        self._results: list[QDockWidget] = []
         self._wanted_pair: object = None
         self.plotter.said.connect(self.say)
         self.jobs.changed.connect(self._catch_up)
@@ -47,6 +48,8 @@ class Session(QObject):
         project.features.coming.connect(lambda _: gc.freeze())
         self.on_close(gc.unfreeze)
         self.viewport.show_plotter(self.plotter)
+        frame.setWindowFilePath(str(project.path.resolve()))  # the dialogs' paths start beside it
+        self.on_close(lambda: frame.setWindowFilePath(""))
 
     @property
     def is_read_only(self) -> bool:
@@ -93,6 +96,8 @@ class Session(QObject):
         else:
             dock.setFeatures(dock.features() & ~QDockWidget.DockWidgetFeature.DockWidgetClosable)
         self.on_close(dock.deleteLater)
+        # Until it is deleted, the next project's layout would find it by name, and bring it back as well.
+        self.on_close(lambda: dock.setObjectName(""))
         self.on_close(lambda: self._frame.removeDockWidget(dock))
         return dock
 
@@ -100,11 +105,16 @@ class Session(QObject):
         """A dock under the view, for what is not kept with the project. Returns the call that shows it."""
         dock = self.add_dock(title, widget, Qt.DockWidgetArea.BottomDockWidgetArea, shown=False)
         self.closing.connect(dock.hide)
+        self._results.append(dock)
 
         def show() -> None:
             if not dock.isVisible():
+                shown = [each for each in self._results if each.isVisible() and not each.isFloating()]
+                if shown and not dock.isFloating():  # side by side, neither list could be read
+                    self._frame.tabifyDockWidget(shown[0], dock)
                 dock.show()
                 self.resize_docks([dock], [height_px], Qt.Orientation.Vertical)
+            dock.raise_()
 
         return show
 

@@ -82,22 +82,38 @@ class ElidedLabel(QLabel):
 
 
 class PathField(QWidget):
-    """A path to type, or to browse for."""
+    """A path to type, or to browse for. Both start from the open project's folder."""
 
     def __init__(self, title: str, filters: str, saving: bool = False, text: str = "") -> None:
         super().__init__()
         self._title, self._filters, self._saving = title, filters, saving
         self.edit = QLineEdit(text)
+        self.takes_names = False  # whether what is no file may name something in the project
         self.setFocusProxy(self.edit)  # type: ignore[arg-type]
         self.setLayout(row_of([self.edit, side_button("Browse…", self._browse)], margins=FLUSH))
 
     @property
     def path(self) -> Path | None:
         text = self.edit.text().strip()
-        return Path(text).expanduser() if text else None
+        if not text:
+            return None
+        path = self._folder / Path(text).expanduser()
+        return Path(text) if self.takes_names and not path.exists() else path
+
+    @property
+    def _folder(self) -> Path:
+        """Someone who started the window from a menu has never seen its working directory."""
+        window: QWidget = self
+        while parent := window.parentWidget():
+            window = parent
+        return Path(window.windowFilePath()).parent
+
+    @property
+    def _start(self) -> str:
+        return str(self.path or self._folder)
 
     def _browse(self) -> None:
-        arguments = (self, self._title, self.edit.text(), self._filters)
+        arguments = (self, self._title, self._start, self._filters)
         name, _ = (
             QFileDialog.getSaveFileName(*arguments, options=QFileDialog.Option.DontConfirmOverwrite)
             if self._saving

@@ -49,6 +49,7 @@ class _ImageDialog(JobDialog):
         bundle = any(scene.multispectral for scene in self.project.scenes.current.values())
         scene = fields.choice({f"The {'bundle' if bundle else 'one'} nearest the vertical": None, **scenes})
         colours = PathField("Multiband scene", "")
+        colours.takes_names = True
         colours.edit.setPlaceholderText(
             "The scene's own bundle" if bundle else "To pan-sharpen: a scene's name or file"
         )

@@ -25,8 +25,9 @@ class TilesField(PathField):
         text = self.edit.text().strip()
         names = text.split(";")
         with suppress(OSError):  # many paths are too long for one
-            names = [text] if names[1:] and Path(text).exists() else names
-        return tuple(Path(name).expanduser() for each in names if (name := each.strip().strip('"')))
+            names = [text] if names[1:] and (self._folder / text).exists() else names
+        bare = (each.strip().strip('"') for each in names)
+        return tuple(self._folder / Path(name).expanduser() for name in bare if name)
 
     @property
     def path(self) -> Path | None:
@@ -37,9 +38,7 @@ class TilesField(PathField):
             self.edit.setText(text)
 
     def _browse(self) -> None:
-        self.show_paths(
-            QFileDialog.getOpenFileNames(self, self._title, str(self.path or ""), self._filters)[0]
-        )
+        self.show_paths(QFileDialog.getOpenFileNames(self, self._title, self._start, self._filters)[0])
 
     def _browse_folder(self) -> None:
-        self.show_paths([QFileDialog.getExistingDirectory(self, self._title, str(self.path or ""))])
+        self.show_paths([QFileDialog.getExistingDirectory(self, self._title, self._start)])

@@ -41,7 +41,7 @@ class Readouts(QWidget):
         font.setBold(True)
         self.position.setFont(font)
         labels = [self.position, self.precision, self.system, self.pixels, self.zoom]
-        self.setLayout(row_of(labels, [self.system], (6, 0, 0, 0), spacing=14))
+        self.setLayout(row_of(labels, [self.system], (6, 0, 6, 0), spacing=14))
         plotter.changed.connect(Delay(self, _REFRESH_MS, self._refresh).soon)
         self._refresh()
 
