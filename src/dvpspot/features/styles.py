@@ -9,6 +9,12 @@ from dvpspot.features.catalogue import GEOMETRIES, FeatureClass, Field
 
 _FILL_OPACITY = 0.35  # an image under the map shows through
 _LINE_MM, _POINT_MM = 0.5, 2.4
+_LABEL_PT = 9
+_PLACEMENT = {  # in QGIS's numbers: around a point, above a line and along it, level inside a polygon
+    "point": {"placement": "0", "dist": "1.5", "distUnits": "MM"},
+    "line": {"placement": "2", "placementFlags": "10", "dist": "0.5", "distUnits": "MM"},
+    "polygon": {"placement": "0"},
+}
 _PIXEL_MM = 0.28  # SLD's standard pixel
 _INK, _OTHER = "#232323", "#9e9e9e"
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map of QGIS offers no value
@@ -20,14 +26,18 @@ def qml(
     hidden: Iterable[str] = (),
     columns: Mapping[str, str] | None = None,
     by_code: Sequence[FeatureClass] = (),
+    labels: Sequence[str] = (),
 ) -> str:
     """`read_only` and `hidden` name the layer's bookkeeping columns.
 
     `columns` gives the column of each field that is not stored under its own name. A layer of several
-    classes is coloured `by_code`, from its column `code`; `kind` then gives its fields.
+    classes is coloured `by_code`, from its column `code`; `kind` then gives its fields. A feature is
+    labelled with the first of the columns `labels` in which it has a value.
     """
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms")
     _renderer(root, kind, by_code)
+    if labels:
+        _labelling(root, kind, labels)
 
     widgets, aliases, defaults, constraints, editable = (
         SubElement(root, tag)
@@ -103,6 +113,19 @@ def _renderer(root: Element, kind: FeatureClass, by_code: Sequence[FeatureClass]
         symbol_type, layer_class, properties = _symbol(each)
         symbol = SubElement(symbols, "symbol", name=str(number), type=symbol_type, alpha="1")
         _options(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), properties)
+
+
+def _labelling(root: Element, kind: FeatureClass, columns: Sequence[str]) -> None:
+    root.attrib |= {"styleCategories": f"{root.get('styleCategories')}|Labeling", "labelsEnabled": "1"}
+    settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+    quoted = ('"{}"'.format(column.replace('"', '""')) for column in columns)
+    first = "coalesce({})".format(", ".join(f"nullif(to_string({each}), '')" for each in quoted))
+    text = SubElement(settings, "text-style", fieldName=first, isExpression="1", fontSize=str(_LABEL_PT))
+    text.attrib |= {"fontSizeUnit": "Point", "textColor": _rgba(_INK), "textOpacity": "1"}
+    halo = {"bufferDraw": "1", "bufferSize": "0.7", "bufferSizeUnits": "MM", "bufferOpacity": "1"}
+    SubElement(text, "text-buffer", halo, bufferColor=_rgba("#ffffff"))  # or a dark image would hide it
+    SubElement(settings, "placement", _PLACEMENT[kind.geometry])
+    SubElement(settings, "rendering", drawLabels="1")
 
 
 def _symbol(kind: FeatureClass) -> tuple[str, str, dict[str, object]]:

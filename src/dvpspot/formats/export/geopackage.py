@@ -43,11 +43,12 @@ def write(job: Job, scratch: Path) -> list[str]:
             names.claim(_table_name(f"{code}_solids")),
         )
         job.note(f"The solids of '{code}' are in the layer '{name}', as 3D polygons.")
+        columns = attribute_columns(job, features, reserved=("fid", "geom"))
         write_layer(
             job,
             scratch,
             features,
-            attribute_columns(job, features, reserved=("fid", "geom")),
+            columns,
             tags={"HEIGHT_REFERENCE": job.system.heights.title},
             faces=[
                 [[shell.xyz[ring] for ring in face.rings] for shell in made[each] for face in shell.faces]
@@ -58,6 +59,8 @@ def write(job: Job, scratch: Path) -> list[str]:
             IDENTIFIER=titles.claim(f"{job.classes[code].name or code} (solids)"),
             DESCRIPTION=f"{job.statement}. {SOLIDS}",
         )
+        if job.sourced:  # or QGIS would hide the outlines under a colour of its own
+            add_style(job, scratch, name, features, columns, labelled=False)
     # SQLite would replay an old journal into the new file.
     job.stale += [job.path.with_name(job.path.name + end) for end in ("-wal", "-shm", "-journal", ".aux.xml")]
     return [scratch.name]

@@ -38,7 +38,12 @@ INSERT INTO gpkg_extensions (table_name, extension_name, definition, scope)
 
 
 def add_style(
-    job: Job, path: Path, layer: str, features: Sequence[Feature], columns: Sequence[Column]
+    job: Job,
+    path: Path,
+    layer: str,
+    features: Sequence[Feature],
+    columns: Sequence[Column],
+    labelled: bool = True,
 ) -> None:
     kind = replace(job.classes[features[0].code], geometry=features[0].geometry)
     lists = {column.name: column.field.choices for column in columns if column.field and column.field.choices}
@@ -49,7 +54,7 @@ def add_style(
                 "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column,"
                 " styleName, styleQML, styleSLD, useAsDefault)"
                 " VALUES ('', '', ?, 'geom', 'dvpspot', ?, ?, 1)",
-                (layer, style_of(job, features, columns), sld(kind)),
+                (layer, style_of(job, features, columns, labelled), sld(kind)),
             )
             for column, choices in lists.items():
                 domain = f"{layer}.{column}".lower()  # the standard asks for lower case

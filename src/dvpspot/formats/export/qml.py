@@ -7,13 +7,14 @@ from pathlib import Path
 from dvpspot.features import styles
 from dvpspot.features.feature import Feature
 from dvpspot.formats.export.attributes import Column
-from dvpspot.formats.export.facts import RECORD
+from dvpspot.formats.export.facts import ELEVATION, RECORD
 from dvpspot.formats.export.job import Job
 
+_LABELS = ("name", ELEVATION)
 _MARK = "<!-- Exported by dvpspot. -->\n"  # QGIS drops it when it saves a style
 
 
-def style_of(job: Job, features: Sequence[Feature], columns: Sequence[Column]) -> str:
+def style_of(job: Job, features: Sequence[Feature], columns: Sequence[Column], labelled: bool = True) -> str:
     geometries = {feature.code: feature.geometry for feature in features}
     kinds = [replace(job.classes[code], geometry=geometry) for code, geometry in geometries.items()]
     named = {column.field: column.name for column in columns if column.field}
@@ -22,6 +23,7 @@ def style_of(job: Job, features: Sequence[Feature], columns: Sequence[Column]) -
         read_only=[column.name for column in columns if column.name in RECORD and not column.field],
         columns={field.name: name for field, name in named.items()},
         by_code=kinds if kinds[1:] else (),
+        labels=[each.name for key in _LABELS for each in columns if labelled and each.name.lower() == key],
     )
 
 
