@@ -98,9 +98,9 @@ def test_the_toolbar_fits_and_no_two_buttons_look_alike(operator, giza_project):
 
 def test_the_panels_come_back_from_orienting_as_they_were(operator, giza_project):
     layers = operator.open(giza_project).session.docks["Layers"]
-    size = layers.size()
+    size, whole = layers.size(), operator.window.size()
     operator.press("F4", "F4")
-    assert layers.size() == size
+    assert (layers.size(), operator.window.size()) == (size, whole)
 
 
 def test_a_project_opened_over_another_keeps_the_window_and_its_panels(operator, giza_project):

@@ -102,10 +102,11 @@ class Desk:
             docked = (d for d in session.docks.values() if d.isVisible() and not d.isFloating())
             self._displaced = {dock: dock.size() for dock in docked}
         displaced = self._displaced or {}
-        for dock in displaced:
-            dock.setVisible(not shown)
-        for dock in self._docks:
-            dock.setVisible(shown)
+        going, coming = ([*displaced], self._docks) if shown else (self._docks, [*displaced])
+        for dock in going:  # first, or the window would grow to hold both
+            dock.hide()
+        for dock in coming:
+            dock.show()
         if shown:
             session.resize_docks(self._docks[:1], [_SIDE_PX], Qt.Orientation.Horizontal)
             height = max(_STRIP_PX, session.window.height() // 3)
