@@ -49,11 +49,13 @@ def keep(image, name, width=1100):
     image.save(ROOT / "docs/images" / f"{name}.jpg", quality=72, optimize=True)
 
 
-def photograph(operator, name):
+def photograph(operator, name, width=1100):
     operator.picture()  # waits for the tiles
+    line = operator.window.messages.line
+    operator.qtbot.waitUntil(lambda: not line.font().bold(), 20_000)  # for the hint to replace a message
     QTest.qWait(1500)  # and for the panels, which fill on timers
     operator.window.grab().save("window.png")
-    keep(Image.open("window.png"), name)
+    keep(Image.open("window.png"), name, width)
 
 
 def choose(operator, command):
@@ -83,9 +85,10 @@ def screenshots():
     window.setWindowState(Qt.WindowState.WindowNoState)
     window.setGeometry(0, 0, 1366, 800)
     window.show()
-    operator = Operator(Patience(), window).open(Path("demo.gpkg").resolve())
+    operator = Operator(Patience(), window).open(Path("whole/demo.gpkg").resolve())
+    photograph(operator, "plotter", window.width())
 
-    operator.press("F4", "N", "N", "N")
+    operator.open(Path("demo.gpkg").resolve()).press("F4", "N", "N", "N")
     photograph(operator, "orienting")
     operator.press("F4", "End", "+", "+", "+", "F", "1")
     for vertex in road_vertices():
@@ -122,6 +125,7 @@ def screenshots():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        run("demo --no-gui --dir whole")  # as it first opens; a small one does for the rest
         run("demo --no-gui --dir . --size 1000x1000")
         run("dem demo.gpkg -o dem.tif --fill")
         app = application()
