@@ -94,6 +94,7 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         places = project.ground.to_geographic(np.array([each.xyz[0] for each in drafts]))
         register("buildings", options, sources.within(places), (*written.files, *written.sidecars))
     new = _not_yet_in(project, drafts)
+    known = len(drafts) - len(new)
     done = [f"wrote them to {path}"] * bool(written) + [f"added {len(new):,} as drafts"] * options.add
     ending = "".join([*(f", {each}" for each in done[:-1]), *(f", and {each}" for each in done[-1:])])
     sentence = (
@@ -107,7 +108,7 @@ def find_buildings(project: ProjectStore, options: BuildingOptions, progress: Pr
         surface.dem.caveat,
         f"Made the bare earth, {made.path}, which is now the project's terrain." if made else None,
         *(made.notes if made else ()),
-        f"{len(drafts) - len(new):,} of them the map already has." if len(new) < len(drafts) else None,
+        f"Of these, the map already has {known:,}, so they are not added." if known else None,
         f"Left out {lost:,} more, whose outline and heights make no closed solid." if lost else None,
         f"{flattened:,} got a flat roof, as the pitched one did not fit the outline." if flattened else None,
         f"{path} was not written." if path and not drafts else None,
