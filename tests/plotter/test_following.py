@@ -158,3 +158,14 @@ def test_profiling(demo_copy, demo_project, open_plotter, on_image):
         again.tool.done = len(again.tool.grid.nodes) - 1
         again.finish()
     assert ProfileTool.unfinished(again) is None
+
+
+def test_profiling_a_whole_model_starts_where_heights_can_be_found(demo_copy, open_plotter):
+    plotter = open_plotter(demo_copy)
+    grid = ProfileGrid.over(plotter, "model", True, 10, "spot_height", "correlation")
+    tool, found = ProfileTool.start(plotter, grid), 0
+    for _ in range(20):
+        found += tool.proposal is not None
+        plotter.finish()
+    assert found >= 15
+    assert len(ProfileGrid.over(plotter, "model", True, 10, "spot_height", "dem").nodes) > len(grid.nodes)

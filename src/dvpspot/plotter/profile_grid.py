@@ -22,6 +22,7 @@ from dvpspot.sensors.viewing import locate
 
 Area = Literal["view", "model", "selection"]
 _MAX_NODES = 4_000_000
+_RIM_PX = 24  # of an image, where correlation has no room for its window and its search
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class ProfileGrid:
                 raise DvpspotError("No polygon is selected to profile within.")
             rings = [part for each in polygons for part in each.nested(to_grid(space.to_model(each.xyz)))]
             shape &= shapely.union_all([shapely.make_valid(shapely.Polygon(r[0], r[1:])) for r in rings])
-        common = [_image_corners(space, eye, plotter.mark.model[2]) for eye in Eye]
+        rim_px = _RIM_PX if source == "correlation" else 0
+        common = [_image_corners(space, eye, plotter.mark.model[2], rim_px) for eye in Eye]
         shape &= outline(common[0]) & outline(common[1])
         x, y = (spacing / (np.ones(2) if on_image else unit_sizes_m(space.ground))).tolist()
         grid = cls(pair.names[0] if on_image else None, (x, y), shape.wkt, code, source)
@@ -101,7 +103,8 @@ def node_at(
     return space.pair.frame.from_geographic(geographic) - [0, side * space.y_parallax_m, 0]
 
 
-def _image_corners(space: ModelSpace, eye: Eye, height_m: float) -> Floats:
+def _image_corners(space: ModelSpace, eye: Eye, height_m: float, rim_px: float) -> Floats:
     model = space.pair.scenes[eye].model
-    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (model.cols - 1.0, model.rows - 1.0)
+    inner = np.maximum(np.array([model.cols, model.rows]) - 1.0 - 2 * rim_px, 0)
+    corners = rim_px + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * inner
     return space.pair.to_model(eye, corners, height_m)
