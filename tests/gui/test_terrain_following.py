@@ -34,6 +34,11 @@ def test_following_profiling_checking_and_moving(operator, demo_copy, demo_proje
     operator.push(dialog.button)
     operator.press("Space", "Return", "Space", "Space", "Backspace", "Esc", "P")
     assert len(features) == 2 and plotter.tool.hint.startswith("Node 4 of")
+    plotter.tool.proposal = None  # as over water
+    operator.press("Space")
+    assert operator.message.startswith("No height was found")
+    operator.press("Return")
+    assert operator.message.startswith("Node 5 of")
 
     knot = plotter.mark.xyz + np.array([(0, 0, 0), (200, 200, 0), (200, 0, 0), (0, 200, 0)])
     (key,) = features.edit("add", add=[Feature("road", "line", plotter.space.measured(knot))])

@@ -48,6 +48,7 @@ class MessageBar(QWidget):
         self._show()
 
     def say(self, message: str) -> None:
+        """An empty one takes back the last."""
         self._message = message
         self._reading.start(_READING_MS + _MS_A_LETTER * len(message))
         self._show()
@@ -59,7 +60,7 @@ class MessageBar(QWidget):
             badge.hide()
 
     def _show(self) -> None:
-        bold = self._reading.isActive()
+        bold = bool(self._message) and self._reading.isActive()
         text = self._message + f"  {self._hint}" * self._urgent if bold else self._hint
         font = self.line.font()
         font.setBold(bold)

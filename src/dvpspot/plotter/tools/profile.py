@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dvpspot.errors import DvpspotError
-from dvpspot.features.feature import Feature, Origin
+from dvpspot.features.feature import ORIGIN, Feature, Origin
 from dvpspot.operations.vectors.feature_precision import rated
 from dvpspot.plotter import overlay
 from dvpspot.plotter.ground_finder import Ground, GroundFinder, Probe
@@ -38,7 +38,7 @@ class ProfileTool(Tool):
         self._finder = GroundFinder(plotter)
         self._request: object = None  # while a proposal is awaited
         self._placed = plotter.mark.xyz
-        self._driving = self._judged = False
+        self._driving = self._judged = self._warned = False
 
     @classmethod
     def start(cls, plotter: ToolHolder, grid: ProfileGrid) -> "ProfileTool":
@@ -88,7 +88,7 @@ class ProfileTool(Tool):
             return
         self.plotter.mark.require_images()
         if not (self.proposal or self._judged):
-            self._judged = True
+            self._judged = self._warned = True
             self.plotter.said.emit("No height was found here: set it, or {record} again to take it as it is.")
             return
         project = self.plotter.project
@@ -99,6 +99,7 @@ class ProfileTool(Tool):
         self._undone.clear()
         self._arrive()
         self.plotter.capture.tell_if_held(point.vertices[0])
+        self._warned = point.vertices[0, ORIGIN] == Origin.HELD
 
     def finish(self) -> None:
         if not self.complete:
@@ -178,6 +179,9 @@ class ProfileTool(Tool):
     def _arrive(self) -> None:
         plotter, space = self.plotter, self.plotter.space
         self.proposal, self._request, self._judged = None, None, plotter.z_locked
+        if self._warned:  # about another node, and it would hide this one's state
+            self._warned = False
+            plotter.said.emit("")
         if self.complete:
             return
         node, start_m = self.grid.nodes[self.done], float(plotter.mark.model[2])
