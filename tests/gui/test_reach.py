@@ -175,3 +175,9 @@ def test_repeats_are_assessed_from_a_file(operator, giza_project, tmp_path):
     operator.type(dialog.crs, "EPSG:32636")
     operator.push(dialog.button)
     assert operator.message.startswith("Assessed")
+
+
+def test_the_hidden_start_screen_takes_no_room_from_the_panels(operator, giza_project):
+    operator.open(giza_project).press("Ctrl+W")
+    operator.open(giza_project).press("F4")
+    assert operator.session.docks["Magnifiers"].height() >= operator.window.height() // 3

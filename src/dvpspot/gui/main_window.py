@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSize, Qt
 from PyQt6.QtGui import QCloseEvent
-from PyQt6.QtWidgets import QFileDialog, QMenu, QMessageBox
+from PyQt6.QtWidgets import QFileDialog, QMenu, QMessageBox, QSizePolicy
 
 from dvpspot.errors import DvpspotError
 from dvpspot.gui import dialogs, opening
@@ -97,6 +97,8 @@ class MainWindow(Frame):
     def start_screen(self) -> StartScreen:
         screen = StartScreen(self.commands)
         screen.chosen.connect(self.open_project)
+        # A stack is as large as its largest page, even a hidden one, and the panels would lose that room.
+        screen.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.pages.addWidget(screen)
         self.jobs.changed.connect(lambda: screen.setEnabled(not self.jobs.long))
         return screen
