@@ -199,3 +199,14 @@ def test_a_lake_is_found_in_a_multiband_scene(data, tmp_path):
     assert shapely.Polygon(np.column_stack([cols, rows])).bounds == pytest.approx(
         (499.5, 499.5, 529.5, 529.5), abs=1
     )
+
+
+@pytest.mark.slow
+def test_the_great_pyramids_shadow_is_no_lake(data, tmp_path):
+    images = [data / f"pleiades-giza/{name}.tif" for name in ("img1", "img2", "colour1")]
+    with dvpspot.Project.create(tmp_path / "giza.gpkg", images) as project:
+        project.find_tie_points(50)
+        project.orient()
+        project.dem(tmp_path / "dem.tif", resolution=1, fill=True)
+        found = project.lakes()
+    assert not found.features and "Left out 1 dark area(s) on slopes, as shadows." in found.notes

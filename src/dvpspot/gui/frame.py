@@ -39,6 +39,8 @@ class Frame(QMainWindow):
         self.pages.addWidget(self.viewport)
         self.job_bar.setFixedHeight(self.messages.height())  # so that the view keeps its size as jobs come
         bars = row_of([self.messages, self.job_bar], [self.messages, self.job_bar], FLUSH)
+        bars.setStretch(0, 3)
+        bars.setStretch(1, 2)
         centre.setLayout(column_of([self.pages, bars], [self.pages], FLUSH, spacing=0))
         self.setCentralWidget(centre)
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)

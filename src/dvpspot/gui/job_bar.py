@@ -14,7 +14,7 @@ class JobBar(QWidget):
         self._jobs = jobs
         self._label = ElidedLabel()
         self._bar = QProgressBar()
-        self._bar.setFixedWidth(160)
+        self._bar.setFixedWidth(110)
         self.cancel = QPushButton("Cancel")
         self.cancel.clicked.connect(lambda: jobs.long[-1].cancelled.set())
         self.setLayout(row_of([self._label, self._bar, self.cancel], [self._label], (8, 1, 8, 1)))

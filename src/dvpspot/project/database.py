@@ -24,7 +24,7 @@ _CAUSES = {
     "SQLITE_CANTOPEN": "it, or its folder, is not accessible",
     "SQLITE_BUSY": "another program is writing to it",
     "SQLITE_NOTADB": "it is not a GeoPackage",
-    "SQLITE_CORRUPT": "it is damaged",
+    "SQLITE_CORRUPT": "it is damaged, so go back to a copy of it",
     "SQLITE_IOERR": "the disk reported an error, and may be full",
 }
 

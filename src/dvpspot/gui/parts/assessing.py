@@ -91,7 +91,8 @@ class Assessor:
         rows = zip(worst_table(result).rows, result.worst, strict=True)
         places = [Place(tuple(cells[:3]), partial(self._visit, place)) for cells, place in rows]
         self.worst.show_places(places, f"{len(places)} worst place(s)")
-        self._session.say(" ".join(["Assessed.", *result.notes, "{next_worst} drives to the worst places."]))
+        onward = ["{next_worst} drives to the worst places."] * bool(places)
+        self._session.say(" ".join(["Assessed.", *result.notes, *onward]))
         self._show_dock()
 
     def _visit(self, place: "WorstPlace") -> None:

@@ -32,6 +32,7 @@ from dvpspot.terrain.products.water import WaterRule
 LAKE = next(each for each in TOPOGRAPHIC if each.code == "lake")
 _LEAST_PX = 25
 _TILT = 0.03  # of a lake's width: what its shore may seem to fall, beyond the DEM's noise
+_TREES_M = 50.0  # with a bank. An outline that climbs higher is of a shadow, on the flank of what casts it
 
 
 def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress = silent) -> Product:
@@ -69,9 +70,10 @@ def find_lakes(project: ProjectStore, options: LakeOptions, progress: Progress =
             if not len(shore):
                 unknown += 1
                 continue
-            # Only the lower half tells: trees and banks raise a shore, but water cannot stand above it.
-            low, level = np.percentile(shore, [10, 50])
-            if level - low > 1 + surface.cell_m / 2 + _TILT * np.sqrt(outline.area * unit_m.prod()):
+            # The lower half tells most: trees and banks raise a shore, but water cannot stand above it.
+            low, level, high = np.percentile(shore, [10, 50, 90])
+            fall_m = 1 + surface.cell_m / 2 + _TILT * np.sqrt(outline.area * unit_m.prod())
+            if level - low > fall_m or high - level > _TREES_M + 2 * surface.cell_m:
                 sloping += 1
             else:
                 lakes.append(stamped(_feature(outline, round(float(level), 2)), sources.stamps))
