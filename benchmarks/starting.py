@@ -25,6 +25,10 @@ def run(scratch: Path) -> Iterator[Figure]:
     with screen(scratch) as environment:
         environment["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
         first = _window(project, environment | {"DVPSPOT_BENCHMARK_ON": "1"})
+        empty = (
+            dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(scratch / str(n))) for n in range(3)
+        )
+        first_s = median(_window(project, environment | each)["first_picture"] for each in empty)
 
         def in_turn(environment: dict[str, str]) -> tuple[float, float]:
             """A start and its baseline, again and again, since the machine's speed wanders."""
@@ -38,7 +42,7 @@ def run(scratch: Path) -> Iterator[Figure]:
     yield Figure(f"{title} of a project that was open before", again, "s", baseline, imports_again, None, 1.5)
     yield Figure(f"{title} of a new project", later, "s", baseline, imports, None, 1.5)
     title = "  with no kernel or shader compiled yet"
-    yield Figure(title, first["first_picture"], "s", "a later run", later, limit=round(1.5 * imports + 1, 2))
+    yield Figure(title, first_s, "s", "a later run", later, limit=round(1.5 * imports + 1, 2))
     title = f"  the longest frame in the {first['loaded_s']:.1f} s of compiling that follow"
     yield Figure(title, 1e3 * first["worst_s"], "ms", "the median", 1e3 * first["median_s"])
 
