@@ -60,9 +60,8 @@ class OrientMenu:
 
     @cached_property
     def desk(self) -> "Desk":
-        from dvpspot.gui.orienting.desk import (
-            Desk,  # with the adjustment and the matchers, so it is slow to load
-        )
+        """With the adjustment and the matchers it is slow to load, so the window starts without it."""
+        from dvpspot.gui.orienting.desk import Desk
 
         return Desk(self._session)
 
