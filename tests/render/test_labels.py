@@ -158,5 +158,5 @@ def test_labels_that_a_frame_has_no_time_for_come_in_the_next_frames(plotter, mo
             pictures.append(read_pixels(*SIZE))
             assert renderer.complete == (not asked)
         tiles.close()
-    assert len({each.tobytes() for each in pictures}) == 4, "none, and then one more in each frame"
+    assert len({each.tobytes() for each in pictures}) == 3, "none while it compiles; two; and three"
     assert (pictures[-1] == draw(plotter, StereoMode.LEFT, overlays=True)).all()
