@@ -6,8 +6,7 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, ClassVar, TypeVar, cast
 
-import platformdirs
-
+from dvpspot import cache
 from dvpspot.kernels.interpreting import Interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,9 +37,7 @@ class Kernel:
             given = numba.config.CACHE_DIR
             # numba first tries beside the code, and on Windows never gives up on a folder that refuses it.
             if sys.platform == "win32" and not given:
-                numba.config.CACHE_DIR = str(
-                    platformdirs.user_cache_path("dvpspot", appauthor=False) / "kernels"
-                )
+                numba.config.CACHE_DIR = str(cache.folder() / "kernels")
             try:
                 return numba.njit(cache=True, **self._options)(self._function)
             except RuntimeError:  # neither the package's folder nor the user's cache can be written to

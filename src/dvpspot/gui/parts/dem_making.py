@@ -1,13 +1,8 @@
 """Making the automatic DEM."""
 
-from typing import TYPE_CHECKING
-
 from dvpspot.gui import dialogs
 from dvpspot.gui.commands import Command
 from dvpspot.gui.session import Session
-
-if TYPE_CHECKING:
-    pass
 
 COMMANDS = (Command("make_dem", "Make a DEM…", "Terrain/dem", ("Ctrl+D",), "terrain", toolbar=True),)
 
